@@ -1,0 +1,40 @@
+"""Multistage stochastic linear programs, solved by Birge-Qi factorization on Dask."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from bqdask.version import __version__
+
+if TYPE_CHECKING:
+    from bqdask.errors import InputError, ModelError
+    from bqdask.model.extensive import extensive_form
+    from bqdask.model.node import NodeLP
+    from bqdask.result.result import Result
+
+# Names load on first use, so that `bqdask --help` waits for neither numba nor Dask.
+_HOMES = {
+    "InputError": "errors",
+    "ModelError": "errors",
+    "NodeLP": "model.node",
+    "Result": "result.result",
+    "extensive_form": "model.extensive",
+}
+
+__all__ = [
+    "InputError",
+    "ModelError",
+    "NodeLP",
+    "Result",
+    "__version__",
+    "extensive_form",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'bqdask' has no attribute {name!r}")
+    return getattr(import_module(f"bqdask.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

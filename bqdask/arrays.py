@@ -1,0 +1,47 @@
+"""Array types, and index arithmetic on ragged data."""
+
+from collections.abc import Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.integer[Any]]
+Bools = NDArray[np.bool_]
+
+Item = TypeVar("Item")
+
+
+def offsets(sizes: ArrayLike) -> Ints:
+    """Where each of consecutive runs of these sizes starts, and last their total."""
+    sizes = np.asarray(sizes, dtype=np.int64)
+    starts = np.zeros(len(sizes) + 1, dtype=np.int64)
+    sizes.cumsum(out=starts[1:])
+    return starts
+
+
+def ranges(starts: Ints, sizes: Ints) -> Ints:
+    """The concatenation of `range(start, start + size)` over all pairs."""
+    ends = offsets(sizes)
+    return np.repeat(starts - ends[:-1], sizes) + np.arange(ends[-1])
+
+
+def distinct(items: Sequence[Item]) -> tuple[list[Item], Ints]:
+    """The distinct objects by identity, in order of first use, and which of them each item is."""
+    identities = list(map(id, items))
+    objects = dict(zip(identities, items, strict=True))
+    if len(objects) == 1:
+        return [items[0]], np.zeros(len(items), dtype=np.int64)
+    number = dict(zip(objects, range(len(objects)), strict=True))
+    return list(objects.values()), np.fromiter(map(number.__getitem__, identities), np.int64, len(items))
+
+
+def classes(labels: Ints) -> list[Ints]:
+    """The positions that hold each label, in order of label."""
+    if not len(labels):
+        return []
+    if (labels == labels[0]).all():
+        return [np.arange(len(labels))]
+    order = labels.argsort(kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(labels[order])) + 1)

@@ -1,0 +1,79 @@
+"""The tree as one large LP, for export and for other solvers. The solver itself never builds it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import networkx as nx
+import numpy as np
+from scipy.sparse import csr_array
+
+from bqdask.arrays import Floats, offsets, ranges
+from bqdask.model.node import VECTORS
+from bqdask.model.tree import FlatTree, flatten
+
+
+@dataclass(frozen=True, eq=False)
+class ExtensiveForm:
+    """Optimize `c'x + constant` in the given sense, with `row_lower <= A x <= row_upper` and bounds on x.
+
+    Nodes come in the breadth-first order of `tree.nodes`. Node k has the rows from `tree.row_start[k]` and the
+    columns from `tree.column_start[k]`. Costs are multiplied by their node's probability.
+    """
+
+    c: Floats
+    A: csr_array
+    row_lower: Floats
+    row_upper: Floats
+    lower: Floats
+    upper: Floats
+    constant: float
+    sense: str
+    tree: FlatTree
+
+
+def extensive_form(tree: nx.DiGraph | FlatTree) -> ExtensiveForm:
+    """The deterministic equivalent of a tree. Raises ModelError if the tree is malformed.
+
+    >>> from bqdask import NodeLP
+    >>> tree = nx.DiGraph()
+    >>> tree.add_node("now", lp=NodeLP([1.0]))
+    >>> for name, demand in [("low", 2.0), ("high", 6.0)]:
+    ...     tree.add_node(name, lp=NodeLP([3.0], [[1.0]], T=[[1.0]], row_lower=[demand]))
+    ...     tree.add_edge("now", name, probability=0.5)
+    >>> lp = extensive_form(tree)
+    >>> lp.c, lp.A.shape
+    (array([1. , 1.5, 1.5]), (2, 3))
+    """
+    flat = flatten(tree)
+    c, lower, upper, row_lower, row_upper = (joined(flat, name) for name in VECTORS)
+    c *= flat.probability.repeat(np.diff(flat.column_start))
+    return ExtensiveForm(
+        c, _matrix(flat), row_lower, row_upper, lower, upper, flat.constant, flat.sense, flat
+    )
+
+
+def joined(tree: FlatTree, name: str) -> Floats:
+    """One of the NodeLP vectors of every node, end to end."""
+    vectors = [getattr(lp, name) for lp in tree.lps]
+    return np.concatenate([vectors[lp] for lp in tree.lp_index.tolist()])
+
+
+def _matrix(tree: FlatTree) -> csr_array:
+    rows, columns, values = [], [], []
+    ancestor, climbed = np.arange(len(tree.nodes)), 0
+    for lag in sorted({lag for lp in tree.lps for lag in lp.matrices}):
+        for _ in range(lag - climbed):
+            ancestor = tree.parent[ancestor]
+        climbed = lag
+        matrices = [lp.matrices[lag] for lp in tree.lps if lag in lp.matrices]
+        sizes = np.array([len(lp.matrices[lag].values) if lag in lp.matrices else 0 for lp in tree.lps])
+        counts = sizes[tree.lp_index]
+        entries = ranges(offsets(sizes)[tree.lp_index], counts)
+        own_rows = np.concatenate([matrix.pattern.rows for matrix in matrices])[entries]
+        own_columns = np.concatenate([matrix.pattern.columns for matrix in matrices])[entries]
+        rows.append(own_rows + tree.row_start[:-1].repeat(counts))
+        columns.append(own_columns + tree.column_start[ancestor].repeat(counts))
+        values.append(np.concatenate([matrix.values for matrix in matrices])[entries])
+    places = np.concatenate(rows), np.concatenate(columns)
+    return csr_array((np.concatenate(values), places), shape=(tree.rows, tree.columns))

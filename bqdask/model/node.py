@@ -1,0 +1,203 @@
+"""The linear program at one node of a scenario tree."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bqdask.arrays import Floats
+from bqdask.errors import ModelError
+from bqdask.model.matrix import Matrix, real_array
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+VECTORS = ("c", "lower", "upper", "row_lower", "row_upper")
+
+
+class NodeLP:
+    """One node's costs, rows and bounds::
+
+        minimize    c'x + constant
+        subject to  row_lower <= T x_parent + A x <= row_upper,    lower <= x <= upper
+
+    `A` and `T` are dense or scipy.sparse, and either may be None. `T` acts on the parent's columns, or is
+    `{lag: matrix}`, where lag 1 is the parent and lag 2 the grandparent. `b` sets both row bounds. A scalar
+    bound holds for every row or column. Names default to x0, x1, ... and r0, r1, ...
+
+    A NodeLP is immutable and keeps a snapshot of its arguments. `replace` shares whatever it does not change.
+
+    Raises ModelError for arguments that are not numbers or contradict each other. Shapes and values are
+    checked when the tree is used, so that the error can name the node.
+
+    >>> wet = NodeLP([1.0, 4.0], [[1.0, 1.0]], T=[[2.0]], b=[10.0])
+    >>> dry = wet.replace(b=[14.0])
+    >>> dry.row_upper, dry.A is wet.A
+    (array([14.]), True)
+    """
+
+    __slots__ = (*VECTORS, "constant", "matrices", "given_column_names", "given_row_names")
+
+    c: Floats  # (column,)
+    lower: Floats  # (column,)
+    upper: Floats  # (column,)
+    row_lower: Floats  # (row,)
+    row_upper: Floats  # (row,)
+    constant: float
+    matrices: dict[int, Matrix]  # by ascending lag; lag 0 is A, and is always there
+    given_column_names: tuple[str, ...] | None
+    given_row_names: tuple[str, ...] | None
+
+    def __new__(
+        cls,
+        c: ArrayLike,
+        A: Any = None,
+        *,
+        T: Any = None,
+        b: ArrayLike | None = None,
+        row_lower: ArrayLike | None = None,
+        row_upper: ArrayLike | None = None,
+        lower: ArrayLike | None = 0.0,
+        upper: ArrayLike | None = np.inf,
+        constant: float = 0.0,
+        column_names: Sequence[str] | None = None,
+        row_names: Sequence[str] | None = None,
+    ) -> NodeLP:
+        if b is not None:
+            if row_lower is not None or row_upper is not None:
+                raise ModelError("give b for equalities, or row_lower and row_upper, but not both")
+            row_lower = row_upper = b
+        costs = _vector(c, 1, "c")
+        matrices = _lagged(T) if A is None else {0: Matrix.of(A, "A"), **_lagged(T)}
+        if matrices:
+            rows = next(iter(matrices.values())).pattern.shape[0]
+        else:
+            rows = max((np.size(side) for side in (row_lower, row_upper) if side is not None), default=0)
+        if rows and row_lower is None and row_upper is None:
+            raise ModelError("the rows have no right-hand side: give b, row_lower or row_upper")
+        return cls.assemble(
+            costs,
+            _vector(-np.inf if lower is None else lower, len(costs), "lower"),
+            _vector(np.inf if upper is None else upper, len(costs), "upper"),
+            _vector(-np.inf if row_lower is None else row_lower, rows, "row_lower"),
+            _vector(np.inf if row_upper is None else row_upper, rows, "row_upper"),
+            float(constant),
+            matrices if 0 in matrices else {0: Matrix.empty(rows, len(costs)), **matrices},
+            _names(column_names),
+            _names(row_names),
+        )
+
+    @classmethod
+    def assemble(cls, *fields: Any) -> NodeLP:
+        """For readers and builders: a NodeLP of finished fields in the order of `__slots__`, not copied."""
+        lp = object.__new__(cls)
+        for store, value in zip(_STORES, fields, strict=True):
+            store(lp, value)
+        return lp
+
+    def replace(self, **changes: Any) -> NodeLP:
+        """A NodeLP with some of the constructor's arguments changed, which shares all the others."""
+        fields = {name: getattr(self, name) for name in self.__slots__}
+        if "b" in changes and ("row_lower" in changes or "row_upper" in changes):
+            raise ModelError("give b for equalities, or row_lower and row_upper, but not both")
+        for name, value in changes.items():
+            if name == "b":
+                fields["row_lower"] = fields["row_upper"] = _vector(value, self.rows, name)
+            elif name in VECTORS:
+                if value is None and name != "c":
+                    value = -np.inf if name.endswith("lower") else np.inf
+                fields[name] = _vector(value, len(fields[name]), name)
+            elif name == "A":
+                own = Matrix.empty(self.rows, self.columns) if value is None else Matrix.of(value, name)
+                fields["matrices"] = {**fields["matrices"], 0: own}
+            elif name == "T":
+                fields["matrices"] = {0: fields["matrices"][0], **_lagged(value)}
+            elif name == "constant":
+                fields[name] = float(value)
+            elif name in ("column_names", "row_names"):
+                fields[f"given_{name}"] = _names(value)
+            else:
+                raise TypeError(f"NodeLP.replace() got an unexpected keyword argument {name!r}")
+        return self.assemble(*fields.values())
+
+    @property
+    def rows(self) -> int:
+        return len(self.row_lower)
+
+    @property
+    def columns(self) -> int:
+        return len(self.c)
+
+    @property
+    def A(self) -> csr_array:
+        return self.matrices[0].sparse
+
+    @property
+    def T(self) -> dict[int, csr_array]:
+        """The matrices on the ancestors' columns, by lag."""
+        return {lag: matrix.sparse for lag, matrix in self.matrices.items() if lag}
+
+    @property
+    def column_names(self) -> tuple[str, ...]:
+        return self.given_column_names or _numbered("x", self.columns)
+
+    @property
+    def row_names(self) -> tuple[str, ...]:
+        return self.given_row_names or _numbered("r", self.rows)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError(f"a NodeLP is immutable, since nodes share it: use replace({name}=...)")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return NodeLP.assemble, tuple(getattr(self, name) for name in self.__slots__)
+
+    def __repr__(self) -> str:
+        return f"<NodeLP: {self.rows} rows, {self.columns} columns>"
+
+
+_STORES = [getattr(NodeLP, name).__set__ for name in NodeLP.__slots__]
+
+
+def _vector(values: Any, size: int, name: str) -> Floats:
+    """A read-only snapshot; a scalar is repeated `size` times."""
+    vector = real_array(values, name)
+    if vector.ndim == 0:
+        return _filled(float(vector), size)
+    if vector.ndim == 2 and 1 in vector.shape:
+        vector = vector.ravel()
+    vector.flags.writeable = False
+    return vector
+
+
+@lru_cache(maxsize=256)
+def _filled(value: float, size: int) -> Floats:
+    vector = np.full(size, value)
+    vector.flags.writeable = False
+    return vector
+
+
+@lru_cache(maxsize=256)
+def _numbered(prefix: str, count: int) -> tuple[str, ...]:
+    return tuple(f"{prefix}{number}" for number in range(count))
+
+
+def _names(names: Sequence[str] | None) -> tuple[str, ...] | None:
+    if names is None or (type(names) is tuple and set(map(type, names)) <= {str}):
+        return names
+    return (names,) if isinstance(names, str) else tuple(map(str, names))
+
+
+def _lagged(T: Any) -> dict[int, Matrix]:
+    if T is None:
+        return {}
+    # A scipy DOK matrix is a mapping too.
+    if not isinstance(T, Mapping) or hasattr(T, "tocsr"):
+        return {1: Matrix.of(T, "T")}
+    for lag in T:
+        if not isinstance(lag, int | np.integer) or lag < 1:
+            raise ModelError(f"T has the lag {lag!r}, but a lag is a whole number from 1, the parent")
+    return {int(lag): Matrix.of(T[lag], f"T[{lag}]") for lag in sorted(T) if T[lag] is not None}

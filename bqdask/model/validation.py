@@ -1,0 +1,141 @@
+"""Checks of the nodes' data. Shared data is checked once, however many nodes use it."""
+
+from collections import Counter
+from collections.abc import Callable, Hashable, Sequence
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+
+from bqdask.arrays import Bools, Floats, Ints, distinct, offsets
+from bqdask.errors import ModelError
+from bqdask.model.node import NodeLP
+
+# A bound of this size or more is no bound, as in other LP solvers.
+INFINITE_BOUND = 1e20
+# Arrays are checked this many at a time, so that checking needs little memory.
+BATCH = 4096
+
+Refuse = Callable[[int, str], ModelError]  # of a position in `lps`, and the fault
+
+
+def check_lps(nodes: list[Hashable], parent: Ints, lps: list[Any], lp_index: Ints) -> None:
+    """Raise ModelError, naming the node, unless every node has a well-formed NodeLP."""
+
+    def refuse(lp: int, fault: str) -> ModelError:
+        return ModelError(f"node {nodes[int(np.argmax(lp_index == lp))]!r}: {fault}")
+
+    for number, lp in enumerate(lps):
+        if not isinstance(lp, NodeLP):
+            found = "it has no data" if lp is None else f"its lp is a {type(lp).__name__}"
+            raise refuse(number, f"{found}; give add_node(..., lp=NodeLP(...))")
+    _check_shapes(lps, refuse)
+    _check_links(nodes, parent, lps, lp_index)
+    _check_values(lps, refuse)
+    _check_names(lps, refuse)
+
+
+def _check_shapes(lps: list[NodeLP], refuse: Refuse) -> None:
+    for number, lp in enumerate(lps):
+        rows, columns = lp.matrices[0].pattern.shape
+        if not lp.c.shape == lp.lower.shape == lp.upper.shape == (columns,):
+            name = next(name for name in ("c", "lower", "upper") if getattr(lp, name).shape != (columns,))
+            raise refuse(number, f"{name} has shape {getattr(lp, name).shape}, but A has {columns} columns")
+        if not lp.row_lower.shape == lp.row_upper.shape == (rows,):
+            shape = lp.row_lower.shape if lp.row_lower.shape != (rows,) else lp.row_upper.shape
+            raise refuse(number, f"the right-hand side has shape {shape}, but there are {rows} rows")
+        for lag, matrix in lp.matrices.items():
+            if matrix.pattern.shape[0] != rows:
+                raise refuse(number, f"{_matrix_name(lag)} has {matrix.pattern.shape[0]} rows, not {rows}")
+
+
+def _check_links(nodes: list[Hashable], parent: Ints, lps: list[NodeLP], lp_index: Ints) -> None:
+    """Each T must be as wide as the ancestor that it acts on."""
+    columns = np.array([len(lp.c) for lp in lps])[lp_index]
+    widths: dict[int, Ints] = {}
+    for number, lp in enumerate(lps):
+        for lag, matrix in lp.matrices.items():
+            if lag:
+                if lag not in widths:
+                    widths[lag] = np.full(len(lps), -1)
+                widths[lag][number] = matrix.pattern.shape[1]
+    ancestor, climbed = np.arange(len(nodes)), 0
+    for lag in sorted(widths):
+        for _ in range(min(lag - climbed, len(nodes))):
+            ancestor = np.where(ancestor < 0, -1, parent[ancestor])
+        climbed, width = lag, widths[lag][lp_index]
+        for node in np.flatnonzero((width >= 0) & ((ancestor < 0) | (width != columns[ancestor]))):
+            place, target = f"node {nodes[node]!r}: {_matrix_name(lag)}", ancestor[node]
+            if target < 0:
+                raise ModelError(f"{place} reaches past the root")
+            raise ModelError(
+                f"{place} has {width[node]} columns, but it acts on node {nodes[target]!r}, "
+                f"which has {columns[target]}"
+            )
+
+
+def _check_values(lps: list[NodeLP], refuse: Refuse) -> None:
+    if found := _first_fault(lambda c: ~np.isfinite(c), [lp.c for lp in lps]):
+        number, column = found
+        raise refuse(number, f"c is {_show(lps[number].c[column])} in column {_name(lps[number], column)}")
+    for number in np.flatnonzero(~np.isfinite([lp.constant for lp in lps])).tolist():
+        raise refuse(number, f"the constant is {_show(lps[number].constant)}")
+
+    values = [matrix.values for lp in lps for matrix in lp.matrices.values()]
+    if found := _first_fault(lambda entries: ~np.isfinite(entries), values):
+        number, lag = [(number, lag) for number, lp in enumerate(lps) for lag in lp.matrices][found[0]]
+        pattern, entry = lps[number].matrices[lag].pattern, found[1]
+        place = f"{_matrix_name(lag)}[{pattern.rows[entry]}, {pattern.columns[entry]}]"
+        raise refuse(number, f"{place} is {_show(values[found[0]][entry])}")
+
+    def admit_nothing(lower: Floats, upper: Floats) -> Bools:
+        return ~((lower <= upper) & (lower < INFINITE_BOUND) & (upper > -INFINITE_BOUND))
+
+    for kind, sides in (("column", ("lower", "upper")), ("row", ("row_lower", "row_upper"))):
+        lowers, uppers = (list(map(attrgetter(side), lps)) for side in sides)
+        if found := _first_fault(admit_nothing, lowers, uppers):
+            number, at = found
+            bounds = f"[{_show(lowers[number][at])}, {_show(uppers[number][at])}]"
+            raise refuse(number, f"{kind} {_name(lps[number], at, kind)} has the impossible bounds {bounds}")
+
+
+def _first_fault(faulty: Callable[..., Bools], *fields: Sequence[Floats]) -> tuple[int, int] | None:
+    """The first item, and the position in it, at which a test of the fields' arrays finds a fault."""
+    identities = list(zip(*(map(id, field) for field in fields), strict=True))
+    items = sorted(dict(zip(reversed(identities), reversed(range(len(identities))), strict=True)).values())
+    for start in range(0, len(items), BATCH):
+        batch = items[start : start + BATCH]
+        faults = faulty(*(np.concatenate([field[item] for item in batch]) for field in fields))
+        if faults.any():
+            starts, at = offsets([len(fields[0][item]) for item in batch]), int(faults.argmax())
+            which = int(starts.searchsorted(at, "right")) - 1
+            return batch[which], at - int(starts[which])
+    return None
+
+
+def _check_names(lps: list[NodeLP], refuse: Refuse) -> None:
+    for kind, sized in (("column", "c"), ("row", "row_lower")):
+        lists, which = distinct(list(map(attrgetter(f"given_{kind}_names"), lps)))
+        if len(lists) == 1 and lists[0] is None:
+            continue
+        counts = np.array([-1 if names is None else len(names) for names in lists])[which]
+        sizes = np.array(list(map(len, map(attrgetter(sized), lps))))
+        for number in np.flatnonzero((counts >= 0) & (counts != sizes)).tolist():
+            raise refuse(number, f"there are {counts[number]} {kind} names for {sizes[number]} {kind}s")
+        for position, names in enumerate(lists):
+            if names and len(set(names)) < len(names):
+                repeated = Counter(names).most_common(1)[0][0]
+                raise refuse(int(np.argmax(which == position)), f"two {kind}s are named {repeated!r}")
+
+
+def _matrix_name(lag: int) -> str:
+    return {0: "A", 1: "T"}.get(lag, f"T[{lag}]")
+
+
+def _name(lp: NodeLP, position: int, kind: str = "column") -> str:
+    names = getattr(lp, f"{kind}_names")
+    return repr(names[position]) if position < len(names) else str(position)
+
+
+def _show(value: float) -> str:
+    return "NaN" if np.isnan(value) else f"{value:g}"

@@ -1,0 +1,41 @@
+"""HiGHS on the extensive form: the tests' independent opinion."""
+
+from typing import NamedTuple
+
+import highspy
+import numpy as np
+
+import bqdask
+
+
+class Reference(NamedTuple):
+    status: str
+    objective: float
+    x: np.ndarray
+    duals: np.ndarray
+    reduced_costs: np.ndarray
+
+
+def solve_with_highs(tree, **options):
+    form = bqdask.extensive_form(tree)
+    # Costs times small probabilities would fall under HiGHS's absolute dual tolerance.
+    scale = form.tree.sign * form.tree.scenarios
+    matrix = form.A.tocsc()
+    lp = highspy.HighsLp()
+    lp.num_row_, lp.num_col_ = matrix.shape
+    lp.col_cost_, lp.col_lower_, lp.col_upper_ = scale * form.c, form.lower, form.upper
+    lp.row_lower_, lp.row_upper_ = form.row_lower, form.row_upper
+    lp.a_matrix_.start_, lp.a_matrix_.index_, lp.a_matrix_.value_ = matrix.indptr, matrix.indices, matrix.data
+    highs = highspy.Highs()
+    for name, value in {"output_flag": False, "threads": 1, **options}.items():
+        highs.setOptionValue(name, value)
+    highs.passModel(lp)
+    highs.run()
+    solution = highs.getSolution()
+    return Reference(
+        highs.modelStatusToString(highs.getModelStatus()).lower(),
+        highs.getObjectiveValue() / scale + form.constant,
+        np.array(solution.col_value),
+        np.array(solution.row_dual) / scale,
+        np.array(solution.col_dual) / scale,
+    )
