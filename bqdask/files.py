@@ -1,0 +1,92 @@
+"""Writing a file whole or not at all."""
+
+import os
+import secrets
+import shutil
+import stat
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from bqdask.errors import InputError
+
+# File systems allow names of 255 bytes, and the temporary name is longer than the target's.
+LONGEST_KEPT_NAME = 48
+
+
+def check_writable(path: str | os.PathLike[str]) -> None:
+    """Raise InputError unless `atomic_path` could write this file now. Leaves nothing behind."""
+    with _reported(path):
+        if not _is_stream(path):
+            _create_beside(_target(path)).unlink()
+
+
+@contextmanager
+def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """A temporary path with the same extension, which replaces `path` if the block succeeds.
+
+    The file keeps the permissions of the one it replaces, and a symbolic link is followed.
+    Raises InputError if the file cannot be written, also for an OSError inside the block.
+
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     with atomic_path(Path(folder, "plan.txt")) as temporary:
+    ...         _ = temporary.write_text("all of it")
+    ...     os.listdir(folder)
+    ['plan.txt']
+    """
+    with _reported(path):
+        if _is_stream(path):
+            with tempfile.TemporaryDirectory() as folder:
+                temporary = Path(folder, Path(path).name)
+                yield temporary
+                with temporary.open("rb") as source, open(path, "wb") as stream:
+                    shutil.copyfileobj(source, stream)
+            return
+        target = _target(path)
+        temporary = _create_beside(target)
+        try:
+            yield temporary
+            with temporary.open("rb+") as file:
+                os.fsync(file.fileno())
+            if target.exists():
+                shutil.copymode(target, temporary)
+            temporary.replace(target)
+        finally:
+            temporary.unlink(missing_ok=True)
+
+
+@contextmanager
+def _reported(path: str | os.PathLike[str]) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"cannot write {os.fspath(path)}: {error.strerror or error}") from error
+
+
+def _is_stream(path: str | os.PathLike[str]) -> bool:
+    """A pipe or a device must be written to: a rename would destroy it."""
+    try:
+        mode = Path(path).expanduser().stat().st_mode
+    except (FileNotFoundError, NotADirectoryError):
+        return False
+    return stat.S_ISFIFO(mode) or stat.S_ISCHR(mode)
+
+
+def _target(path: str | os.PathLike[str]) -> Path:
+    given = Path(path).expanduser()
+    target = Path(os.path.realpath(given))
+    if target.is_dir() or os.fspath(path).endswith(os.sep):
+        raise OSError("it names a folder, not a file")
+    if not target.parent.is_dir():
+        raise OSError(f"there is no folder {given.parent}")
+    if target.exists() and not os.access(target, os.W_OK):
+        raise OSError("the file is read-only")
+    return target
+
+
+def _create_beside(target: Path) -> Path:
+    # Unlike mkstemp, touch gives the permissions that the umask asks for.
+    temporary = target.with_name(f".{secrets.token_hex(6)}.{target.name[-LONGEST_KEPT_NAME:]}")
+    temporary.touch(exist_ok=False)
+    return temporary
