@@ -1,0 +1,78 @@
+"""The solver on random trees, judged by their planted answers, by the direct checks and by HiGHS.
+
+`python -m tests.ipm.test_random_trees 0 5000` runs any range of seeds, and prints each failure's cause.
+"""
+
+import argparse
+import sys
+from collections import Counter
+
+import pytest
+
+import bqdask
+from tests.conditions import TOLERANCE, result_faults
+from tests.highs import solve_with_highs
+from tests.instances import error
+from tests.random_trees import highs_can_judge, random_tree
+
+SEEDS = 300
+
+
+def check(seed):
+    """Everything that is wrong with the solver's answer for this seed, in words."""
+    tree = random_tree(seed)
+    planted = tree.graph["planted"]
+    result = bqdask.solve(tree, scheduler="sync", partitions=1 + seed % 3)
+    judges = {"the planted answer": planted}
+    if highs_can_judge(tree):
+        judges["HiGHS"] = solve_with_highs(tree)
+
+    faults = []
+    for name, judge in judges.items():
+        if result.status != judge.status:
+            faults.append(
+                f"{result.status} after {result.iterations} iterations, but {name} is {judge.status}"
+            )
+        elif judge.status == "optimal" and not error(result.objective, judge.objective) <= TOLERANCE:
+            faults.append(f"the optimum is {result.objective:.10g}, but {name} has {judge.objective:.10g}")
+    if result.status != planted.status:
+        return faults[:1]
+    if result.status != "optimal" and str(float(result.objective)) != str(float(planted.objective)):
+        faults.append(
+            f"{result.status}, so the objective should be {planted.objective}, not {result.objective}"
+        )
+    return faults + result_faults(tree, result, planted.units)
+
+
+@pytest.mark.parametrize("seed", range(SEEDS))
+def test_a_random_tree_gets_its_status_and_optimum_with_proof(seed):
+    assert check(seed) == []
+
+
+def main():
+    parser = argparse.ArgumentParser(description="Check the solver on the seeds from START up to STOP.")
+    parser.add_argument("start", type=int)
+    parser.add_argument("stop", type=int, nargs="?", help="by default, START alone")
+    arguments = parser.parse_args()
+    seeds = range(arguments.start, arguments.stop or arguments.start + 1)
+    failures, features = 0, Counter()
+    for seed in seeds:
+        try:
+            faults = check(seed)
+        except Exception as exception:
+            if len(seeds) == 1:
+                raise
+            faults = [f"{type(exception).__name__}: {exception}"]
+        if faults:
+            planted = random_tree(seed).graph["planted"]
+            failures += 1
+            features.update(planted.features)
+            print(f"seed {seed} ({planted.status}): {'; '.join(faults)}", flush=True)
+    print(f"{failures} of {len(seeds)} seeds failed")
+    if failures:
+        print("features of the failures:", ", ".join(f"{name} {n}" for name, n in features.most_common()))
+    return int(failures > 0)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
