@@ -6,10 +6,13 @@ from typing import TYPE_CHECKING, Any
 from bqdask.version import __version__
 
 if TYPE_CHECKING:
+    from bqdask.builders.processes import tree_from_markov, tree_from_outcomes
+    from bqdask.builders.table import tree_from_table
     from bqdask.errors import InputError, ModelError
     from bqdask.model.extensive import extensive_form
     from bqdask.model.node import NodeLP
     from bqdask.result.result import Result
+    from bqdask.result.storage import read_solution
 
 # Names load on first use, so that `bqdask --help` waits for neither numba nor Dask.
 _HOMES = {
@@ -18,6 +21,10 @@ _HOMES = {
     "NodeLP": "model.node",
     "Result": "result.result",
     "extensive_form": "model.extensive",
+    "read_solution": "result.storage",
+    "tree_from_markov": "builders.processes",
+    "tree_from_outcomes": "builders.processes",
+    "tree_from_table": "builders.table",
 }
 
 __all__ = [
@@ -27,6 +34,10 @@ __all__ = [
     "Result",
     "__version__",
     "extensive_form",
+    "read_solution",
+    "tree_from_markov",
+    "tree_from_outcomes",
+    "tree_from_table",
 ]
 
 

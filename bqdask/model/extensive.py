@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from operator import attrgetter
 
 import networkx as nx
 import numpy as np
 from scipy.sparse import csr_array
 
-from bqdask.arrays import Floats, offsets, ranges
+from bqdask.arrays import Floats, distinct, offsets, ranges
 from bqdask.model.node import VECTORS
 from bqdask.model.tree import FlatTree, flatten
 
@@ -17,8 +18,8 @@ from bqdask.model.tree import FlatTree, flatten
 class ExtensiveForm:
     """Optimize `c'x + constant` in the given sense, with `row_lower <= A x <= row_upper` and bounds on x.
 
-    Nodes come in the breadth-first order of `tree.nodes`. Node k has the rows from `tree.row_start[k]` and the
-    columns from `tree.column_start[k]`. Costs are multiplied by their node's probability.
+    Nodes come in the breadth-first order of `tree.nodes`. Node k has the rows from `tree.row_start[k]` and
+    the columns from `tree.column_start[k]`. Costs are multiplied by their node's probability.
     """
 
     c: Floats
@@ -55,8 +56,9 @@ def extensive_form(tree: nx.DiGraph | FlatTree) -> ExtensiveForm:
 
 def joined(tree: FlatTree, name: str) -> Floats:
     """One of the NodeLP vectors of every node, end to end."""
-    vectors = [getattr(lp, name) for lp in tree.lps]
-    return np.concatenate([vectors[lp] for lp in tree.lp_index.tolist()])
+    vectors, number = distinct(list(map(attrgetter(name), tree.lps)))
+    sizes, which = np.fromiter(map(len, vectors), np.int64, len(vectors)), number[tree.lp_index]
+    return np.concatenate(vectors)[ranges(offsets(sizes)[which], sizes[which])]
 
 
 def _matrix(tree: FlatTree) -> csr_array:

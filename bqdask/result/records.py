@@ -54,8 +54,8 @@ class Violation(NamedTuple):
 class Infeasibility:
     """A Farkas certificate: no x within its bounds meets the rows, when these are summed with weights `y`.
 
-    With `g = A'y`, the sum's left side `g'x` is at most `sum(g * where(g > 0, upper, lower))`, yet the rows ask
-    for at least `sum(y * where(y > 0, row_lower, row_upper))`, which is more by `margin`.
+    With `g = A'y`, the sum's left side `g'x` is at most `sum(g * where(g > 0, upper, lower))`, yet the rows
+    ask for at least `sum(y * where(y > 0, row_lower, row_upper))`, which is more by `margin`.
     """
 
     y: NodeValues

@@ -2,21 +2,42 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import os
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 from bqdask.model.tree import FlatTree
+from bqdask.result.display import as_html, as_text
 from bqdask.result.records import Infeasibility, Iteration, Status, TaskSpan, Unboundedness
 from bqdask.result.values import NodeValues
 
+# The methods import the table modules themselves, so that a solve does not wait for pandas to load.
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
-@dataclass(frozen=True, eq=False)
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Result:
     """A status, and the best point found, in the user's units, names and sense.
 
     `duals[node]` is the derivative of the objective by each row's bound, and `reduced_costs[node]` by each
     column's bound. Both include the node's probability. `objective` is NaN for an infeasible problem and
     infinite for an unbounded one; `certificate` then holds the evidence.
+
+    >>> import bqdask
+    >>> order = bqdask.NodeLP([1.0], column_names=["order"])
+    >>> rush = bqdask.NodeLP([3.0], [[1.0]], T=[[1.0]], row_lower=[2.0], column_names=["rush"])
+    >>> demands = {"low": (0.75, rush), "high": (0.25, rush.replace(row_lower=[6.0]))}
+    >>> result = bqdask.solve(bqdask.tree_from_outcomes(order, [demands]))
+    >>> result.status, round(result.objective, 5), round(result.first_stage["order"], 5)
+    ('optimal', 5.0, 2.0)
+    >>> result.scenario("root/high")[["node", "name", "value"]].round(5)
+            node   name  value
+    0       root  order    2.0
+    1  root/high   rush    4.0
+    >>> result.scenario_costs()["cost"].round(5).tolist()
+    [2.0, 14.0]
     """
 
     status: Status
@@ -48,6 +69,57 @@ class Result:
             seconds[span.kind] += span.stop - span.start
         return seconds
 
+    def variables(self) -> DataFrame:
+        """A line for each variable of each node: node, stage, probability, name, value, reduced_cost."""
+        from bqdask.result.tables import variable_table
+
+        return variable_table(self.tree, self.x.flat, self.reduced_costs.flat)
+
+    def constraints(self) -> DataFrame:
+        """A line for each row of each node: node, stage, probability, name, value, dual, price.
+
+        `value` is the row's `T x_parent + A x`. `price` is the dual per unit of probability: what a unit more
+        on the right-hand side adds to the objective once the node is reached. It is NaN at probability zero.
+        """
+        from bqdask.result.tables import constraint_table
+
+        return constraint_table(self.tree, self.x.flat, self.duals.flat)
+
+    def scenario(self, leaf: Hashable) -> DataFrame:
+        """The lines of `variables()` from the root to a leaf, or to any node. Raises KeyError for no node."""
+        from bqdask.result.tables import path_table
+
+        return path_table(self.tree, leaf, self.x, self.reduced_costs)
+
+    def scenario_costs(self) -> DataFrame:
+        """A line for each leaf: node, probability, and cost, the objective's total along its scenario."""
+        from bqdask.result.tables import cost_table
+
+        return cost_table(self.tree, self.x.flat)
+
+    def write(self, path: str | os.PathLike[str]) -> None:
+        """Save the status and both tables as .csv, .json or .parquet, whole or not at all.
+
+        Raises InputError for another extension or a path that cannot be written, and ImportError for Parquet
+        without pyarrow. `bqdask.read_solution` reads the file.
+        """
+        from bqdask.result.formats import Solution
+        from bqdask.result.storage import check_solution_path, write_solution
+
+        check_solution_path(path)
+        solution = Solution(
+            self.status,
+            self.tree.sense,
+            float(self.objective),
+            int(self.iterations),
+            float(self.primal_residual),
+            float(self.dual_residual),
+            float(self.gap),
+            self.variables(),
+            self.constraints(),
+        )
+        write_solution(solution, path)
+
     def close(self) -> None:
         """Free a solution that `gather=False` left on the cluster."""
         if self.release is not None:
@@ -58,3 +130,24 @@ class Result:
 
     def __exit__(self, *exception: object) -> None:
         self.close()
+
+    def __repr__(self) -> str:
+        return as_text(*self._summary())
+
+    def _repr_html_(self) -> str:
+        return as_html(*self._summary())
+
+    def _summary(self) -> tuple[str, dict[str, str], dict[str, float], str]:
+        tree = self.tree
+        facts = {
+            "objective": f"{self.objective:.10g} ({tree.sense})",
+            "iterations": str(self.iterations),
+            "residuals": f"primal {self.primal_residual:.1e}, dual {self.dual_residual:.1e}",
+            "gap": f"{self.gap:.1e}",
+            "size": f"stages {tree.stages:,}, scenarios {tree.scenarios:,}, "
+            f"rows {tree.rows:,}, columns {tree.columns:,}",
+        }
+        # Showing a result must not call on a cluster, which may be gone.
+        show_decisions = self.status in ("optimal", "near_optimal") and self.release is None
+        decisions = self.first_stage if show_decisions else {}
+        return f"Result: {self.status}", facts, decisions, str(self.certificate or "")

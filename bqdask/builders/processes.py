@@ -1,0 +1,187 @@
+"""Trees of random processes: outcomes that are independent from stage to stage, and Markov chains."""
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import networkx as nx
+import numpy as np
+import psutil
+
+from bqdask.arrays import Floats, Ints, offsets, ranges
+from bqdask.builders.layers import Layer, distribution, pick, stack
+from bqdask.errors import ModelError
+
+# About what networkx needs for a node and its edge. A tree that cannot fit is refused before it is begun.
+BYTES_PER_NODE = 900
+
+
+class _Step(NamedTuple):
+    """The moves into one stage from the states of the stage before."""
+
+    names: list[Hashable]  # (state,)
+    data: list[Any]  # (state,)
+    counts: Ints  # (previous state,) how many moves leave it
+    target: Ints  # (move,) in order of the previous state
+    probability: Floats  # (move,)
+
+
+def tree_from_outcomes(root: Any, stages: Iterable[Any], *, sense: str = "min") -> nx.DiGraph:
+    """The tree in which every node of a stage has the same outcomes as its children.
+
+    `root` is the root's NodeLP. Each of `stages` lists a later stage's outcomes as `(probability, NodeLP)`,
+    or maps their names to such pairs. Nodes are labelled by their history, as "root/dry/wet" or "root/0/1".
+    For `tree_from_pyomo`, give any data in place of the NodeLPs.
+
+    Raises ModelError if a stage's probabilities are not a distribution, or the tree cannot fit in memory.
+
+    >>> from bqdask import NodeLP
+    >>> wet = NodeLP([1.0], [[1.0]], T=[[-1.0]], b=[2.0])
+    >>> weather = {"wet": (0.7, wet), "dry": (0.3, wet.replace(b=[5.0]))}
+    >>> tree = tree_from_outcomes(NodeLP([1.0]), [weather, weather])
+    >>> len(tree), tree.edges["root/wet", "root/wet/dry"]
+    (7, {'probability': 0.3})
+    """
+    steps = []
+    for stage, outcomes in enumerate(_listed(stages), 1):
+        names, pairs = _named(outcomes, stage)
+        for name, pair in zip(names, pairs, strict=True):
+            if not isinstance(pair, tuple | list) or len(pair) != 2:
+                raise ModelError(
+                    f"stage {stage}: outcome {name!r} must be a pair (probability, data), not {pair!r:.60}; "
+                    "`stages` holds one list of such pairs for each stage after the root"
+                )
+        probability = distribution([pair[0] for pair in pairs], names, f"stage {stage}")
+        steps.append((names, [pair[1] for pair in pairs], probability))
+    _check_size(np.cumprod([1.0, *(len(names) for names, _, _ in steps)]).sum())
+
+    layers = [Layer.root(root)]
+    for names, data, probability in steps:
+        parent, outcome = np.divmod(np.arange(len(layers[-1].labels) * len(names)), len(names))
+        layers.append(_children(layers[-1], parent, probability[outcome], names, data, outcome))
+    return stack(layers, sense)
+
+
+def tree_from_markov(
+    root: Any, stages: Iterable[Any], transition: Any, *, start: Any, sense: str = "min"
+) -> nx.DiGraph:
+    """The tree of a Markov chain's paths. A move of probability zero makes no node.
+
+    `root` is the root's NodeLP. Each of `stages` lists a later stage's states as NodeLPs, or maps their names
+    to NodeLPs. `start` holds the probabilities of the first of these stages' states. `transition[i][j]` is
+    the probability of moving from state i to state j; give one matrix, or a list with one for each move
+    between `stages`. Dicts and pandas objects are read by the states' names, and arrays in the states' order.
+    Labels and other data are as in `tree_from_outcomes`.
+
+    Raises ModelError if `start` or a row is not a distribution on the states, or the tree cannot fit in
+    memory.
+
+    >>> from bqdask import NodeLP
+    >>> working = NodeLP([1.0], upper=5.0)
+    >>> states = {"up": working, "down": working.replace(upper=0.0)}
+    >>> tree = tree_from_markov(working, [states, states], [[0.9, 0.1], [0.0, 1.0]], start=[0.5, 0.5])
+    >>> list(tree)
+    ['root', 'root/up', 'root/down', 'root/up/up', 'root/up/down', 'root/down/down']
+    """
+    steps = _markov_steps(_listed(stages), transition, start)
+    paths: np.ndarray = np.ones(1)  # the number of nodes in each state
+    total = 1.0
+    for step in steps:
+        paths = np.bincount(step.target, paths.repeat(step.counts), len(step.names))
+        total += paths.sum()
+    _check_size(total)
+
+    layers = [Layer.root(root)]
+    state: Ints = np.zeros(1, np.int64)
+    for step in steps:
+        counts = step.counts[state]
+        moves = ranges(offsets(step.counts)[state], counts)
+        parent, state = np.arange(len(state)).repeat(counts), step.target[moves]
+        layers.append(_children(layers[-1], parent, step.probability[moves], step.names, step.data, state))
+    return stack(layers, sense)
+
+
+def _markov_steps(stages: list[Any], transition: Any, start: Any) -> list[_Step]:
+    moves, one_matrix = max(len(stages) - 1, 0), _dimensions(transition) < 3
+    matrices = [transition] * moves if one_matrix else list(transition)
+    if len(matrices) != moves:
+        raise ModelError(
+            f"{len(stages)} stages after the root need {moves} transition matrices, not {len(matrices)}; "
+            "`start` gives the move from the root"
+        )
+    steps: list[_Step] = []
+    for stage, states in enumerate(stages, 1):
+        names, data = _named(states, stage)
+        if not steps:
+            rows = {"start": start}
+        else:
+            sources, place = steps[-1].names, f"the transition into stage {stage}"
+            if one_matrix and set(names) == set(sources):  # its rows and columns have one order throughout
+                names, data = sources, _in_order(dict(zip(names, data, strict=True)), sources, place)
+            given = _in_order(matrices[stage - 2], sources, place)
+            rows = {f"{place} from {source!r}": row for source, row in zip(sources, given, strict=True)}
+        matrix = np.array(
+            [distribution(_in_order(row, names, at, 0.0), names, at) for at, row in rows.items()]
+        )
+        steps.append(_Step(names, data, (matrix > 0).sum(axis=1), matrix.nonzero()[1], matrix[matrix > 0]))
+    return steps
+
+
+def _dimensions(nested: Any) -> int:
+    if hasattr(nested, "ndim"):
+        return int(nested.ndim)
+    if isinstance(nested, Mapping):
+        nested = list(nested.values())
+    return 1 + _dimensions(nested[0]) if isinstance(nested, list | tuple) and nested else 0
+
+
+def _in_order(values: Any, states: list[Hashable], place: str, absent: float | None = None) -> list[Any]:
+    """An item for each state, from a container that is either labelled by the states or in their order."""
+    if hasattr(values, "toarray"):
+        values = values.toarray()
+    elif hasattr(values, "iterrows"):
+        values = dict(values.iterrows())
+    elif hasattr(values, "to_dict"):
+        values = values.to_dict()
+    if isinstance(values, Mapping):
+        for unknown in values.keys() - states:
+            raise ModelError(f"{place}: {unknown!r} is not one of the states {states!r:.200}")
+        if absent is None and len(values) < len(states):
+            raise ModelError(f"{place}: state {next(s for s in states if s not in values)!r} has no row")
+        return [values.get(state, absent) for state in states]
+    if isinstance(values, str) or not isinstance(values, Sequence | np.ndarray) or len(values) != len(states):
+        raise ModelError(
+            f"{place} must have an entry for each of {len(states)} states, but is {values!r:.60}"
+        )
+    return list(values)
+
+
+def _listed(stages: Iterable[Any]) -> list[Any]:
+    if isinstance(stages, Mapping) or not isinstance(stages, Iterable):
+        raise ModelError(
+            f"`stages` is a list with an item for each stage after the root, not a {type(stages).__name__}"
+        )
+    return list(stages)
+
+
+def _named(outcomes: Any, stage: int) -> tuple[list[Hashable], list[Any]]:
+    if isinstance(outcomes, str) or not isinstance(outcomes, Iterable):
+        raise ModelError(f"stage {stage} must be a list or a dict, not a {type(outcomes).__name__}")
+    named = dict(outcomes.items() if hasattr(outcomes, "items") else enumerate(outcomes))
+    if not named:
+        raise ModelError(f"stage {stage} is empty")
+    return list(named), list(named.values())
+
+
+def _children(
+    parents: Layer, parent: Ints, conditional: Floats, names: list[Hashable], data: list[Any], which: Ints
+) -> Layer:
+    labels = list(map("{}/{}".format, pick(parents.labels, parent), pick(names, which)))
+    return Layer(labels, parent, conditional, pick(data, which))
+
+
+def _check_size(nodes: float) -> None:
+    if nodes * BYTES_PER_NODE > psutil.virtual_memory().total:
+        raise ModelError(
+            f"the tree would have {nodes:.3g} nodes, which cannot fit in this machine's memory: "
+            "use fewer stages or outcomes, or give a sample of its paths to tree_from_table"
+        )

@@ -1,0 +1,25 @@
+"""What given decisions cost, at each node and along each scenario."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from bqdask.arrays import Floats
+from bqdask.model.extensive import joined
+from bqdask.model.tree import FlatTree
+
+
+def node_costs(tree: FlatTree, x: Floats) -> Floats:
+    """Each node's `c'x + constant`, not weighted by probability. `x` is in the extensive form's order."""
+    count = len(tree.nodes)
+    owner = np.arange(count).repeat(np.diff(tree.column_start))
+    constants = np.array([lp.constant for lp in tree.lps])[tree.lp_index]
+    return constants + np.bincount(owner, joined(tree, "c") * x, count)
+
+
+def scenario_costs(tree: FlatTree, x: Floats) -> Floats:
+    """The sum of the node costs from the root to each leaf, in the order of `tree.is_leaf`."""
+    total = node_costs(tree, x)
+    for start, end in pairwise(tree.stage_start[1:]):
+        total[start:end] += total[tree.parent[start:end]]
+    return total[tree.is_leaf]

@@ -1,0 +1,188 @@
+"""The layout of solution files, which docs/api.md describes.
+
+Every release must read the files of every earlier one. To change a layout, raise VERSION, keep the code that
+reads the old one, and add samples to tests/result/stored/.
+"""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple, TextIO
+
+import numpy as np
+import pandas as pd
+
+FORMAT = "bqdask-solution"
+VERSION = 1
+
+WORDS = ("status", "sense")
+FIGURES = ("objective", "iterations", "primal_residual", "dual_residual", "gap")
+PLACE: dict[str, type] = {"node": str, "stage": np.int64, "probability": float, "name": str}
+VARIABLE = PLACE | {"value": float, "reduced_cost": float}
+CONSTRAINT = PLACE | {"value": float, "dual": float, "price": float}
+# CSV and Parquet hold one table, in which `kind` tells the lines apart.
+STACKED: dict[str, Any] = {"kind": str} | VARIABLE | CONSTRAINT | {"stage": "Int64"}
+
+# A spreadsheet runs a cell that starts so, unless an apostrophe comes first. An apostrophe of the name's own
+# gets one too, so that the reader can always take one off.
+FORMULA_START = r"\s*[-=+@]|['\t\r\n]"
+# JSON records are made this many at a time, so that they need little memory.
+JSON_BATCH = 50_000
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """What a solution file holds. The tables are those of `Result`, with the nodes' labels as text."""
+
+    status: str
+    sense: str
+    objective: float
+    iterations: int
+    primal_residual: float
+    dual_residual: float
+    gap: float
+    variables: pd.DataFrame
+    constraints: pd.DataFrame
+
+    def __repr__(self) -> str:
+        sizes = f"{len(self.variables):,} variables, {len(self.constraints):,} constraints"
+        return f"<Solution: {self.status}, objective {self.objective:.10g}, {sizes}>"
+
+
+def _write_csv(solution: Solution, path: Path) -> None:
+    table, plain = _stacked(solution), True
+    for column in ("node", "name"):
+        codes, texts = table[column].factorize()
+        table[column] = texts.where(~texts.str.match(FORMULA_START), "'" + texts).take(codes)
+        plain &= "".join(texts).isascii()
+    # Without a byte-order mark, Excel reads UTF-8 as a legacy code page.
+    table.to_csv(path, index=False, encoding="utf-8" if plain else "utf-8-sig", lineterminator="\r\n")
+
+
+def _read_csv(path: Path) -> Solution:
+    # Read as text: pandas would take the name "NA" for a blank, and may miss a number's last digit.
+    table = pd.read_csv(path, dtype=str, keep_default_na=False)
+    for column in table.columns.intersection(list(STACKED)):
+        if STACKED[column] is str:
+            table[column] = table[column].str.removeprefix("'")
+        else:
+            table[column] = table[column].replace("", "nan").to_numpy(object).astype(float)
+    return _unstacked(table)
+
+
+def _write_parquet(solution: Solution, path: Path) -> None:
+    _stacked(solution).to_parquet(path, engine="pyarrow", index=False)
+
+
+def _read_parquet(path: Path) -> Solution:
+    return _unstacked(pd.read_parquet(path, engine="pyarrow"))
+
+
+def _stacked(solution: Solution) -> pd.DataFrame:
+    summary = pd.DataFrame(
+        [("format", FORMAT, VERSION)]
+        + [(word, getattr(solution, word), np.nan) for word in WORDS]
+        + [("summary", figure, getattr(solution, figure)) for figure in FIGURES]
+        + [("summary", table, len(getattr(solution, table))) for table in ("variables", "constraints")],
+        columns=["kind", "name", "value"],
+    )
+    parts = [
+        summary.assign(node=""),
+        solution.variables.assign(kind="variable"),
+        solution.constraints.assign(kind="constraint"),
+    ]
+    return pd.concat(parts, ignore_index=True)[list(STACKED)].astype(STACKED)
+
+
+def _unstacked(table: pd.DataFrame) -> Solution:
+    if not {"kind", "name", "value"} <= set(table.columns):
+        raise ValueError(f"its header is not {','.join(STACKED)}")
+
+    def lines(kind: str) -> pd.DataFrame:
+        return table[table["kind"] == kind]
+
+    def numbers(kind: str) -> dict[str, float]:
+        return dict(zip(lines(kind)["name"], lines(kind)["value"], strict=True))
+
+    _check_version(numbers("format").get(FORMAT))
+    fields: dict[str, Any] = numbers("summary") | {word: name for word in WORDS for name in numbers(word)}
+    for kind in ("variable", "constraint"):
+        found, written = lines(kind), fields[f"{kind}s"]
+        if len(found) != written:
+            raise ValueError(f"it was written with {written:,.0f} {kind}s, but now has {len(found):,}")
+        fields[f"{kind}s"] = found
+    return _solution(fields)
+
+
+def _write_json(solution: Solution, path: Path) -> None:
+    head: dict[str, Any] = {"format": FORMAT, "version": VERSION}
+    head |= {word: getattr(solution, word) for word in WORDS}
+    head |= {name: value if np.isfinite(value := getattr(solution, name)) else None for name in FIGURES}
+    with path.open("w", encoding="utf-8") as file:
+        file.write(json.dumps(head).removesuffix("}"))
+        for name in ("variables", "constraints"):
+            file.write(f',\n"{name}": [')
+            _write_records(getattr(solution, name), file)
+            file.write("]")
+        file.write("}\n")
+
+
+def _write_records(table: pd.DataFrame, file: TextIO) -> None:
+    # DataFrame.to_json would round to 15 digits.
+    names = list(table.columns)
+    for start in range(0, len(table), JSON_BATCH):
+        batch = table.iloc[start : start + JSON_BATCH]
+        columns = [_json_values(batch[name].to_numpy()) for name in names]
+        records = [dict(zip(names, line, strict=True)) for line in zip(*columns, strict=True)]
+        file.write((",\n" if start else "") + json.dumps(records, allow_nan=False)[1:-1])
+
+
+def _json_values(values: np.ndarray) -> list[Any]:
+    if values.dtype.kind == "f":
+        values = np.where(np.isfinite(values), values, np.array(None))
+    return values.tolist()
+
+
+def _read_json(path: Path) -> Solution:
+    fields = json.loads(path.read_bytes())
+    named = isinstance(fields, dict) and fields.get("format") == FORMAT
+    _check_version(fields.get("version") if named else None)
+    fields |= {figure: np.nan for figure in FIGURES if fields[figure] is None}
+    if fields["status"] == "unbounded":
+        fields["objective"] = np.inf if fields["sense"] == "max" else -np.inf
+    for name, columns in (("variables", VARIABLE), ("constraints", CONSTRAINT)):
+        fields[name] = pd.DataFrame(fields[name] or dict.fromkeys(columns, ()))
+    return _solution(fields)
+
+
+def _check_version(version: float | None) -> None:
+    if version is None:
+        raise ValueError("it is not a bqdask solution file")
+    if version not in range(1, VERSION + 1):
+        raise ValueError(
+            f"its format has version {version:g}, and this bqdask reads up to {VERSION}: upgrade it"
+        )
+
+
+def _solution(fields: dict[str, Any]) -> Solution:
+    known: dict[str, Any] = {word: fields[word] for word in WORDS}
+    known |= {figure: float(fields[figure]) for figure in FIGURES}
+    known["iterations"] = int(known["iterations"])
+    for name, columns in (("variables", VARIABLE), ("constraints", CONSTRAINT)):
+        known[name] = fields[name][list(columns)].astype(columns).reset_index(drop=True)
+    return Solution(**known)
+
+
+class Format(NamedTuple):
+    write: Callable[[Solution, Path], None]
+    read: Callable[[Path], Solution]
+
+
+FORMATS = {
+    ".csv": Format(_write_csv, _read_csv),
+    ".json": Format(_write_json, _read_json),
+    ".parquet": Format(_write_parquet, _read_parquet),
+}

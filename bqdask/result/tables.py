@@ -1,0 +1,73 @@
+"""A solution as pandas tables."""
+
+from collections.abc import Hashable, Sequence
+from itertools import chain
+
+import numpy as np
+import pandas as pd
+
+from bqdask.arrays import Floats, Ints, distinct, offsets, ranges
+from bqdask.model.extensive import extensive_form
+from bqdask.model.tree import FlatTree
+from bqdask.result.costs import scenario_costs
+from bqdask.result.values import NodeValues
+
+
+def variable_table(tree: FlatTree, x: Floats, reduced_costs: Floats) -> pd.DataFrame:
+    table = _places(tree, np.arange(len(tree.nodes)), [lp.column_names for lp in tree.lps], tree.lp_index)
+    return table.assign(value=x, reduced_cost=reduced_costs)
+
+
+def constraint_table(tree: FlatTree, x: Floats, duals: Floats) -> pd.DataFrame:
+    table = _places(tree, np.arange(len(tree.nodes)), [lp.row_names for lp in tree.lps], tree.lp_index)
+    probability = table["probability"].to_numpy()
+    price = np.divide(duals, probability, out=np.full(len(duals), np.nan), where=probability > 0)
+    return table.assign(value=extensive_form(tree).A @ x, dual=duals, price=price)
+
+
+def path_table(tree: FlatTree, last: Hashable, x: NodeValues, reduced_costs: NodeValues) -> pd.DataFrame:
+    """The variables from the root to one node. Reads no other node's values, which may be on a cluster."""
+    if last not in tree.index:
+        raise KeyError(f"the tree has no node {last!r}; its last leaf, for one, is {tree.nodes[-1]!r}")
+    path = [tree.index[last]]
+    while path[-1]:
+        path.append(int(tree.parent[path[-1]]))
+    path.reverse()
+    table = _places(tree, np.array(path), [tree.lp(node).column_names for node in path], np.arange(len(path)))
+    return table.assign(
+        value=np.concatenate([x[tree.nodes[node]] for node in path]),
+        reduced_cost=np.concatenate([reduced_costs[tree.nodes[node]] for node in path]),
+    )
+
+
+def cost_table(tree: FlatTree, x: Floats) -> pd.DataFrame:
+    leaves = np.flatnonzero(tree.is_leaf)
+    return pd.DataFrame(
+        {
+            "node": _labels(tree, leaves),
+            "probability": tree.probability[leaves],
+            "cost": scenario_costs(tree, x),
+        }
+    )
+
+
+def _places(tree: FlatTree, nodes: Ints, name_lists: Sequence[Sequence[str]], which: Ints) -> pd.DataFrame:
+    """A line for each name of each node, where `nodes[k]` has the names `name_lists[which[k]]`."""
+    lists, number = distinct(name_lists)
+    sizes = np.array([len(names) for names in lists])
+    counts = sizes[number[which]]
+    names = pd.Index(list(chain.from_iterable(lists)), dtype=str)
+    return pd.DataFrame(
+        {
+            "node": _labels(tree, nodes).repeat(counts),
+            "stage": tree.stage[nodes].repeat(counts),
+            "probability": tree.probability[nodes].repeat(counts),
+            "name": names.take(ranges(offsets(sizes)[number[which]], counts)),
+        }
+    )
+
+
+def _labels(tree: FlatTree, nodes: Ints) -> pd.Index:
+    """The user's own objects: a tuple stays one label, and 1 beside 1.5 stays an integer."""
+    labels = np.fromiter(map(tree.nodes.__getitem__, nodes.tolist()), object, len(nodes))
+    return pd.Index(labels, dtype=None if len(set(map(type, labels))) == 1 else object, tupleize_cols=False)
