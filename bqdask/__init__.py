@@ -6,37 +6,50 @@ from typing import TYPE_CHECKING, Any
 from bqdask.version import __version__
 
 if TYPE_CHECKING:
+    from bqdask.builders.mpisppy_models import tree_from_mpisppy
     from bqdask.builders.processes import tree_from_markov, tree_from_outcomes
+    from bqdask.builders.pyomo_nodes import tree_from_pyomo
     from bqdask.builders.table import tree_from_table
-    from bqdask.errors import InputError, ModelError
+    from bqdask.errors import InputError, InputWarning, ModelError
     from bqdask.model.extensive import extensive_form
     from bqdask.model.node import NodeLP
     from bqdask.result.result import Result
     from bqdask.result.storage import read_solution
+    from bqdask.smps.reader import load_smps, read_smps
 
 # Names load on first use, so that `bqdask --help` waits for neither numba nor Dask.
 _HOMES = {
     "InputError": "errors",
+    "InputWarning": "errors",
     "ModelError": "errors",
     "NodeLP": "model.node",
     "Result": "result.result",
     "extensive_form": "model.extensive",
+    "load_smps": "smps.reader",
+    "read_smps": "smps.reader",
     "read_solution": "result.storage",
     "tree_from_markov": "builders.processes",
+    "tree_from_mpisppy": "builders.mpisppy_models",
     "tree_from_outcomes": "builders.processes",
+    "tree_from_pyomo": "builders.pyomo_nodes",
     "tree_from_table": "builders.table",
 }
 
 __all__ = [
     "InputError",
+    "InputWarning",
     "ModelError",
     "NodeLP",
     "Result",
     "__version__",
     "extensive_form",
+    "load_smps",
+    "read_smps",
     "read_solution",
     "tree_from_markov",
+    "tree_from_mpisppy",
     "tree_from_outcomes",
+    "tree_from_pyomo",
     "tree_from_table",
 ]
 

@@ -1,0 +1,87 @@
+"""The size of a tree, known before it is built, and the limits on it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from decimal import Decimal
+from numbers import Real
+from typing import NamedTuple
+
+import psutil
+
+from bqdask.errors import InputError
+
+# Fourteen times the nodes of pltexpA5_16. Building this many takes a few seconds and about a gigabyte.
+MAX_NODES = 1_000_000
+# Measured: networkx's dictionaries for a node and its edge; a NodeLP with its array headers.
+BYTES_PER_NODE = 800
+BYTES_PER_LP = 700
+# Longer counts are easier to read with an exponent.
+_LARGEST_SPELLED_OUT = 10**12
+
+SAMPLE_ADVICE = "--sample N (sample=N) draws a smaller tree, with N children for each node of a random stage"
+
+
+class StageSize(NamedTuple):
+    name: str
+    nodes: int
+    rows: int  # of one node, as are the others
+    columns: int
+    nonzeros: int
+
+
+@dataclass(frozen=True)
+class TreeSize:
+    """Totals are those of the extensive form. They are exact, however large."""
+
+    stages: list[StageSize]
+    memory: int  # the bytes that the tree takes, roughly
+
+    @property
+    def scenarios(self) -> int:
+        return self.stages[-1].nodes
+
+    @property
+    def nodes(self) -> int:
+        return sum(stage.nodes for stage in self.stages)
+
+    @property
+    def rows(self) -> int:
+        return sum(stage.nodes * stage.rows for stage in self.stages)
+
+    @property
+    def columns(self) -> int:
+        return sum(stage.nodes * stage.columns for stage in self.stages)
+
+    @property
+    def nonzeros(self) -> int:
+        return sum(stage.nodes * stage.nonzeros for stage in self.stages)
+
+    def __str__(self) -> str:
+        return f"{show_count(self.scenarios)} scenarios and {show_count(self.nodes)} nodes"
+
+
+def check_size(size: TreeSize, max_nodes: int, origin: str) -> None:
+    """Raise InputError unless the tree is within the limit, and fits in memory."""
+    if not isinstance(max_nodes, Real) or not max_nodes >= 1:
+        raise InputError(f"max_nodes must be a positive number, not {max_nodes!r}")
+    if size.nodes > max_nodes:
+        raise InputError(
+            f"{origin}: the tree has {size}, and the limit is {show_count(int(max_nodes))} nodes. "
+            f"{SAMPLE_ADVICE}; --max-nodes (max_nodes=) raises the limit"
+        )
+    check_memory(size.memory, f"{origin}: building the tree of {size}", SAMPLE_ADVICE)
+
+
+def check_memory(needed: int, task: str, advice: str) -> None:
+    available = psutil.virtual_memory().available
+    if needed > available:
+        raise InputError(
+            f"{task} needs about {show_count(needed // 10**6)} MB of memory, "
+            f"and {show_count(available // 10**6)} MB are available. {advice}"
+        )
+
+
+def show_count(count: int) -> str:
+    # A count can be too large for a float.
+    return f"{count:,}" if count < _LARGEST_SPELLED_OUT else f"{Decimal(count):.3e}"

@@ -1,0 +1,120 @@
+"""Cuts the core into a template for each period."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import pairwise
+from math import inf
+
+import numpy as np
+
+from bqdask.arrays import Floats, Ints, offsets
+from bqdask.model.matrix import Matrix, Pattern
+from bqdask.smps.core import OBJECTIVE, Core
+from bqdask.smps.entries import Entry
+from bqdask.smps.periods import Periods
+from bqdask.smps.template import Slots, Template
+
+
+class _Axis:
+    """The rows, or the columns, grouped by period."""
+
+    def __init__(self, period: Ints, periods: int) -> None:
+        order = period.argsort(kind="stable")
+        start = offsets(np.bincount(period, minlength=periods))
+        self.period = period
+        self.members = np.split(order, start[1:-1])
+        self.local = np.empty_like(order)  # each one's position within its period
+        self.local[order] = np.arange(len(order)) - start[period[order]]
+
+
+def split_core(core: Core, periods: Periods, entries: Sequence[Entry], files: str) -> list[Template]:
+    count = len(periods.names)
+    rows, columns = _Axis(periods.of_row, count), _Axis(periods.of_column, count)
+    column_names, row_names = np.array(list(core.column_index), object), np.array(core.row_names, object)
+    row_types = np.array(core.row_types, "U1")
+    costs = {column: value for (row, column), value in core.coefficients.items() if row == OBJECTIVE}
+    column_vectors = {
+        "cost": _dense(costs, len(column_names), 0.0),
+        "lower": _dense(core.lower, len(column_names), 0.0),
+        "upper": _dense(core.upper, len(column_names), inf),
+    }
+    row_vectors = {
+        "rhs": _dense(core.rhs, len(row_names), 0.0),
+        "range": np.fromiter(map(core.range_of, range(len(row_names))), np.float64),
+    }
+    # A fixed constant belongs to the root, and a random one to the period of its entry.
+    constants = np.zeros((count, 1))
+    if all(entry.kind != "constant" for entry in entries):
+        constants[0] = core.rhs.get(OBJECTIVE, 0.0)
+
+    templates = []
+    for period, matrices in enumerate(_matrices(core, entries, rows, columns)):
+        own_rows, own_columns = rows.members[period], columns.members[period]
+        vectors = {kind: vector[own_columns] for kind, vector in column_vectors.items()}
+        vectors |= {kind: vector[own_rows] for kind, vector in row_vectors.items()}
+        vectors["constant"] = constants[period]
+        templates.append(
+            Template(
+                f"{files}, period {periods.names[period]}" if count > 1 else files,
+                tuple(column_names[own_columns]),
+                tuple(row_names[own_rows]),
+                row_types[own_rows],
+                {kind: _slots(vector) for kind, vector in vectors.items()},
+                {lag: (matrix, _slots(matrix.values)) for lag, matrix in matrices.items()},
+            )
+        )
+    _mark_random(templates, entries, rows, columns)
+    return templates
+
+
+def _matrices(core: Core, entries: Sequence[Entry], rows: _Axis, columns: _Axis) -> list[dict[int, Matrix]]:
+    """Each period's matrices by lag. A random entry is in the pattern even where its value is zero."""
+    coefficients = {place: value for place, value in core.coefficients.items() if value and place[0] >= 0}
+    coefficients |= {
+        (entry.row, entry.column): entry.core_value for entry in entries if entry.kind == "matrix"
+    }
+    row, column = np.array(list(coefficients), np.int64).reshape(-1, 2).T
+    period, lag = rows.period[row], rows.period[row] - columns.period[column]
+    order = np.lexsort((column, row, lag, period))
+    period, lag, row, column = period[order], lag[order], rows.local[row[order]], columns.local[column[order]]
+    values = np.fromiter(coefficients.values(), np.float64)[order]
+
+    shapes = [(len(own), len(others)) for own, others in zip(rows.members, columns.members, strict=True)]
+    matrices = [{0: Matrix.empty(*shape)} for shape in shapes]
+    starts = np.flatnonzero(np.diff(period * len(shapes) + lag, prepend=-1)).tolist()
+    for start, end in pairwise([*starts, len(values)]):
+        here, back = int(period[start]), int(lag[start])
+        pattern = Pattern.of((shapes[here][0], shapes[here - back][1]), row[start:end], column[start:end])
+        matrices[here][back] = Matrix(pattern, values[start:end])
+    return matrices
+
+
+def _mark_random(templates: list[Template], entries: Sequence[Entry], rows: _Axis, columns: _Axis) -> None:
+    """Note where each entry goes. A period's entries keep the order that they have in `entries`."""
+    seen = [0] * len(templates)
+    for entry in entries:
+        template, number = templates[entry.period], seen[entry.period]
+        seen[entry.period] += 1
+        if entry.kind == "idle":
+            continue
+        if entry.kind == "matrix":
+            matrix, slots = template.matrices[entry.period - int(columns.period[entry.column])]
+            start, end = matrix.pattern.rows.searchsorted(rows.local[entry.row] + np.arange(2))
+            position = start + matrix.pattern.columns[start:end].searchsorted(columns.local[entry.column])
+        elif entry.kind in ("rhs", "range"):
+            slots, position = template.vectors[entry.kind], rows.local[entry.row]
+        else:
+            slots = template.vectors[entry.kind]
+            position = 0 if entry.kind == "constant" else columns.local[entry.column]
+        slots.positions.append(int(position))
+        slots.entries.append(number)
+
+
+def _dense(given: dict[int, float], size: int, default: float) -> Floats:
+    return np.array([given.get(index, default) for index in range(size)], np.float64)
+
+
+def _slots(base: Floats) -> Slots:
+    base.flags.writeable = False
+    return Slots(base, [], [])

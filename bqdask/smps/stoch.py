@@ -1,0 +1,45 @@
+"""The stoch file: its sections, and the random process that they define."""
+
+from __future__ import annotations
+
+from bqdask.smps.core import Core
+from bqdask.smps.entries import MODES, Entry
+from bqdask.smps.law_sections import LawReader
+from bqdask.smps.periods import Periods
+from bqdask.smps.process import Process
+from bqdask.smps.scenario_sections import ScenarioReader
+from bqdask.smps.source import Fields, Source
+from bqdask.smps.stoch_context import StochContext
+
+_FAMILIES = {"INDEP": ("DISCRETE", "NORMAL", "UNIFORM"), "BLOCKS": ("DISCRETE",), "SCENARIOS": ("DISCRETE",)}
+
+
+def read_stoch(source: Source, core: Core, periods: Periods, normalize: bool) -> tuple[list[Entry], Process]:
+    context = StochContext(source, core, periods, normalize)
+    laws, scenarios = LawReader(context), ScenarioReader(context)
+    for header, lines in source.sections(dict.fromkeys(_FAMILIES, 2)):
+        line = source.line
+        section, family, mode = _read_header(source, header)
+        if section == "INDEP":
+            laws.read_independent(lines, family, mode)
+        elif section == "BLOCKS":
+            laws.read_blocks(lines, mode)
+        else:
+            scenarios.read(lines, mode)
+        if laws.count and scenarios.count:
+            raise source.error("SCENARIOS cannot be combined with INDEP or BLOCKS in one file", line)
+    process: Process = scenarios.finish() if scenarios.count else laws.finish()
+    context.warn_of_sums()
+    return context.book.entries, process
+
+
+def _read_header(source: Source, header: Fields) -> tuple[str, str, str]:
+    section, *words = (word.upper() for word in header)
+    mode = words.pop() if words and words[-1] in MODES else "REPLACE"
+    family = " ".join(words) or "DISCRETE"
+    if family not in _FAMILIES[section]:
+        raise source.error(
+            f"{section} {family} is not supported; {section} may be {' or '.join(_FAMILIES[section])}, "
+            f"followed by {' or '.join(MODES)}"
+        )
+    return section, family, mode
