@@ -1,0 +1,113 @@
+"""Measure bqdask and its peers, and print the results as Markdown. Progress goes to stderr.
+
+bqdask runs first and the peers last, so Ctrl-C still leaves tables. The peers take most of the time:
+their runs are kept in the results file and reused, while bqdask is measured anew each time.
+"""
+
+import argparse
+import os
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+from benchmarks import problems, tables
+from benchmarks.runs import CORES, PEERS, Results
+from benchmarks.suite import LONG_RUN, Suite
+from benchmarks.verdicts import Contest
+
+CHECKOUT = Path(__file__).parents[1]
+
+
+class Section(NamedTuple):
+    title: str
+    problems: Sequence[str]
+    measure: Callable[[Suite, str], None]
+    table: Callable[[Sequence[Contest]], str]
+
+
+SECTIONS = {
+    "machine": Section("The machine", ["machine"], Suite.machine, tables.machine),
+    "large": Section("Large public problems", problems.LARGE, Suite.contest, tables.comparison),
+    "cliffs": Section("Awkward shapes", problems.CLIFFS, Suite.contest, tables.comparison),
+    "huge": Section("The largest public problem", [problems.HUGE], Suite.solve, tables.phases),
+    "headline": Section("The paper's headline size", [problems.HEADLINE], Suite.headline, tables.headline),
+    "parallel": Section("Threads and processes", [problems.HEADLINE], Suite.parallel, tables.parallel),
+    "scaling": Section("Ten times the scenarios", problems.SCALING, Suite.solve, tables.scaling),
+    "small": Section("Small things", ["small"], Suite.small, tables.small),
+}
+WITH_PEERS, WITHOUT_PROBLEMS = ("large", "cliffs"), ("machine", "small")
+
+
+def parse_arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    add = parser.add_argument
+    add("sections", nargs="*", metavar="SECTION", help=f"any of {', '.join(SECTIONS)} (default: all)")
+    add("--problems", nargs="+", metavar="NAME", help="in place of a section's own, like fxm3_6 or truss:500")
+    add("--limit", type=float, default=120, help=f"seconds a run (120); {LONG_RUN} times that without peers")
+    add("--peers", type=int, choices=range(len(PEERS) + 1), default=len(PEERS), help="try the N likeliest")
+    add("--peers-only", action="store_true", help="keep the stored runs of bqdask")
+    add("--fresh", action="store_true", help="discard the stored runs of the peers")
+    add("--report", action="store_true", help="measure nothing; print and draw what is stored")
+    add("--results", type=Path, default=CHECKOUT / "build" / "benchmarks.json", metavar="FILE")
+    add(
+        "--plot", type=Path, metavar="FILE", help="default: docs/images/speed.png, unless --problems is given"
+    )
+    arguments = parser.parse_args()
+    for name in set(arguments.sections) - set(SECTIONS):
+        parser.error(f"there is no section {name!r}; choose from {', '.join(SECTIONS)}")
+
+    chosen = {name: SECTIONS[name] for name in arguments.sections or SECTIONS}
+    for name in chosen.keys() - WITHOUT_PROBLEMS:
+        chosen[name] = chosen[name]._replace(problems=arguments.problems or chosen[name].problems)
+        for problem in chosen[name].problems:
+            if not problems.exists(problem):
+                parser.error(
+                    f"{problem!r} is neither generator:size nor in {problems.FOLDER / 'manifest.tsv'}"
+                )
+    arguments.sections = chosen
+    return arguments
+
+
+def level_the_field() -> None:
+    """Every job inherits the same cores, and a BLAS that picks its own kernels for this CPU."""
+    for name in "OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE":
+        os.environ.pop(name, None)
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:CORES])
+
+
+def measure(results: Results, arguments: argparse.Namespace) -> None:
+    level_the_field()
+    suite, sections = Suite(results, arguments.limit, arguments.fresh), arguments.sections
+    for section in () if arguments.peers_only else sections.values():
+        for problem in section.problems:
+            section.measure(suite, problem)
+    contested = [problem for name in WITH_PEERS if name in sections for problem in sections[name].problems]
+    suite.peers(contested, arguments.peers)
+
+
+def report(results: Results, arguments: argparse.Namespace) -> None:
+    for section in arguments.sections.values():
+        contests = [Contest(results, problem) for problem in section.problems]
+        print(f"## {section.title}\n\n{section.table(contests)}\n")
+
+    names = arguments.problems or (*problems.LARGE, *problems.CLIFFS)
+    drawn = [contest for name in names if (contest := Contest(results, name)).best_peer]
+    if drawn and arguments.sections.keys() & WITH_PEERS and (arguments.plot or not arguments.problems):
+        from benchmarks.plot import draw
+
+        draw(drawn, arguments.plot or CHECKOUT / "docs" / "images" / "speed.png")
+
+
+def main() -> None:
+    arguments = parse_arguments()
+    results = Results(arguments.results)
+    if not arguments.report:
+        with suppress(KeyboardInterrupt):
+            measure(results, arguments)
+    report(results, arguments)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,61 @@
+"""Problems by name: a row of the public manifest, or `generator:size`, or `sampled row:scenarios`."""
+
+import csv
+import os
+from functools import cache
+from pathlib import Path
+
+import networkx as nx
+
+import bqdask
+from benchmarks.generators import GENERATORS
+
+FOLDER = Path(os.environ.get("BQDASK_INSTANCES", Path(__file__).parents[2] / "shared" / "instances"))
+
+# The speed target is a geometric mean over these.
+TARGETS = ("pltexpA4_16", "fxm4_16", "stormG2_1000", "sgpf5y6", "4node-8192", "assets-large")
+LARGE = (*TARGETS, "rand0-2000")
+HUGE = "pltexpA5_16"
+HEADLINE = "truss:98304"
+# Sized so that the best peer needs a few seconds.
+CLIFFS = (
+    "few-large:71",
+    "wide-root:20",
+    "dense-column:100",
+    "random-entries:2000",
+    "own-patterns:2000",
+    "deep-binary:15",
+)
+# In pairs, the second with ten times the scenarios.
+SCALING = ("lsw-storm:200", "lsw-storm:2000", "truss:9830", HEADLINE)
+SMALL = "lands3-dep"
+
+
+@cache
+def manifest() -> dict[str, dict[str, str]]:
+    if not (FOLDER / "manifest.tsv").exists():
+        return {}
+    with open(FOLDER / "manifest.tsv", newline="") as file:
+        return {row["name"]: row for row in csv.DictReader(file, delimiter="\t")}
+
+
+def exists(problem: str) -> bool:
+    name, _, size = problem.partition(":")
+    return (name in GENERATORS or name in manifest()) if size.isdigit() else problem in manifest()
+
+
+def files(name: str) -> list[Path]:
+    return [FOLDER / file for file in manifest()[name]["files"].split()]
+
+
+def listed_optimum(problem: str) -> float | None:
+    listed = manifest().get(problem, {}).get("objective")
+    return float(listed) if listed else None
+
+
+def load(problem: str) -> nx.DiGraph:
+    name, _, size = problem.partition(":")
+    if name in GENERATORS:
+        return GENERATORS[name](int(size))
+    flags = {flag.removeprefix("--").replace("-", "_"): True for flag in manifest()[name]["flags"].split()}
+    return bqdask.read_smps(*files(name), **flags, **({"sample": int(size), "seed": 0} if size else {}))
