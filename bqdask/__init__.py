@@ -15,7 +15,9 @@ if TYPE_CHECKING:
     from bqdask.model.node import NodeLP
     from bqdask.result.result import Result
     from bqdask.result.storage import read_solution
+    from bqdask.smps.mps_writer import write_mps
     from bqdask.smps.reader import load_smps, read_smps
+    from bqdask.smps.smps_writer import write_smps
 
 # Names load on first use, so that `bqdask --help` waits for neither numba nor Dask.
 _HOMES = {
@@ -33,6 +35,8 @@ _HOMES = {
     "tree_from_outcomes": "builders.processes",
     "tree_from_pyomo": "builders.pyomo_nodes",
     "tree_from_table": "builders.table",
+    "write_mps": "smps.mps_writer",
+    "write_smps": "smps.smps_writer",
 }
 
 __all__ = [
@@ -51,6 +55,8 @@ __all__ = [
     "tree_from_outcomes",
     "tree_from_pyomo",
     "tree_from_table",
+    "write_mps",
+    "write_smps",
 ]
 
 

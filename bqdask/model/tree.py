@@ -98,13 +98,11 @@ def flatten(tree: nx.DiGraph | FlatTree) -> FlatTree:
     """Check a tree and lay it out. Raises ModelError, which names the node at fault."""
     if isinstance(tree, FlatTree):
         return tree
-    if not isinstance(tree, nx.DiGraph) or tree.is_multigraph():
-        raise ModelError(f"a scenario tree is a networkx.DiGraph, not a {type(tree).__name__}")
+    nodes, parent, stage_start, edges = breadth_first(tree)
     sense = tree.graph.get("sense", "min")
     if sense not in ("min", "max"):
         raise ModelError(f"tree.graph['sense'] must be 'min' or 'max', not {sense!r}")
 
-    nodes, parent, stage_start, edges = _breadth_first(tree)
     conditional = _conditional_probabilities(nodes, parent, edges)
     probability = conditional.copy()
     for start, end in pairwise(stage_start[1:]):
@@ -119,8 +117,10 @@ def flatten(tree: nx.DiGraph | FlatTree) -> FlatTree:
     return flat
 
 
-def _breadth_first(tree: nx.DiGraph) -> tuple[list[Hashable], Ints, list[int], list[dict[str, Any]]]:
+def breadth_first(tree: nx.DiGraph) -> tuple[list[Hashable], Ints, list[int], list[dict[str, Any]]]:
     """The nodes, their parents, the stages' starts, and the data on the edge into each node but the root."""
+    if not isinstance(tree, nx.DiGraph) or tree.is_multigraph():
+        raise ModelError(f"a scenario tree is a networkx.DiGraph, not a {type(tree).__name__}")
     if not len(tree):
         raise ModelError("the tree has no nodes")
     roots = []
