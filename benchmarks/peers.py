@@ -4,6 +4,7 @@ A peer reads the form from a file, so that its memory includes neither the tree 
 """
 
 import pickle
+import sys
 from collections.abc import Callable, Iterator
 from functools import partial
 from importlib.metadata import version
@@ -72,7 +73,7 @@ def _highs(method: str, lp: LP) -> Timed:
     if method == "hipo" and version("highspy") != version("highspy-extras"):
         raise RuntimeError("HiPO needs highspy and highspy-extras at one version")
     highs = highspy.Highs()
-    options = {
+    options: dict[str, str | float] = {
         "output_flag": False,
         "solver": method,
         "simplex_strategy": 1,  # dual
@@ -108,6 +109,8 @@ def _piqp(lp: LP) -> Timed:
     for name in ("eps_abs", "eps_rel", "eps_duality_gap_abs", "eps_duality_gap_rel"):
         setattr(solver.settings, name, TOLERANCE)
     solver.settings.num_threads = CORES
+    # By default PIQP calls sgpf5y3 infeasible. Every problem here is feasible, so it need not look.
+    solver.settings.eps_primal_inf = solver.settings.eps_dual_inf = sys.float_info.min
     equal = lp.row_lower == lp.row_upper
     unequal = ~equal & (np.isfinite(lp.row_lower) | np.isfinite(lp.row_upper))
     rows = lp.A[equal], lp.row_lower[equal], lp.A[unequal], lp.row_lower[unequal], lp.row_upper[unequal]

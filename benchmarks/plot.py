@@ -26,8 +26,10 @@ def draw(contests: Sequence[Contest], path: Path) -> None:
         axes.plot(times, [row] * len(times), color="0.8")
         for side, time, (solver, colour, label) in zip((-1, 1), times, dots, strict=False):
             axes.plot(time, row, "o" if contest.counts(solver) else ">", color=colour)
-            alignment = {"ha": "right" if side < 0 else "left", "va": "center"}
-            axes.annotate(label, (time, row), (8 * side, 0), textcoords="offset points", size=9, **alignment)
+            align = "right" if side < 0 else "left"
+            axes.annotate(
+                label, (time, row), (8 * side, 0), textcoords="offset points", size=9, ha=align, va="center"
+            )
     axes.plot([], [], "o", color=OUR_COLOUR, label=OURS)
     axes.plot([], [], "o", color=PEER_COLOUR, label="best general solver")
     axes.set(

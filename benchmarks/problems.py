@@ -4,6 +4,7 @@ import csv
 import os
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import networkx as nx
 
@@ -24,7 +25,7 @@ CLIFFS = (
     "dense-column:100",
     "random-entries:2000",
     "own-patterns:2000",
-    "deep-binary:15",
+    "deep-binary:14",
 )
 # In pairs, the second with ten times the scenarios.
 SCALING = ("lsw-storm:200", "lsw-storm:2000", "truss:9830", HEADLINE)
@@ -57,5 +58,7 @@ def load(problem: str) -> nx.DiGraph:
     name, _, size = problem.partition(":")
     if name in GENERATORS:
         return GENERATORS[name](int(size))
-    flags = {flag.removeprefix("--").replace("-", "_"): True for flag in manifest()[name]["flags"].split()}
-    return bqdask.read_smps(*files(name), **flags, **({"sample": int(size), "seed": 0} if size else {}))
+    options: dict[str, Any] = {"sample": int(size), "seed": 0} if size else {}
+    for flag in manifest()[name]["flags"].split():
+        options[flag.removeprefix("--").replace("-", "_")] = True
+    return bqdask.read_smps(*files(name), **options)

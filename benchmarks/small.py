@@ -8,7 +8,7 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from statistics import median
-from timeit import repeat
+from timeit import repeat, timeit
 
 import bqdask
 from benchmarks.generators import truss
@@ -34,7 +34,7 @@ def first_run() -> Iterator[Run]:
     with tempfile.TemporaryDirectory() as empty:
         os.environ["NUMBA_CACHE_DIR"] = empty
         yield Run("running")
-        yield Run("done", *repeat(_solve_from_files, number=1, repeat=1))
+        yield Run("done", timeit(_solve_from_files, number=1))
 
 
 def ten_nodes() -> Iterator[Run]:
