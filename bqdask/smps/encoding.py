@@ -23,7 +23,7 @@ _WIDE_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 # Without a mark, the zero bytes of the first two characters give a wide encoding away.
-_WIDE_ZEROS = {
+_WIDE_ZEROS: dict[tuple[bool, ...], str] = {
     (False, True, False, True): "utf-16-le",
     (True, False, True, False): "utf-16-be",
     (False, True, True, True): "utf-32-le",

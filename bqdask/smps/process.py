@@ -42,10 +42,10 @@ class Process(Protocol):
     def continuous_law(self) -> str | None:
         """The place and name of a law whose outcomes cannot be listed, if there is one."""
 
-    def node_counts(self) -> list[int]:
-        """The nodes in each period of the full tree."""
+    def node_counts(self) -> Sequence[float]:
+        """The nodes in each period of the full tree: exact integers, or infinity."""
 
-    def outcome_counts(self) -> list[float]:
+    def outcome_counts(self) -> Sequence[float]:
         """At most how many different LPs each period has."""
 
     def list_next(self, layers: Sequence[Layer]) -> Layer:

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from functools import partial
 from itertools import accumulate
 from operator import mul
+from pathlib import Path
 
 import networkx as nx
 import numpy as np
@@ -40,7 +41,7 @@ class StochasticProgram:
 
     name: str
     sense: str
-    origin: str  # the file that errors of size name
+    files: list[Path]  # core, time and stoch; or one MPS file
     period_names: list[str]
     templates: list[Template]  # (stage,)
     process: Process
@@ -61,7 +62,7 @@ class StochasticProgram:
             return self._size(list(accumulate([1, *self._branching(sample, 1)], mul)))
         if law := self.process.continuous_law():
             raise InputError(f"{law} has infinitely many outcomes; --sample N (sample=N) draws N of them")
-        return self._size(self.process.node_counts())
+        return self._size(list(map(int, self.process.node_counts())))
 
     def tree(
         self,
@@ -79,7 +80,7 @@ class StochasticProgram:
         """
         layers = list(given.layers) if given else [self.process.root()]
         if sample is None:
-            check_size(self.size(), max_nodes, self.origin)
+            check_size(self.size(), max_nodes, str(self.files[-1]))
             while len(layers) < self.stages:
                 layers.append(self.process.list_next(layers))
         else:
@@ -106,7 +107,9 @@ class StochasticProgram:
         return branching(sample, [self.process.branches(stage) for stage in range(first_stage, self.stages)])
 
     def _draw(self, layers: list[Layer], children: list[int], sampler: Sampler, max_nodes: int) -> None:
-        check_size(self._size(list(accumulate([1] * len(layers) + children, mul))), max_nodes, self.origin)
+        check_size(
+            self._size(list(accumulate([1] * len(layers) + children, mul))), max_nodes, str(self.files[-1])
+        )
         for count in children:
             layers.append(
                 self.process.draw_next(layers, count, partial(sampler.points, layers[-1].nodes, count))

@@ -101,6 +101,4 @@ def _load(
             warnings.warn(note, InputWarning, stacklevel=3)
     templates = split_core(core, periods, entries, " and ".join(map(str, paths[::2])))
     sense = "max" if maximize else core.sense
-    return StochasticProgram(
-        core.name, sense, str(paths[-1]), periods.names, templates, process, len(entries)
-    )
+    return StochasticProgram(core.name, sense, paths, periods.names, templates, process, len(entries))

@@ -99,8 +99,8 @@ class ScenarioReader:
             scenario, names = changes.scenario[change], self._context.periods.names
             entry = self._context.book.entries[entries[changes.position[change]]]
             raise self._source.error(
-                f"scenario {scenarios.names[scenario]} changes {entry.label}, of period {names[entry.period]}, "
-                f"but it has no node of its own before period {names[scenarios.branch[scenario]]}",
+                f"scenario {scenarios.names[scenario]} changes {entry.label}, which is in period "
+                f"{names[entry.period]}, but shares its nodes before {names[scenarios.branch[scenario]]}",
                 self._lines[scenario],
             )
 

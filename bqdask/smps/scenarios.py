@@ -31,7 +31,7 @@ class Changes(NamedTuple):
 def scenario_values(
     scenarios: ScenarioList, period: int, core_values: Floats, changes: Changes
 ) -> tuple[Floats, Ints]:
-    """The data (node, entry) of a period's nodes, in the order of their scenarios, and each scenario's node."""
+    """The data (node, entry) of a period's nodes, in the order of their owners, and each scenario's node."""
     owns = scenarios.branch <= period
     owner = np.where(owns, np.arange(len(owns)), scenarios.parent)
     while not owns[owner].all():
@@ -59,7 +59,8 @@ class Scenarios:
         """`periods` holds the `scenario_values` of each period."""
         probability = scenarios.probability[1:]
         self._layers = [Layer.single(periods[0][0])]
-        above, weight_above = np.zeros(len(probability), np.int64), np.ones(1)
+        above: Ints = np.zeros(len(probability), np.int64)  # each scenario's node in the period before
+        weight_above: np.ndarray = np.ones(1)
         for values, node in periods[1:]:
             # Sorting by parent keeps siblings together, and drops the core's nodes that no scenario uses.
             code, here = np.unique(above * len(values) + node[1:], return_inverse=True)
@@ -82,8 +83,8 @@ class Scenarios:
     def node_counts(self) -> list[int]:
         return [layer.nodes for layer in self._layers]
 
-    def outcome_counts(self) -> list[float]:
-        return list(self.node_counts())
+    def outcome_counts(self) -> list[int]:
+        return self.node_counts()
 
     def list_next(self, layers: Sequence[Layer]) -> Layer:
         full, first, counts = self._families(layers)
@@ -106,7 +107,7 @@ class Scenarios:
         return self._leaf_names[leaves.outcome].tolist()
 
     def _families(self, layers: Sequence[Layer]) -> tuple[Layer, Ints, Ints]:
-        """The next period in full; and in it, the first child and the number of children of each last node."""
+        """The next period in full, and there the first child and the child count of each last node."""
         full, nodes = self._layers[len(layers)], layers[-1].outcome
         counts = np.bincount(full.parent)
         return full, offsets(counts)[nodes], counts[nodes]

@@ -59,7 +59,8 @@ class Source:
     def _read_title(self, keywords: Mapping[str, int]) -> None:
         """Read up to the first header. The title may lack its keyword, or be missing."""
         titled = False
-        for self.line, line in self._unread:
+        for number, line in self._unread:
+            self.line = number
             fields = line.split()
             if not fields or fields[0][0] == "*":
                 continue
@@ -79,7 +80,8 @@ class Source:
         """The lines up to the next header, which is kept for `sections`."""
         self._header = None
         split = self._split
-        for self.line, line in self._unread:
+        for number, line in self._unread:
+            self.line = number
             fields = split(line)
             if not fields or line[0] == "*" or fields[0] == "*":
                 continue

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import reduce
 from itertools import accumulate
-from math import inf, prod
-from operator import mul
+from math import inf
 
 import numpy as np
 
@@ -60,7 +60,7 @@ class Stagewise:
         for period, own_laws in enumerate(self._laws):
             revealed = [entry for law in own_laws for entry in law.entries]
             position_in_layer.update({entry: (period, at) for at, entry in enumerate(revealed)})
-        # For each period's LPs, by the period that reveals them: positions in the LP's data, and in that layer.
+        # By a period, then the period that reveals an entry: its positions in the data and in that layer.
         self._sources: list[dict[int, list[tuple[int, int]]]] = [{} for _ in range(periods)]
         self._widths = [0] * periods
         for number, entry in enumerate(entries):
@@ -69,7 +69,7 @@ class Stagewise:
             self._widths[entry.period] += 1
 
     def root(self) -> Layer:
-        return Layer.single(self._product(0)[0])
+        return Layer.single(self._combinations(0)[0])
 
     def branches(self, period: int) -> bool:
         return self._outcomes(period) > 1
@@ -78,15 +78,14 @@ class Stagewise:
         laws = (law for laws in self._laws for law in laws if isinstance(law, Continuous))
         return next((f"{law.place}: a {law.family} law" for law in laws), None)
 
-    def node_counts(self) -> list[int]:
-        return list(accumulate((int(self._outcomes(period)) for period in range(len(self._laws))), mul))
+    def node_counts(self) -> list[float]:
+        return list(accumulate(map(self._outcomes, range(len(self._laws))), _times))
 
     def outcome_counts(self) -> list[float]:
-        counts = [list(map(self._outcomes, sources)) for sources in self._sources]
-        return [inf if inf in factors else prod(factors) for factors in counts]
+        return [_product_of(map(self._outcomes, sources)) for sources in self._sources]
 
     def list_next(self, layers: Sequence[Layer]) -> Layer:
-        values, probability = self._product(len(layers))
+        values, probability = self._combinations(len(layers))
         parent, outcome = np.divmod(np.arange(layers[-1].nodes * len(values)), len(values))
         return Layer(parent, probability[outcome], outcome, values)
 
@@ -100,7 +99,7 @@ class Stagewise:
     def data(self, layers: Sequence[Layer], period: int) -> tuple[Floats, Ints]:
         sources, nodes = self._sources[period], layers[period].nodes
         outcomes = {}  # of each node's ancestor in the periods that reveal its data
-        ancestor = np.arange(nodes)
+        ancestor: Ints = np.arange(nodes)
         for above in range(period, min(sources, default=period) - 1, -1):
             if above in sources:
                 outcomes[above] = layers[above].outcome[ancestor]
@@ -119,10 +118,10 @@ class Stagewise:
         return None
 
     def _outcomes(self, period: int) -> float:
-        counts = [len(law.values) if isinstance(law, Discrete) else inf for law in self._laws[period]]
-        return inf if inf in counts else prod(counts)
+        counts = (len(law.values) if isinstance(law, Discrete) else inf for law in self._laws[period])
+        return _product_of(counts)
 
-    def _product(self, period: int) -> tuple[Floats, Floats]:
+    def _combinations(self, period: int) -> tuple[Floats, Floats]:
         """Every combination of the period's outcomes, with the last law varying fastest."""
         count = stride = int(self._outcomes(period))
         columns, probability = [np.empty((count, 0))], np.ones(count)
@@ -133,3 +132,12 @@ class Stagewise:
             columns.append(law.values[outcome])
             probability *= law.probability[outcome]
         return np.hstack(columns), probability
+
+
+def _product_of(counts: Iterable[float]) -> float:
+    return reduce(_times, [1, *counts])
+
+
+def _times(count: float, other: float) -> float:
+    """An integer beyond the range of floats cannot be multiplied by infinity."""
+    return inf if inf in (count, other) else count * other

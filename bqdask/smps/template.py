@@ -71,7 +71,7 @@ class Template:
         matrices = _shared(self._matrices, values, matrix_entries)
         self._check_column_bounds(values)
         names = repeat(self.column_names), repeat(self.row_names)
-        return list(map(NodeLP.assemble, c, lower, upper, row_lower, row_upper, constants, matrices, *names))
+        return NodeLP.assemble_many(c, lower, upper, row_lower, row_upper, constants, matrices, *names)
 
     def _row_bounds(self, values: Floats) -> list[tuple[Floats, Floats]]:
         rhs, ranges = self.vectors["rhs"].filled(values), self.vectors["range"].filled(values)
@@ -96,7 +96,8 @@ class Template:
             at = tuple(np.argwhere(impossible)[0])
             lower, upper = np.broadcast_arrays(lower, upper)
             raise InputError(
-                f"{self.origin}: {kind} {names[at[1]]} has the impossible bounds [{lower[at]:g}, {upper[at]:g}]"
+                f"{self.origin}: {kind} {names[at[1]]} has the impossible bounds "
+                f"[{lower[at]:g}, {upper[at]:g}]"
             )
 
 

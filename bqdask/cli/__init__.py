@@ -1,0 +1,53 @@
+"""The `bqdask` command.
+
+A command is a module with `configure(parser)` and `run(options) -> exit code`, whose docstring is its help.
+It imports the rest of bqdask inside `run`, so that `--help` answers at once.
+"""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+
+from bqdask.cli import export, info, solve
+from bqdask.cli.console import Exit, messages_on_stderr, print_error
+from bqdask.errors import InputError
+from bqdask.version import __version__
+
+COMMANDS = {"solve": solve, "info": info, "export": export}
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command line, and return its exit code."""
+    options = _parse(arguments)
+    try:
+        with messages_on_stderr(options.quiet):
+            code = COMMANDS[options.command].run(options)
+        sys.stdout.flush()
+        return code
+    except BrokenPipeError:
+        # The reader has left, as `head` does. Python would complain again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return Exit.NOT_OPTIMAL
+    except (InputError, ModuleNotFoundError, OSError) as error:
+        print_error(str(error))
+        return Exit.BAD_INPUT
+    except MemoryError as error:
+        print_error(str(error) or "out of memory; --sample N draws a smaller tree")
+        return Exit.BAD_INPUT
+    except KeyboardInterrupt:
+        print_error("interrupted")
+        return Exit.NOT_OPTIMAL
+
+
+def _parse(arguments: Sequence[str] | None) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        prog="bqdask",
+        description="Solve multistage stochastic linear programs by Birge-Qi factorization on Dask.",
+        epilog="Exit codes: 0 for success, 1 for a status other than optimal, 2 for bad input.",
+    )
+    parser.add_argument("--version", action="version", version=f"bqdask {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, command in COMMANDS.items():
+        command.configure(commands.add_parser(name, help=command.__doc__, description=command.__doc__))
+    return parser.parse_args(arguments)

@@ -1,0 +1,71 @@
+"""Describe a problem's stages and size, without building its tree."""
+
+from __future__ import annotations
+
+import argparse
+from math import inf
+from typing import TYPE_CHECKING, Any
+
+from bqdask.cli import console, reading
+from bqdask.smps.size import SAMPLE_ADVICE, show_count
+
+if TYPE_CHECKING:
+    from bqdask.smps.program import StochasticProgram
+
+# The table of a longer problem shows its first and last stages only.
+SHOWN_STAGES = 24
+
+_TOTALS = ("scenarios", "nodes", "rows", "columns", "nonzeros")
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    reading.add_reading_options(parser)
+    console.add_output_options(parser)
+
+
+def run(options: argparse.Namespace) -> int:
+    facts = _facts(reading.load_program(options), options.sample)
+    if options.json:
+        console.print_json(facts)
+        return console.Exit.SUCCESS
+    console.print_facts(
+        {name.replace("_", " "): _text(value) for name, value in facts.items() if name != "periods"}
+    )
+    print()
+    _print_periods(facts["periods"])
+    if facts["nodes"] > options.max_nodes:
+        print(f"\nThis tree is too large to build: {SAMPLE_ADVICE}.")
+    return console.Exit.SUCCESS
+
+
+def _facts(program: StochasticProgram, sample: int | list[int] | None) -> dict[str, Any]:
+    is_countable = sample is not None or program.is_finite
+    size = program.size(sample if is_countable else 1)
+    periods = [stage._asdict() for stage in size.stages]
+    if not is_countable:
+        for period, nodes in zip(periods, program.process.node_counts(), strict=True):
+            period["nodes"] = nodes
+    return {
+        "name": program.name,
+        "sense": program.sense,
+        "stages": program.stages,
+        "random_entries": program.random_entries,
+        **{name: getattr(size, name) if is_countable else inf for name in _TOTALS},
+        "periods": periods,
+    }
+
+
+def _print_periods(periods: list[dict[str, Any]]) -> None:
+    lines = [list(map(_text, period.values())) for period in periods]
+    if len(lines) > SHOWN_STAGES:
+        lines[SHOWN_STAGES // 2 : -SHOWN_STAGES // 2] = [["...", "", "", "", ""]]
+    lines.insert(0, ["period", "nodes", "rows each", "columns each", "nonzeros each"])
+    name_width, *widths = (max(map(len, column)) for column in zip(*lines, strict=True))
+    for name, *counts in lines:
+        print("  ".join([name.ljust(name_width), *map(str.rjust, counts, widths)]).rstrip())
+
+
+def _text(value: str | float) -> str:
+    if isinstance(value, int):
+        return show_count(value)
+    return value if isinstance(value, str) else "infinitely many"

@@ -1,0 +1,44 @@
+"""The options of every command that solves: where it runs, and when it stops."""
+
+import argparse
+from typing import Any
+
+from bqdask.cli import values
+from bqdask.smps.size import SAMPLE_ADVICE, TreeSize, check_memory
+
+# A solve takes several times this for each row and column, so nothing that could run is refused.
+LEAST_BYTES_PER_UNKNOWN = 64
+
+_SOLVE_ARGUMENTS = ("scheduler", "workers", "partitions", "checkpoint", "tol", "max_iter", "time_limit")
+
+
+def add_running_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("running").add_argument
+    add(
+        "--scheduler",
+        type=values.scheduler,
+        metavar="NAME",
+        help="sync, threads (default), processes, or the address of a Dask scheduler",
+    )
+    add("--workers", type=values.count, metavar="N", help="threads or processes (default: one for each core)")
+    add("--partitions", type=values.count, metavar="N", help="pieces to cut the tree into")
+    add("--checkpoint", metavar="DIR", help="save progress in this folder, and resume from it")
+
+    add = parser.add_argument_group("stopping").add_argument
+    add("--tol", type=values.tolerance, help="largest relative residual and gap (default: 1e-8)")
+    add("--max-iter", type=values.count_or_zero, metavar="N", help="stop after N iterations")
+    add("--time-limit", type=values.seconds, metavar="SECONDS", help="stop after this long")
+
+
+def solve_arguments(options: argparse.Namespace) -> dict[str, Any]:
+    """The keyword arguments of `bqdask.solve` that the command line sets."""
+    return {name: value for name in _SOLVE_ARGUMENTS if (value := getattr(options, name)) is not None}
+
+
+def check_room_to_solve(size: TreeSize, options: argparse.Namespace) -> None:
+    """Refuse a tree that this machine cannot solve, before time goes into building it."""
+    is_local = options.scheduler in (None, *values.LOCAL_SCHEDULERS)
+    if is_local and size.nodes <= options.max_nodes:
+        needed = size.memory + LEAST_BYTES_PER_UNKNOWN * (size.rows + size.columns)
+        task = f"solving the tree of {size}, with {size.columns:,} columns,"
+        check_memory(needed, task, f"{SAMPLE_ADVICE}; --scheduler ADDRESS solves on a cluster")

@@ -1,0 +1,118 @@
+"""Solve a problem, and print its optimum and first-stage decisions."""
+
+from __future__ import annotations
+
+import argparse
+from importlib import import_module
+from time import perf_counter
+from typing import TYPE_CHECKING, Any
+
+import bqdask
+from bqdask.cli import console, reading, running
+
+if TYPE_CHECKING:
+    from bqdask.result.result import Result
+    from bqdask.smps.size import TreeSize
+
+# More decisions than this would push the status off the screen.
+SHOWN_DECISIONS = 20
+# An infeasible tree can miss a row in each of a million nodes.
+LISTED_VIOLATIONS = 100
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    reading.add_reading_options(parser)
+    running.add_running_options(parser)
+    console.add_output_options(parser).add_argument(
+        "--output", metavar="FILE", help="write the whole solution as .csv, .json or .parquet"
+    )
+
+
+def run(options: argparse.Namespace) -> int:
+    from bqdask.report.progress import IterationLog
+
+    if options.output is not None:
+        from bqdask.result.storage import check_solution_path
+
+        check_solution_path(options.output)
+
+    import_module("bqdask.smps.reader")  # before the clock starts: importing is not reading
+    started = perf_counter()
+    program = reading.load_program(options)
+    size = program.size(options.sample)
+    running.check_room_to_solve(size, options)
+    tree = reading.build_tree(program, options)
+    read_seconds = perf_counter() - started
+
+    log = None
+    if stream := console.progress_stream(options):
+        print(reading.headline(program, size), file=stream, flush=True)
+        log = IterationLog(stream)
+    result = bqdask.solve(tree, callback=log, **running.solve_arguments(options))
+    seconds = {"read": read_seconds, **result.seconds}
+    try:
+        if options.output is not None:
+            result.write(options.output)
+    finally:  # a full disk must not cost the user the summary too
+        if options.json:
+            console.print_json(_facts(result, size, seconds))
+        else:
+            _print_summary(result, seconds, after_log=log is not None)
+    return console.Exit.SUCCESS if result.status == "optimal" else console.Exit.NOT_OPTIMAL
+
+
+def _facts(result: Result, size: TreeSize, seconds: dict[str, float]) -> dict[str, Any]:
+    measures = ("status", "objective", "iterations", "primal_residual", "dual_residual", "gap")
+    return {
+        **{name: getattr(result, name) for name in measures},
+        **reading.size_facts(size),
+        "first_stage": result.first_stage,
+        "seconds": seconds,
+        **_diagnosis(result),
+    }
+
+
+def _diagnosis(result: Result) -> dict[str, Any]:
+    from bqdask.result.records import Infeasibility
+
+    certificate = result.certificate
+    if certificate is None:
+        return {}
+    if isinstance(certificate, Infeasibility):
+        violations = [violation._asdict() for violation in certificate.violations[:LISTED_VIOLATIONS]]
+        evidence = {"margin": certificate.margin, "violations": violations}
+    else:
+        ray = [
+            {"node": node, "column": column, "value": value} for node, column, value in certificate.columns
+        ]
+        evidence = {"slope": certificate.slope, "ray": ray}
+    return {"diagnosis": str(certificate), "certificate": evidence}
+
+
+def _print_summary(result: Result, seconds: dict[str, float], after_log: bool) -> None:
+    facts: dict[str, str] = {"status": result.status}
+    if result.certificate is None:
+        facts["objective"] = f"{result.objective:.10g}"
+        facts["residuals"] = (
+            f"primal {result.primal_residual:.1e}, dual {result.dual_residual:.1e}, gap {result.gap:.1e}"
+        )
+    facts["iterations"] = str(result.iterations)
+    facts["seconds"] = ", ".join(f"{name} {value:.2f}" for name, value in seconds.items())
+    if after_log:
+        print()
+    console.print_facts(facts)
+    if result.certificate is not None:
+        print(f"\n{result.certificate}")
+    elif decisions := result.first_stage:
+        _print_decisions(decisions)
+
+
+def _print_decisions(decisions: dict[str, float]) -> None:
+    largest = set(sorted(decisions, key=lambda name: -abs(decisions[name]))[:SHOWN_DECISIONS])
+    if len(largest) < len(decisions):
+        print(
+            f"\nfirst stage: the {len(largest)} largest of {len(decisions):,}; --output FILE writes them all"
+        )
+    else:
+        print("\nfirst stage")
+    console.print_facts({name: f"{value:.7g}" for name, value in decisions.items() if name in largest}, "  ")

@@ -1,0 +1,54 @@
+"""Readers of option values. argparse reports what they refuse, with the option's name."""
+
+from argparse import ArgumentTypeError
+from math import inf, nan
+
+LOCAL_SCHEDULERS = ("sync", "threads", "processes")
+
+
+def count(text: str) -> int:
+    return _whole(text, least=1)
+
+
+def count_or_zero(text: str) -> int:
+    return _whole(text, least=0)
+
+
+def sample_sizes(text: str) -> int | list[int]:
+    return list(map(count, text.split(","))) if "," in text else count(text)
+
+
+def tolerance(text: str) -> float:
+    if not 0 < _real(text) < 1:
+        raise ArgumentTypeError(f"expected a number between 0 and 1, not {text!r}")
+    return float(text)
+
+
+def seconds(text: str) -> float:
+    if not 0 <= _real(text) <= inf:
+        raise ArgumentTypeError(f"expected a number of seconds, not {text!r}")
+    return float(text)
+
+
+def scheduler(text: str) -> str:
+    if text not in LOCAL_SCHEDULERS and ":" not in text:
+        raise ArgumentTypeError(
+            f"expected {', '.join(LOCAL_SCHEDULERS)} or an address such as tcp://host:8786, not {text!r}"
+        )
+    return text
+
+
+def _whole(text: str, least: int) -> int:
+    if text.strip().isdecimal() and int(text) >= least:
+        return int(text)
+    value = _real(text)  # a count may be written as 2e6
+    if not (value.is_integer() and value >= least):
+        raise ArgumentTypeError(f"expected a whole number, {least} or more, not {text!r}")
+    return int(value)
+
+
+def _real(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        return nan

@@ -1,0 +1,1 @@
+"""What people read: the iteration log, plots and reports."""

@@ -1,0 +1,47 @@
+"""The iteration log."""
+
+import sys
+from typing import TextIO
+
+from bqdask.result.records import Iteration
+
+_HEADER = (
+    f"{'iter':>4}  {'primal objective':>16}  {'dual objective':>16}  {'p.resid':>7}  {'d.resid':>7}  "
+    f"{'gap':>7}  {'p.step':>6}  {'d.step':>6}  {'seconds':>7}"
+)
+_PHASES = {
+    "optimize": "Back to the original objective.",
+    "feasibility": "No optimum in sight: minimizing how far the rows are missed.",
+    "ray": "No optimum in sight: looking for a ray along which the objective improves without end.",
+}
+
+
+class IterationLog:
+    """A callback for `solve` that prints a line for each iteration, to stdout unless a file is given.
+
+    >>> log = IterationLog()
+    >>> log(Iteration(1, 2210.5, 1980.25, 3e-4, 0.0, 0.1, 0.99, 1.0, 0.02, "optimize"))
+    iter  primal objective    dual objective  p.resid  d.resid      gap  p.step  d.step  seconds
+       1    2.21050000e+03    1.98025000e+03  3.0e-04  0.0e+00  1.0e-01   0.990   1.000     0.02
+    """
+
+    def __init__(self, file: TextIO | None = None) -> None:
+        self._file = file
+        self._phase: str | None = None
+
+    def __call__(self, iteration: Iteration) -> None:
+        lines = []
+        if iteration.phase != (self._phase or "optimize"):
+            lines.append(_PHASES.get(iteration.phase, f"Phase: {iteration.phase}."))
+        if iteration.phase != self._phase:
+            lines.append(_HEADER)
+        self._phase = iteration.phase
+        print(*lines, _line(iteration), sep="\n", file=self._file or sys.stdout, flush=True)
+
+
+def _line(at: Iteration) -> str:
+    return (
+        f"{at.number:4}  {at.primal_objective:16.8e}  {at.dual_objective:16.8e}  "
+        f"{at.primal_residual:7.1e}  {at.dual_residual:7.1e}  {at.gap:7.1e}  "
+        f"{at.primal_step:6.3f}  {at.dual_step:6.3f}  {at.seconds:7.2f}"
+    )

@@ -1,0 +1,69 @@
+"""A tree's extensive form as an MPS file."""
+
+from __future__ import annotations
+
+import gzip
+from collections.abc import Sequence
+from pathlib import Path
+
+import networkx as nx
+import numpy as np
+
+from bqdask.arrays import distinct, offsets, ranges
+from bqdask.files import atomic_path, check_writable
+from bqdask.model.extensive import extensive_form
+from bqdask.model.tree import FlatTree
+from bqdask.smps.locate import PathLike
+from bqdask.smps.mps_text import MpsLP, row_form, write_lp
+from bqdask.smps.names import safe_names
+
+
+def write_mps(tree: nx.DiGraph, path: PathLike) -> None:
+    """Write the extensive form as free-format MPS, whole or not at all. A name ending in .gz is compressed.
+
+    Costs are multiplied by their node's probability. In a tree of several nodes, every name ends in its
+    node's position in breadth-first order: `BUILD_0` is a column of the root.
+
+    Raises ModelError for a malformed tree, and InputError if the file cannot be written.
+
+    >>> import bqdask, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     write_mps(bqdask.read_smps("graphs/plant"), f"{folder}/plant.mps")
+    ...     bqdask.read_smps(f"{folder}/plant.mps").nodes[0]["lp"]
+    <NodeLP: 20 rows, 24 columns>
+    """
+    check_writable(path)
+    form = extensive_form(tree)
+    matrix = form.A.tocoo()
+    row_types, (rhs,), (row_ranges,) = row_form(form.row_lower[None], form.row_upper[None])
+    lp = MpsLP(
+        name=str(tree.name or "TREE"),
+        sense=form.sense,
+        constant=form.constant,
+        column_names=_names(form.tree, [lp.column_names for lp in form.tree.lps]),
+        c=form.c,
+        lower=form.lower,
+        upper=form.upper,
+        row_names=_names(form.tree, [lp.row_names for lp in form.tree.lps]),
+        row_types=row_types,
+        rhs=rhs,
+        ranges=row_ranges,
+        has_range=row_ranges != 0,
+        rows=matrix.row,
+        columns=matrix.col,
+        values=matrix.data,
+    )
+    opener = gzip.open if Path(path).suffix.lower() == ".gz" else open
+    with atomic_path(path) as temporary, opener(temporary, "wt", encoding="utf-8") as file:
+        write_lp(file, lp)
+
+
+def _names(tree: FlatTree, names_of_lps: list[Sequence[str]]) -> np.ndarray:
+    lists, which = distinct(names_of_lps)
+    sizes, list_of_node = np.array(list(map(len, lists))), which[tree.lp_index]
+    pool = np.array([name for names in lists for name in safe_names(names)], object)
+    names = pool[ranges(offsets(sizes)[list_of_node], sizes[list_of_node])]
+    if len(tree.nodes) == 1:
+        return names
+    suffixes = np.array(list(map("_{}".format, range(len(tree.nodes)))), object)
+    return names + suffixes.repeat(sizes[list_of_node])
