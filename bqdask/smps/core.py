@@ -11,13 +11,12 @@ import numpy as np
 
 from bqdask.arrays import Floats
 from bqdask.errors import InputError
-from bqdask.smps.source import Fields, Source, is_number
+from bqdask.smps.source import SENSES, Fields, Source, is_number
 
 # In `Core.row_index`, the numbers of the N rows, which are no constraints.
 OBJECTIVE, FREE = -1, -2
 
 _SECTIONS = {"OBJSENSE": 1, "OBJNAME": 1, "ROWS": 0, "COLUMNS": 0, "RHS": 1, "RANGES": 1, "BOUNDS": 1}
-_SENSES = {"MIN": "min", "MINIMIZE": "min", "MAX": "max", "MAXIMIZE": "max"}
 _BOUNDS_WITH_VALUE = ("UP", "LO", "FX", "UI", "LI")
 _BOUNDS_WITHOUT_VALUE = {"FR": (-inf, inf), "MI": (-inf, None), "PL": (None, inf), "BV": (0.0, 1.0)}
 
@@ -99,8 +98,8 @@ class _CoreReader:
             self.core.objective_name = words[0]
         elif section == "OBJNAME":
             raise self.source.error("OBJNAME takes one row's name, and comes before ROWS", header)
-        elif len(words) == 1 and words[0].upper() in _SENSES:
-            self.core.sense = _SENSES[words[0].upper()]
+        elif len(words) == 1 and words[0].upper() in SENSES:
+            self.core.sense = SENSES[words[0].upper()]
         else:
             raise self.source.error("OBJSENSE must be followed by MIN or MAX", header)
 

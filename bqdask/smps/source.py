@@ -15,6 +15,8 @@ from bqdask.smps.encoding import read_lines
 Fields = list[str]
 Parsed = TypeVar("Parsed")
 
+SENSES = {"MIN": "min", "MINIMIZE": "min", "MAX": "max", "MAXIMIZE": "max"}
+
 _TITLES = ("NAME", "TIME", "STOCH")
 # Known by name, so that they are refused even where their header is indented.
 _UNSUPPORTED = dict.fromkeys(
@@ -23,6 +25,9 @@ _UNSUPPORTED = dict.fromkeys(
 _FIXED_FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, None))
 _FIXED_GAPS = ((0, 1), (3, 4), (12, 14), (22, 24), (36, 39), (47, 49))
 _SPELLINGS = str.maketrans({"D": "e", "d": "e", "\N{MINUS SIGN}": "-"})
+# A code such as G, UP or SC begins a line of data, wherever it stands.
+_LONGEST_CODE = 2
+# Of a faulty line, a message shows this many characters.
 _LONGEST_QUOTE = 70
 
 
@@ -95,7 +100,7 @@ class Source:
         word, indented = fields[0].upper(), line[0].isspace()
         if word in keywords and len(fields) - 1 <= keywords[word]:
             return True
-        if indented or len(word) <= 2 or any(map(is_number, fields[1:])):
+        if indented or len(word) <= _LONGEST_CODE or word in SENSES or any(map(is_number, fields[1:])):
             return False
         return word in keywords or self._indents_data
 
