@@ -41,7 +41,7 @@ def tree_from_outcomes(root: Any, stages: Iterable[Any], *, sense: str = "min") 
     >>> len(tree), tree.edges["root/wet", "root/wet/dry"]
     (7, {'probability': 0.3})
     """
-    steps = []
+    steps, paths, total = [], 1, 1
     for stage, outcomes in enumerate(_listed(stages), 1):
         names, pairs = _named(outcomes, stage)
         for name, pair in zip(names, pairs, strict=True):
@@ -52,7 +52,9 @@ def tree_from_outcomes(root: Any, stages: Iterable[Any], *, sense: str = "min") 
                 )
         probability = distribution([pair[0] for pair in pairs], names, f"stage {stage}")
         steps.append((names, [pair[1] for pair in pairs], probability))
-    _check_size(np.cumprod([1.0, *(len(names) for names, _, _ in steps)]).sum())
+        paths *= len(names)
+        total += paths
+        _check_size(total, stage)
 
     layers = [Layer.root(root)]
     for names, data, probability in steps:
@@ -85,10 +87,10 @@ def tree_from_markov(
     steps = _markov_steps(_listed(stages), transition, start)
     paths: np.ndarray = np.ones(1)  # the number of nodes in each state
     total = 1.0
-    for step in steps:
+    for stage, step in enumerate(steps, 1):
         paths = np.bincount(step.target, paths.repeat(step.counts), len(step.names))
         total += paths.sum()
-    _check_size(total)
+        _check_size(total, stage)
 
     layers = [Layer.root(root)]
     state: Ints = np.zeros(1, np.int64)
@@ -179,9 +181,9 @@ def _children(
     return Layer(labels, parent, conditional, pick(data, which))
 
 
-def _check_size(nodes: float) -> None:
+def _check_size(nodes: float, stage: int) -> None:
     if nodes * BYTES_PER_NODE > psutil.virtual_memory().total:
         raise ModelError(
-            f"the tree would have {nodes:.3g} nodes, which cannot fit in this machine's memory: "
+            f"by stage {stage} the tree has {nodes:,.0f} nodes, which cannot fit in this machine's memory: "
             "use fewer stages or outcomes, or give a sample of its paths to tree_from_table"
         )

@@ -1,0 +1,234 @@
+import networkx as nx
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+
+import bqdask
+from bqdask import ModelError, tree_from_outcomes, tree_from_pyomo
+from tests.builders.pyomo_reference import optimum
+
+
+def demands(stages=2):
+    return tree_from_outcomes(3, [[(0.3, 2), (0.7, 6)]] * stages)
+
+
+def stock(stage, demand, parent):
+    model = pyo.ConcreteModel()
+    model.demand = pyo.Param(initialize=demand, mutable=True)
+    model.buy = pyo.Var(["near", "far"], bounds=(0, 8))
+    model.keep = pyo.Var(within=pyo.NonNegativeReals)
+    model.meet = pyo.Constraint(
+        expr=(parent.keep if parent else 0) + sum(model.buy.values()) - model.keep == demand
+    )
+    model.cost = pyo.Objective(
+        expr=(1 + stage) * model.buy["near"] + 2.5 * model.buy["far"] + 0.1 * model.keep + 1
+    )
+    return model
+
+
+def with_extra(extend):
+    def build(stage, demand, parent):
+        model = stock(stage, demand, parent)
+        extend(model, stage, parent)
+        return model
+
+    return build
+
+
+class WholeParent:
+    def __init__(self, model, parent):
+        self.model, self.parent = model, parent
+
+    def __getattr__(self, name):
+        return getattr(self.model, name)
+
+
+def as_one_model(tree, build):
+    """Every node's model as a block of one, with nothing shared or translated."""
+    whole, terms = pyo.ConcreteModel(), []
+
+    def add(node, parent, probability):
+        model = build(tree.nodes[node]["stage"], tree.nodes[node]["data"], parent)
+        whole.add_component(node, model)
+        model.cost.deactivate()
+        terms.append(probability * model.cost.expr)
+        for _, child, p in tree.out_edges(node, data="probability"):
+            add(child, WholeParent(model, parent), probability * p)
+
+    add("root", None, 1.0)
+    whole.total = pyo.Objective(expr=sum(terms), sense=whole.root.cost.sense)
+    return whole
+
+
+def maximize(model, stage, parent):
+    model.cost.expr, model.cost.sense = -model.cost.expr, pyo.maximize
+
+
+def add_a_range(model, stage, parent):
+    model.mix = pyo.Constraint(expr=(-1.5, model.buy["near"] - model.buy["far"] + 1, 2))
+
+
+def reach_the_grandparent(model, stage, parent):
+    if parent and parent.parent:
+        model.slow = pyo.Constraint(expr=model.buy["far"] <= 0.2 * parent.parent.keep)
+
+
+def pay_for_the_parents_stock(model, stage, parent):
+    if parent:
+        model.cost.expr += 0.2 * model.demand * parent.keep
+
+
+def read_the_parents_data(model, stage, parent):
+    if parent:
+        model.reserve = pyo.Constraint(expr=model.keep >= parent.demand)
+
+
+def read_the_parents_bound(model, stage, parent):
+    model.keep.setub(pyo.value(model.demand))
+    if parent:
+        model.reserve = pyo.Constraint(expr=model.keep >= parent.keep.ub / 4)
+
+
+def use_the_parents_expression(model, stage, parent):
+    model.growth = pyo.Expression(expr=model.keep - (parent.keep if parent else 0))
+    if parent:
+        model.steady = pyo.Constraint(expr=model.growth >= parent.growth - 1)
+
+
+def refer_to_the_parents_variable(model, stage, parent):
+    if parent:
+        model.before = pyo.Reference(parent.keep)
+    if stage > 1:
+        model.slow = pyo.Constraint(expr=model.keep >= parent.before[None] / 2)
+
+
+def fix_a_variable(model, stage, parent):
+    model.keep.fix(stage + 1)
+
+
+def multiply_by_a_fixed_variable(model, stage, parent):
+    model.rate = pyo.Var(within=pyo.Integers)
+    model.rate.fix(pyo.value(model.demand))
+    model.cost.expr += (parent.rate if parent else model.rate) * model.buy["near"]
+
+
+def decide_only_for_the_children(model, stage, parent):
+    model.plant = pyo.Block()
+    model.plant.booked = pyo.Var(bounds=(1, 2))
+    if parent:
+        model.plant.limit = pyo.Constraint(expr=model.buy["far"] <= parent.plant.booked)
+
+
+@pytest.mark.parametrize(
+    "extend",
+    [
+        maximize,
+        add_a_range,
+        reach_the_grandparent,
+        pay_for_the_parents_stock,
+        read_the_parents_data,
+        read_the_parents_bound,
+        use_the_parents_expression,
+        refer_to_the_parents_variable,
+        fix_a_variable,
+        multiply_by_a_fixed_variable,
+        decide_only_for_the_children,
+    ],
+)
+def test_the_tree_has_the_optimum_of_the_models_joined_in_pyomo(extend):
+    result = bqdask.solve(tree_from_pyomo(demands(3), with_extra(extend)))
+    assert result.status == "optimal"
+    assert result.objective == pytest.approx(optimum(as_one_model(demands(3), with_extra(extend))), rel=1e-6)
+
+
+def test_names_and_ranges_are_pyomos():
+    def add_a_wide_range(model, stage, parent):
+        model.mix = pyo.Constraint(expr=(0.1, model.keep, 1e19))
+
+    lp = tree_from_pyomo(demands(), with_extra(add_a_wide_range)).nodes["root/1"]["lp"]
+    assert (lp.column_names, lp.row_names) == (("buy[near]", "buy[far]", "keep"), ("meet", "mix"))
+    assert (lp.row_lower.tolist(), lp.row_upper.tolist()) == ([6, 0.1], [6, 1e19])
+
+
+def test_a_fixed_variable_has_its_value_and_reduced_cost():
+    result = bqdask.solve(tree_from_pyomo(demands(0), with_extra(fix_a_variable)))
+    keep = result.variables().set_index("name").loc["keep"]
+    assert (keep["value"], keep["reduced_cost"]) == pytest.approx((1, 1.1), abs=1e-6)
+
+
+def test_build_runs_once_for_each_stage_and_outcome():
+    calls = []
+    data = demands(6)
+    tree = tree_from_pyomo(data, with_extra(lambda model, stage, parent: calls.append(stage)))
+    assert (len(tree), len(calls)) == (127, 13)
+    assert "lp" not in data.nodes["root"]
+
+
+def test_a_hand_made_tree_passes_its_attributes():
+    tree = nx.DiGraph([("now", "later")])
+    nx.set_node_attributes(tree, {"now": 1, "later": 4}, "demand")
+    built = tree_from_pyomo(tree, lambda stage, data, parent: stock(stage, data["demand"], parent))
+    assert [lp.row_lower[0] for _, lp in built.nodes(data="lp")] == [1, 4]
+
+
+def test_a_node_needs_no_objective_rows_or_variables():
+    def build(stage, data, parent):
+        model = pyo.ConcreteModel()
+        if stage == 0:
+            model.x = pyo.Var(bounds=(0, 9))
+        if stage == 2:
+            model.floor = pyo.Constraint(expr=parent.parent.x >= data)
+            model.cost = pyo.Objective(expr=parent.parent.x)
+        return model
+
+    assert bqdask.solve(tree_from_pyomo(demands(), build)).objective == pytest.approx(6, rel=1e-6)
+
+
+def test_integers_are_relaxed_only_on_request():
+    build = with_extra(lambda model, *_: model.add_component("open", pyo.Var([1], within=pyo.Binary)))
+    with pytest.raises(ModelError, match=r"node 'root': variable open\[1\] .*relax_integers=True"):
+        tree_from_pyomo(demands(), build)
+    lp = tree_from_pyomo(demands(), build, relax_integers=True).nodes["root"]["lp"]
+    assert (lp.lower[-1], lp.upper[-1]) == (0, 1)
+
+
+STRANGER = stock(0, 1, None)
+
+
+@pytest.mark.parametrize(
+    ("component", "message"),
+    [
+        (lambda m, up: pyo.Constraint(expr=m.keep * up.keep <= 1), r"\(odd\) contains nonlinear"),
+        (lambda m, up: pyo.Constraint(expr=abs(m.keep) <= 1), r"\(odd\) contains nonlinear"),
+        (lambda m, up: pyo.Objective(expr=m.keep**2), r"\(odd\) contains nonlinear"),
+        (lambda m, up: pyo.Objective(expr=m.keep), "cost and odd are both active"),
+        (lambda m, up: pyo.SOSConstraint(var=m.buy, sos=1), "odd"),
+        (lambda m, up: pyo.Constraint(expr=m.demand <= -1), "infeasible constraint, 'odd'"),
+        (lambda m, up: pyo.Constraint(expr=STRANGER.keep <= 1), "keep is neither its own nor an ancestor's"),
+        (lambda m, up: pyo.Constraint(expr=np.nan * m.keep <= 1), "(?i:nan)"),
+    ],
+)
+def test_what_is_no_lp_is_refused_by_node_and_component(component, message):
+    def extend(model, stage, parent):
+        if parent:
+            model.odd = component(model, parent)
+
+    with pytest.raises(ModelError, match=f"node 'root/0': .*{message}"):
+        bqdask.extensive_form(tree_from_pyomo(demands(), with_extra(extend)))
+
+
+@pytest.mark.parametrize(
+    ("build", "message"),
+    [
+        (lambda *_: None, "node 'root': a Pyomo ConcreteModel must be returned"),
+        (lambda *_: pyo.AbstractModel(), "node 'root': the model is abstract"),
+        (lambda *_: STRANGER, "node 'root/0': build returned another node's model"),
+        (
+            with_extra(lambda m, stage, up: stage and maximize(m, stage, up)),
+            "'root' minimizes .*'root/0' max",
+        ),
+    ],
+)
+def test_a_wrong_model_is_refused_by_node(build, message):
+    with pytest.raises(ModelError, match=message):
+        tree_from_pyomo(demands(), build)
