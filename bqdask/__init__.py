@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from bqdask.smps.mps_writer import write_mps
     from bqdask.smps.reader import load_smps, read_smps
     from bqdask.smps.smps_writer import write_smps
+    from bqdask.solver.factorize import Factors, factorize
+    from bqdask.solver.solve import solve
 
 # Names load on first use, so that `bqdask --help` waits for neither numba nor Dask.
 _HOMES = {
@@ -26,6 +28,9 @@ _HOMES = {
     "ModelError": "errors",
     "NodeLP": "model.node",
     "Result": "result.result",
+    "Factors": "solver.factorize",
+    "factorize": "solver.factorize",
+    "solve": "solver.solve",
     "extensive_form": "model.extensive",
     "load_smps": "smps.reader",
     "read_smps": "smps.reader",
@@ -40,6 +45,7 @@ _HOMES = {
 }
 
 __all__ = [
+    "Factors",
     "InputError",
     "InputWarning",
     "ModelError",
@@ -47,9 +53,11 @@ __all__ = [
     "Result",
     "__version__",
     "extensive_form",
+    "factorize",
     "load_smps",
     "read_smps",
     "read_solution",
+    "solve",
     "tree_from_markov",
     "tree_from_mpisppy",
     "tree_from_outcomes",

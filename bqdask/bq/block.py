@@ -1,0 +1,85 @@
+"""Opening a block, and its exchanges with its nodes' parents and children."""
+
+from typing import NamedTuple
+
+from bqdask.bq.forest import Frame
+from bqdask.bq.lanes import Lanes, between, lanes_at, total, where
+from bqdask.bq.layout import BLOCK, LAYOUT, LINK
+from bqdask.bq.pointers import Address, Pointer, Record, doubles_at, indices_at, record_at
+from bqdask.jit import routine
+
+# Scratch vectors for a kernel's own use, each of a node's length. The factorization has its own after them.
+WORK_VECTORS = 3
+
+
+class Block(NamedTuple):
+    layout: Record  # LAYOUT
+    at: Record  # BLOCK
+    indices: Pointer
+    links: Address
+    data: Lanes  # (slot,)
+    work: Lanes
+
+
+@routine
+def open_block(frame: Frame, lanes: tuple[int, ...], number: int, previous: int) -> Block:
+    """Lay out a block's data in scratch. After a block of the same group, only the patch needs writing."""
+    at = record_at(frame.blocks, number, BLOCK)
+    layout = record_at(frame.layouts, at.group, LAYOUT)
+    indices, data = indices_at(frame.indices, 0), lanes_at(frame.data, 0, lanes)
+    if not frame.first <= previous < frame.last or record_at(frame.blocks, previous, BLOCK).group != at.group:
+        template = doubles_at(frame.numbers, layout.template)
+        for slot in range(layout.template_size):
+            data[slot] = template[slot]
+    slots, patch = indices + layout.patch_slots, lanes_at(frame.patches, at.patch, lanes)
+    for k in range(layout.patch_size):
+        data[slots[k]] = patch[k]
+    return Block(layout, at, indices, frame.links, data, lanes_at(frame.work, 0, lanes))
+
+
+@routine
+def add_from_children(block: Block, ports: Address, vector: Lanes) -> None:
+    port, arrived = block.indices + block.layout.port, lanes_at(ports, block.at.port, vector)
+    for k in range(block.layout.port_size):
+        vector[port[k]] += arrived[k]
+
+
+@routine
+def add_to_parents(block: Block, ports: Address, vector: Lanes) -> None:
+    target, border = block.indices + block.layout.parent_port, vector + block.layout.rows
+    for number in range(block.at.first_link, block.at.last_link):
+        link = record_at(block.links, number, LINK)
+        siblings, stride = between(link.first_lane, link.last_lane, vector), link.stride
+        port = doubles_at(ports, link.port)
+        for k in range(block.layout.border):
+            port[target[k] * stride] += total(siblings, border[k])
+
+
+@routine
+def add_term_to_parents(block: Block, inboxes: Address, term: Lanes) -> None:
+    entries = block.indices + block.layout.term
+    for number in range(block.at.first_link, block.at.last_link):
+        link = record_at(block.links, number, LINK)
+        siblings, stride = between(link.first_lane, link.last_lane, term), link.stride
+        inbox = doubles_at(inboxes, link.inbox)
+        for k in range(block.layout.term_entries):
+            inbox[entries[2 * k + 1] * stride] += total(siblings, term[entries[2 * k]])
+
+
+@routine
+def take_from_parents(block: Block, outbox: Address, vector: Lanes) -> None:
+    source, border = block.indices + block.layout.parent_port, vector + block.layout.rows
+    for number in range(block.at.first_link, block.at.last_link):
+        link = record_at(block.links, number, LINK)
+        # Later links overwrite their own lanes, and idle lanes follow the last node.
+        onward, stride = between(link.first_lane, 1 << 20, vector), link.stride
+        port = doubles_at(outbox, link.port)
+        for k in range(block.layout.border):
+            border[k] = where(onward, port[source[k] * stride], border[k])
+
+
+@routine
+def leave_for_children(block: Block, outbox: Address, vector: Lanes) -> None:
+    port, left = block.indices + block.layout.port, lanes_at(outbox, block.at.port, vector)
+    for k in range(block.layout.port_size):
+        left[k] = vector[port[k]]

@@ -1,0 +1,44 @@
+"""Arrays for task results and scratch, recycled because fresh memory costs a page fault a page."""
+
+import weakref
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+
+from bqdask.arrays import Floats
+
+# Below this many doubles, malloc recycles well enough, and alignment hardly shows.
+SMALL = 2048
+
+
+class Buffers:
+    """Hands out uninitialized arrays, and takes one back only once nothing refers to it."""
+
+    def __init__(self) -> None:
+        self._released: defaultdict[int, list[memoryview]] = defaultdict(list)
+
+    def take(self, size: int) -> Floats:
+        if size < SMALL:
+            return np.empty(size)
+        released = self._released[size]
+        try:
+            memory = released.pop()
+        except IndexError:
+            raw = np.empty(size + 8)
+            start = -raw.ctypes.data % 64 // 8
+            memory = raw[start : start + size].data
+        array = np.frombuffer(memory)
+        weakref.finalize(array, _release, weakref.ref(self), memory).atexit = False
+        return array
+
+    def clear(self) -> None:
+        self._released.clear()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Buffers, ()
+
+
+def _release(owner: "weakref.ref[Buffers]", memory: memoryview) -> None:
+    if buffers := owner():
+        buffers._released[len(memory)].append(memory)

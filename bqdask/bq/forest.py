@@ -1,0 +1,158 @@
+"""The nodes that one task works on, and the messages that tasks exchange."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bqdask.arrays import Floats, Ints
+from bqdask.bq.buffers import Buffers
+from bqdask.bq.dense import single_threaded_blas
+from bqdask.bq.lanes import NARROW, WIDE
+from bqdask.bq.layout import Table
+from bqdask.bq.pointers import Address
+
+
+class Run(NamedTuple):
+    """Consecutive blocks of one width, which one kernel call works through."""
+
+    first: int
+    last: int
+    width: int
+    inner: bool  # whether they hear from children
+
+
+class Sizes(NamedTuple):
+    """In doubles, of each kind of array."""
+
+    vector: int
+    factor: int
+    port: int
+    inbox: int
+    own_port: int  # the rest of the ports and inboxes stand in for parents in other forests
+    own_inbox: int
+    data: int  # this and the next are scratch for one block
+    work: int
+
+
+class Route(NamedTuple):
+    """Where a child forest's stand-ins are in this forest's arrays."""
+
+    port: Ints
+    inbox: Ints
+
+
+class Message(NamedTuple):
+    """What a forest sends up: the paper's T'p and T'R^-1 T for its roots' parents, and its statistics."""
+
+    totals: Any  # has `merge`
+    ports: Floats | None = None  # (channel, port)
+    inbox: Floats | None = None
+
+
+class Frame(NamedTuple):
+    """A kernel's view of a forest, and its scratch."""
+
+    layouts: Address
+    indices: Address
+    numbers: Address
+    blocks: Address
+    links: Address
+    patches: Address
+    data: Address
+    work: Address
+    first: int
+    last: int
+
+
+@dataclass(frozen=True, eq=False)
+class Forest:
+    """Blocks of nodes, children before parents. Holds their data but none of the large arrays."""
+
+    layouts: Table
+    blocks: Any  # (block,) of BLOCK
+    links: Any  # (link,) of LINK
+    patches: Floats  # for each block, (patch, lane)
+    runs: list[Run]
+    sizes: Sizes
+    routes: list[Route]  # for each child forest
+    has_dense_tail: bool
+    buffers: Buffers = field(default_factory=Buffers)
+
+    def launch(self, kernel: Any, *arguments: Any, downward: bool = False, inner_only: bool = False) -> None:
+        """Run a kernel over the blocks. It gets the address of each array among the arguments."""
+        runs = [run for run in self.runs if run.inner or not inner_only]
+        if not runs:
+            return
+        scratch = self.buffers.take(self.sizes.data + self.sizes.work)
+        data = scratch.ctypes.data
+        memory = *_addresses((*self.layouts, self.blocks, self.links, self.patches)), data
+        passed = _addresses(arguments)
+        with single_threaded_blas(self.has_dense_tail):
+            for run in reversed(runs) if downward else runs:
+                frame = Frame(*memory, data + 8 * self.sizes.data, run.first, run.last)  # type: ignore[call-arg]
+                kernel(frame, NARROW if run.width == 1 else WIDE, *passed)
+
+    def new_vector(self) -> Floats:
+        return self.buffers.take(self.sizes.vector)
+
+    def new_factor(self) -> Floats:
+        return self.buffers.take(self.sizes.factor)
+
+    def new_ports(self, channels: int, messages: Sequence[Message] = ()) -> Floats:
+        """(channel, port) holding the sum of the child forests' vectors, always added in the same order."""
+        ports = np.zeros((channels, self.sizes.port))
+        for route, message in zip(self.routes, messages, strict=False):
+            ports[:, route.port] += message.ports
+        return ports
+
+    def new_inbox(self, messages: Sequence[Message]) -> Floats:
+        """Holds the sum of the child forests' terms T'R^-1 T, as in (62)."""
+        inbox = self.buffers.take(self.sizes.inbox)
+        inbox.fill(0.0)
+        for route, message in zip(self.routes, messages, strict=True):
+            inbox[route.inbox] += message.inbox
+        return inbox
+
+    def new_outbox(self, channels: int, q: Floats | None) -> Floats:
+        """(channel, port) in which parents leave their solution for their children; `q` is from above."""
+        outbox = np.zeros((channels, self.sizes.port))
+        if q is not None:
+            outbox[:, self.sizes.own_port :] = q
+        return outbox
+
+    def message_up(
+        self,
+        totals: Any,
+        messages: Sequence[Message],
+        ports: Floats | None = None,
+        inbox: Floats | None = None,
+    ) -> Message:
+        for message in messages:
+            totals = totals.merge(message.totals)
+        return Message(
+            totals,
+            None if ports is None else ports[:, self.sizes.own_port :].copy(),
+            None if inbox is None else inbox[self.sizes.own_inbox :].copy(),
+        )
+
+    def messages_down(self, outbox: Floats) -> list[Floats]:
+        """The paper's q, for each child forest."""
+        return [outbox[:, route.port] for route in self.routes]
+
+
+def _addresses(arguments: tuple[Any, ...]) -> list[Any]:
+    return [_address(argument) for argument in arguments]
+
+
+def _address(argument: Any) -> Any:
+    if isinstance(argument, np.ndarray):
+        if not argument.flags.c_contiguous:
+            raise ValueError("kernels need contiguous arrays")
+        return argument.ctypes.data
+    if isinstance(argument, tuple):
+        return type(argument)(*_addresses(argument))
+    return argument

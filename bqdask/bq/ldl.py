@@ -1,0 +1,153 @@
+"""One block's share of the Birge-Qi recursion: a sparse LDL' that stops at the border.
+
+A node's matrix is quasi-definite, with `G = D^-1 + sum_j T_j' S_j^-1 T_j` over its children (50)::
+
+               x      y      border
+    x       [ -G      A'     .      ]
+    y       [  A      delta  T      ]
+    border  [  .      T'     .      ]
+
+Eliminating x is Updy's Cholesky factorization of G, and eliminating y is that of `S = A G^-1 A'`. What is left
+at the border is `-T' S^-1 T`, the parent's term (60). The factor holds the columns of L D, and D's reciprocals.
+"""
+
+from bqdask.bq.block import (
+    WORK_VECTORS,
+    Block,
+    add_from_children,
+    add_term_to_parents,
+    add_to_parents,
+    leave_for_children,
+    take_from_parents,
+)
+from bqdask.bq.dense import factor_tail
+from bqdask.bq.lanes import Lanes, lanes_at
+from bqdask.bq.pivots import safe_pivot
+from bqdask.bq.pointers import Address, address_of, doubles_at
+from bqdask.jit import routine
+
+
+@routine
+def factor_block(block: Block, diagonal: Lanes, factors: Address, inboxes: Address) -> None:
+    """Factor, column by column from the left, and add the term (60) to the parents' inboxes."""
+    layout, indices, matrix = block.layout, block.indices, block.data
+    factor = lanes_at(factors, block.at.factor, matrix)
+    inbox = lanes_at(inboxes, block.at.inbox, matrix) + -layout.entries
+    column = block.work + WORK_VECTORS * layout.length
+    term = column + layout.size
+    pivot, row, count = indices + layout.pivot, indices + layout.row, indices + layout.count
+    seed_start, seeds = indices + layout.seed_start, indices + layout.seeds
+    update_start, updates = indices + layout.update_start, indices + layout.updates
+    bare, entries = layout.bare, layout.entries
+
+    for i in range(layout.size):
+        column[i] = 0.0
+    for j in range(bare):
+        factor[j] = 1.0 / diagonal[pivot[j]]
+    for j in range(bare, layout.steps):
+        for s in range(seed_start[j], seed_start[j + 1]):
+            source = seeds[2 * s + 1]
+            column[seeds[2 * s]] += (matrix if source < entries else inbox)[source]
+        d = diagonal[pivot[j]] + column[pivot[j]]
+        size = abs(d)
+
+        for u in range(update_start[2 * j], update_start[2 * j + 1]):
+            k, below = updates[4 * u], row + updates[4 * u + 2]
+            a = (matrix if k < bare else factor) + updates[4 * u + 1]
+            la = a[0] * factor[k]
+            d -= la * a[0]
+            size += abs(la * a[0])
+            for i in range(1, updates[4 * u + 3] + 1):
+                column[below[i]] -= la * a[i]
+        for u in range(update_start[2 * j + 1], update_start[2 * j + 2]):
+            k, below = updates[4 * u], row + updates[4 * u + 2]
+            a = factor + updates[4 * u + 1]
+            b = a + count[k + 1]
+            c = b + count[k + 2]
+            e = c + count[k + 3]
+            la, lb, lc, le = (
+                a[0] * factor[k],
+                b[0] * factor[k + 1],
+                c[0] * factor[k + 2],
+                e[0] * factor[k + 3],
+            )
+            d -= la * a[0] + lb * b[0] + lc * c[0] + le * e[0]
+            size += abs(la * a[0]) + abs(lb * b[0]) + abs(lc * c[0]) + abs(le * e[0])
+            for i in range(1, updates[4 * u + 3] + 1):
+                column[below[i]] = column[below[i]] - la * a[i] - lb * b[i] - lc * c[i] - le * e[i]
+
+        finished = (factor if j < layout.pivots else term) + indices[layout.value_at + j]
+        below = row + indices[layout.row_at + j]
+        for i in range(count[j]):
+            finished[i] = column[below[i]]
+            column[below[i]] = 0.0
+        if j < layout.tail:
+            factor[j] = 1.0 / safe_pivot(d, size, 1.0 if pivot[j] < layout.rows else -1.0)
+        else:
+            finished[-1] = d
+            if j < layout.pivots:
+                factor[j] = size
+
+    if layout.tail < layout.pivots:
+        scalars = doubles_at(address_of(term), 0)
+        factor_tail(
+            layout, indices, doubles_at(factors, block.at.factor), scalars, scalars + layout.term_size
+        )
+    add_term_to_parents(block, inboxes, term)
+
+
+@routine
+def eliminate_block(block: Block, factors: Address, u: Lanes, ports: Address) -> None:
+    """The forward sweep of (23) and (56), in place. What is left at the border is T'p, for the parents (59)."""
+    layout, indices, matrix = block.layout, block.indices, block.data
+    factor, bare = lanes_at(factors, block.at.factor, u), layout.bare
+    pivot, row, count = indices + layout.pivot, indices + layout.row, indices + layout.count
+    value_at, row_at = indices + layout.value_at, indices + layout.row_at
+    add_from_children(block, ports, u)
+    for j in range(layout.pivots):
+        a, below = (matrix if j < bare else factor) + value_at[j], row + row_at[j]
+        multiplier = u[pivot[j]] * factor[j]
+        for i in range(count[j]):
+            u[below[i]] -= multiplier * a[i]
+    add_to_parents(block, ports, u)
+
+
+@routine
+def substitute_block(block: Block, factors: Address, u: Lanes, outbox: Address) -> None:
+    """The backward sweep, in place: with the parents' q at the border, it gives p - s at once, (70)-(83)."""
+    layout, indices, matrix = block.layout, block.indices, block.data
+    factor, bare = lanes_at(factors, block.at.factor, u), layout.bare
+    pivot, row, count = indices + layout.pivot, indices + layout.row, indices + layout.count
+    value_at, row_at = indices + layout.value_at, indices + layout.row_at
+    take_from_parents(block, outbox, u)
+    for j in range(layout.pivots - 1, -1, -1):
+        a, below = (matrix if j < bare else factor) + value_at[j], row + row_at[j]
+        rest = u[pivot[j]]
+        # Backward, so that the unknown that was found last is needed last.
+        for i in range(count[j] - 1, -1, -1):
+            rest -= a[i] * u[below[i]]
+        u[pivot[j]] = rest * factor[j]
+    leave_for_children(block, outbox, u)
+
+
+@routine
+def subtract_products(
+    block: Block, v: Lanes, residual: Lanes, size: Lanes, ports: Address, sizes: Address
+) -> None:
+    """Take A x off the residual's rows and A'y off its columns, and add the terms' magnitudes to `size`."""
+    layout, matrix = block.layout, block.data
+    start, row = block.indices + (layout.entry_start - layout.rows), block.indices + layout.row
+    for j in range(layout.rows, layout.size):
+        x, rest, magnitude = v[j], residual[j], size[j]
+        for k in range(start[j], start[j + 1]):
+            i = row[k]
+            along_row, along_column = matrix[k] * x, matrix[k] * v[i]
+            residual[i] -= along_row
+            size[i] += abs(along_row)
+            rest -= along_column
+            magnitude += abs(along_column)
+        residual[j], size[j] = rest, magnitude
+    add_from_children(block, ports, residual)
+    add_from_children(block, sizes, size)
+    add_to_parents(block, ports, residual)
+    add_to_parents(block, sizes, size)

@@ -1,0 +1,113 @@
+"""Raw memory for numba. Kernels get addresses, not arrays: no reference counts, and far less to compile."""
+
+import operator
+from typing import Any
+
+from numba import types
+from numba.core.typing.templates import AttributeTemplate
+from numba.extending import (
+    infer_getattr,
+    intrinsic,
+    lower_builtin,
+    lower_getattr_generic,
+    lower_setattr_generic,
+    models,
+    register_model,
+    type_callable,
+)
+
+Address = int  # of an array, which `Forest.launch` keeps alive
+Pointer = Record = Any  # these exist only inside kernels
+
+
+def pointer_into(result: Any, item_size: int, *arguments: Any) -> Any:
+    """The body of an intrinsic that takes an address and an offset."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = builder.add(args[0], builder.mul(args[1], args[1].type(item_size)))
+        return builder.inttoptr(address, context.get_value_type(result))
+
+    return result(types.intp, types.intp, *arguments), emit
+
+
+@intrinsic
+def doubles_at(_: Any, address: Any, offset: Any) -> Any:
+    return pointer_into(types.CPointer(types.float64), 8)
+
+
+@intrinsic
+def indices_at(_: Any, address: Any, offset: Any) -> Any:
+    return pointer_into(types.CPointer(types.int32), 4)
+
+
+@intrinsic
+def record_at(_: Any, address: Any, offset: Any, dtype: Any) -> Any:
+    """An element of an array whose fields all have one type."""
+    record = dtype.dtype
+    names = tuple(sorted(record.fields, key=record.offset))
+    return pointer_into(RecordType(names, record.typeof(names[0])), record.size, dtype)
+
+
+@intrinsic
+def address_of(_: Any, pointer: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.ptrtoint(args[0], context.get_value_type(types.intp))
+
+    return types.intp(pointer), emit
+
+
+@type_callable(operator.add)
+def _type_advance(context: Any) -> Any:
+    def typer(pointer: Any, count: Any) -> Any:
+        fits = isinstance(pointer, types.CPointer) and isinstance(count, types.Integer)
+        return pointer(pointer, types.intp) if fits else None
+
+    return typer
+
+
+@lower_builtin(operator.add, types.CPointer, types.Integer)
+def _advance(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    return builder.gep(args[0], [args[1]], inbounds=True)
+
+
+class RecordType(types.Type):
+    """A record by reference. Unlike numba's own, it can be returned inside a tuple."""
+
+    def __init__(self, names: tuple[str, ...], field: Any) -> None:
+        self.names, self.field = names, field
+        super().__init__(f"Record({names[0]}..{names[-1]}, {len(names)})")
+
+    @property
+    def key(self) -> Any:
+        return self.names, self.field
+
+
+@register_model(RecordType)
+class _RecordModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, record: RecordType) -> None:
+        super().__init__(manager, record, manager.lookup(record.field).get_value_type().as_pointer())
+
+
+@infer_getattr
+class _Fields(AttributeTemplate):
+    key = RecordType
+
+    def generic_resolve(self, record: RecordType, name: str) -> Any:
+        return record.field if name in record.names else None
+
+
+def _field(context: Any, builder: Any, record: RecordType, pointer: Any, name: str) -> Any:
+    return builder.gep(pointer, [context.get_constant(types.intp, record.names.index(name))], inbounds=True)
+
+
+@lower_getattr_generic(RecordType)
+def _read(context: Any, builder: Any, record: RecordType, pointer: Any, name: str) -> Any:
+    return builder.load(_field(context, builder, record, pointer, name))
+
+
+@lower_setattr_generic(RecordType)
+def _write(context: Any, builder: Any, signature: Any, args: Any, name: str) -> None:
+    record, given = signature.args
+    builder.store(
+        context.cast(builder, args[1], given, record.field), _field(context, builder, record, args[0], name)
+    )

@@ -1,0 +1,1 @@
+"""The primal-dual interior point method, (5)-(11). Knows nothing of Dask."""

@@ -1,0 +1,56 @@
+"""Two tree LPs that always have an optimum, and whose solutions show why a problem has none."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bqdask.arrays import Floats
+from bqdask.model.tree import FlatTree
+from bqdask.plan.groups import Group
+from bqdask.plan.skeleton import skeleton_of
+from bqdask.plan.varying import Varying
+
+
+def elastic_problem(tree: FlatTree, groups: list[Group], row_scale: Floats) -> tuple[FlatTree, list[Group]]:
+    """Minimize the total miss of all rows, each times its scale. The duals are a Farkas certificate.
+
+    Every node counts alike, since even one of probability zero has rows to meet. The new columns come last.
+    """
+    skeleton, stretched = skeleton_of(groups), []
+    for number, group in enumerate(groups):
+        short, over = (np.flatnonzero(np.isfinite(side.base)) for side in (group.row_lower, group.row_upper))
+        rows = np.concatenate([short, over])
+        zeros, signs = np.zeros(len(rows)), np.where(np.arange(len(rows)) < len(short), 1.0, -1.0)
+        lag, row = np.concatenate([group.lag, 0 * rows]), np.concatenate([group.row, rows])
+        column = np.concatenate([group.column, group.columns + np.arange(len(rows))])
+        order = np.lexsort((row, lag))
+        stretched.append(
+            group._replace(
+                lag=lag[order],
+                row=row[order],
+                column=column[order],
+                values=Varying.join([group.values, Varying(signs)]).take(order),
+                c=Varying(np.concatenate([np.zeros(group.columns), row_scale[skeleton.rows(number)][rows]])),
+                lower=Varying.join([group.lower, Varying(zeros)]),
+                upper=Varying.join([group.upper, Varying(zeros + np.inf)]),
+            )
+        )
+    return replace(tree, probability=np.ones(len(tree.nodes)), sense="min"), stretched
+
+
+def ray_problem(groups: list[Group], column_scale: Floats) -> list[Group]:
+    """Optimize over the directions that no row or bound ever stops, within a box."""
+    skeleton = skeleton_of(groups)
+
+    def cone(bound: Varying, open_end: Floats | float) -> Varying:
+        return Varying(np.where(np.isfinite(bound.base), 0.0, open_end))
+
+    return [
+        group._replace(
+            lower=cone(group.lower, -column_scale[skeleton.columns(number)]),
+            upper=cone(group.upper, column_scale[skeleton.columns(number)]),
+            row_lower=cone(group.row_lower, -np.inf),
+            row_upper=cone(group.row_upper, np.inf),
+        )
+        for number, group in enumerate(groups)
+    ]

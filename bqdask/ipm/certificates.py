@@ -1,0 +1,135 @@
+"""Verifying, on the user's own data, that a problem is infeasible or unbounded."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from bqdask.arrays import Floats, Ints
+from bqdask.ipm.kernels.advance import TERM_SHARE
+from bqdask.model.extensive import joined
+from bqdask.model.tree import FlatTree
+from bqdask.model.validation import INFINITE_BOUND
+from bqdask.plan.groups import Group
+from bqdask.plan.presolve import unreduced
+from bqdask.plan.scaling import find_scaling
+from bqdask.plan.skeleton import skeleton_of
+from bqdask.result.records import Infeasibility, Unboundedness, Violation
+from bqdask.result.values import NodeValues
+
+# A certificate must be exact for a matrix whose entries differ from the user's by at most this share...
+EXACTNESS = 1e-9
+# ...and prove its point by at least this share of the terms that cancel in the proof.
+MARGIN = 1e-9
+# An interior point has noise where a vertex has zeros. These shares of the largest entry are tried as zero.
+NOISE_LEVELS = (1e-5, 1e-7, 1e-9, 1e-11, 0.0)
+ENTRIES_AT_A_TIME = 1 << 20
+COLUMNS_SHOWN = 10
+
+
+class Judge:
+    """Holds the problem's vectors in the extensive form's order, and multiplies by its matrix group by group."""
+
+    def __init__(self, tree: FlatTree, groups: list[Group]) -> None:
+        self.tree, self.groups = tree, groups
+        skeleton = skeleton_of(groups)
+        self.scaling = find_scaling(groups, list(map(unreduced, groups)), skeleton)
+        self.lower, self.upper, self.row_lower, self.row_upper = (
+            np.where(abs(bound) < INFINITE_BOUND, bound, np.copysign(np.inf, bound))
+            for bound in (joined(tree, name) for name in ("lower", "upper", "row_lower", "row_upper"))
+        )
+        self.row_scale, self.column_scale = np.empty(tree.rows), np.empty(tree.columns)
+        for number, group in enumerate(groups):
+            rows = tree.row_start[group.nodes, None] + np.arange(group.rows)
+            columns = tree.column_start[group.nodes, None] + np.arange(group.columns)
+            self.row_scale[rows] = self.scaling.row[skeleton.rows(number)]
+            self.column_scale[columns] = self.scaling.column[skeleton.columns(number)]
+
+    def misses(self, x: Floats) -> tuple[Floats, Floats]:
+        """By how much each row falls short of its bounds, and that relative as in `primal_residual`."""
+        activity, size = self._multiply(x)
+        nearest = np.clip(activity, self.row_lower, self.row_upper)
+        floor = np.minimum(1.0, 1 / self.row_scale)
+        return nearest - activity, abs(nearest - activity) / (floor + abs(nearest) + TERM_SHARE * size)
+
+    def infeasibility(self, x: Floats, duals: Floats, tolerance: float) -> Infeasibility | None:
+        """From a solution of the elastic problem."""
+        duals = np.where(np.isfinite(np.where(duals > 0, self.row_lower, self.row_upper)), duals, 0.0)
+        for y in _cleaned(duals, self.row_scale):
+            g, size = self._multiply(y, transposed=True)
+            asked = y * np.where(y > 0, self.row_lower, np.where(y < 0, self.row_upper, 0.0))
+            bound = np.where(g > 0, self.upper, self.lower)
+            stray, bound = abs(g) * np.isinf(bound), np.where(np.isinf(bound), 0.0, bound)
+            margin = float(asked.sum() - (g * bound).sum())
+            cancelled = float(abs(asked).sum() + abs(g * bound).sum())
+            exact = (stray <= EXACTNESS * size).all() or (
+                stray * self.column_scale
+            ).sum() <= EXACTNESS * margin
+            if margin > MARGIN * cancelled and exact:
+                misses, relative = self.misses(x)
+                rows = np.flatnonzero((misses * y > 0) & (relative >= min(tolerance, relative.max())))
+                violations = map(Violation._make, self._named(misses, rows, self.tree.row_start, "row_names"))
+                return Infeasibility(NodeValues(self.tree, self.tree.row_start, y), margin, list(violations))
+        return None
+
+    def unboundedness(self, direction: Floats) -> Unboundedness | None:
+        """From a solution of the ray problem. The caller knows a feasible point."""
+        tree = self.tree
+        costs = joined(tree, "c") * tree.probability.repeat(np.diff(tree.column_start))
+        direction = np.where(np.isinf(np.where(direction > 0, self.upper, self.lower)), direction, 0.0)
+        for ray in _cleaned(direction, self.column_scale):
+            activity, size = self._multiply(ray)
+            stray = abs(activity) * np.isfinite(np.where(activity > 0, self.row_upper, self.row_lower))
+            gain = -tree.sign * float((costs * ray).sum())
+            scaled_stray = (stray * self.row_scale).sum() * self.scaling.objective
+            exact = (stray <= EXACTNESS * size).all() or scaled_stray <= EXACTNESS * gain
+            if gain > MARGIN / TERM_SHARE * abs(costs * ray).sum() and exact:
+                largest = np.argsort(-abs(ray), kind="stable")[: min(COLUMNS_SHOWN, np.count_nonzero(ray))]
+                columns = self._named(ray, largest, tree.column_start, "column_names")
+                return Unboundedness(NodeValues(tree, tree.column_start, ray), -tree.sign * gain, columns)
+        return None
+
+    def _named(
+        self, values: Floats, places: Ints, start: Ints, names: str
+    ) -> list[tuple[object, str, float]]:
+        places = places[np.argsort(-abs(values[places]), kind="stable")]
+        nodes = start.searchsorted(places, "right") - 1
+        return [
+            (self.tree.nodes[node], getattr(self.tree.lp(node), names)[within], value)
+            for node, within, value in zip(
+                nodes.tolist(), (places - start[nodes]).tolist(), values[places].tolist(), strict=True
+            )
+        ]
+
+    def _multiply(self, vector: Floats, transposed: bool = False) -> tuple[Floats, Floats]:
+        """The product, and the sum of its terms' magnitudes."""
+        product, size = np.zeros((2, self.tree.columns if transposed else self.tree.rows))
+        for rows, columns, values in self._entries():
+            terms = (values * vector[rows if transposed else columns]).ravel()
+            places = (columns if transposed else rows).ravel()
+            np.add.at(product, places, terms)
+            np.add.at(size, places, abs(terms))
+        return product, size
+
+    def _entries(self) -> Iterator[tuple[Ints, Ints, Floats]]:
+        """Each as (node, entry)."""
+        tree = self.tree
+        for group in (group for group in self.groups if len(group.row)):
+            stride = max(ENTRIES_AT_A_TIME // len(group.row), 1)
+            for first in range(0, len(group.nodes), stride):
+                lineage = [group.nodes[first : first + stride]]
+                for _ in range(group.lag[-1]):
+                    lineage.append(tree.parent[lineage[-1]])
+                columns = tree.column_start[lineage].T[:, group.lag] + group.column
+                values = group.values.for_variants(group.variant[first : first + stride]).table()
+                yield tree.row_start[lineage[0], None] + group.row, columns, values
+
+
+def _cleaned(vector: Floats, scale: Floats) -> Iterator[Floats]:
+    """Without its noise, and with a largest entry of 1."""
+    sizes = abs(vector) / scale
+    if np.isfinite(sizes).all() and sizes.any():
+        for level in NOISE_LEVELS:
+            cleaned = np.where(sizes > level * sizes.max(), vector, 0.0)
+            yield cleaned / abs(cleaned).max()

@@ -1,0 +1,173 @@
+"""The passes that Findysparse makes: each finishes one solve, and may start the next while the factor is in cache."""
+
+from typing import NamedTuple
+
+from bqdask.bq.block import open_block
+from bqdask.bq.forest import Frame
+from bqdask.bq.lanes import lanes_at, maximum, minimum
+from bqdask.bq.ldl import eliminate_block, substitute_block
+from bqdask.bq.pointers import Address
+from bqdask.ipm.kernels.nodes import Forms, complete_direction, find_residuals, fold_pairs, open_nodes
+from bqdask.ipm.state import Direction, Iterate, Step
+from bqdask.jit import kernel
+
+# Gondzio's box: a product s z within this factor of its target is central enough.
+CENTRAL = 10.0
+
+
+class Corrector(NamedTuple):
+    """Eliminated right-hand sides. They are linear in sigma mu, so they need not wait for it."""
+
+    change: Address  # (pair,) what `z ds + s dz` shall be, but for sigma mu w
+    second_order: Address
+    centering: Address  # per unit of sigma mu
+
+
+@kernel
+def predict(
+    frame: Frame,
+    lanes: tuple[int, ...],
+    forms: Forms,
+    iterate: Iterate,
+    factors: Address,
+    predictor: Address,
+    outbox: Address,
+    out: Corrector,
+    ports: Address,
+    centering_ports: Address,
+    reach: Address,
+) -> None:
+    """Finish the affine direction, and set up Mehrotra's corrector. Only a leaf can eliminate that at once."""
+    for number in range(frame.last - 1, frame.first - 1, -1):
+        block = open_block(frame, lanes, number, number + 1)
+        nodes, layout, at = open_nodes(block, number, forms, iterate), block.layout, block.at.vector
+        v, z, weight, signed = nodes.v, nodes.z, nodes.weight[0], nodes.form.signed
+        u, change = lanes_at(predictor, at, lanes), lanes_at(out.change, nodes.pair_at, lanes)
+        dv, dz = block.work, block.work + layout.length
+        for i in range(layout.size):
+            dv[i] = u[i]
+        substitute_block(block, factors, dv, outbox)
+        for k in range(signed, layout.length):
+            change[k] = -v[k] * z[k]
+        complete_direction(block, nodes, change, dv, dz, reach)
+
+        second_order, centering = lanes_at(out.second_order, at, lanes), lanes_at(out.centering, at, lanes)
+        for i in range(signed):
+            second_order[i] = centering[i] = 0.0
+        for k in range(signed, layout.length):
+            product, inverse = dv[k] * dz[k], 1.0 / v[k]
+            change[k] -= product
+            second_order[k], centering[k] = product * inverse, -weight * inverse
+        fold_pairs(block, nodes, second_order)
+        fold_pairs(block, nodes, centering)
+        if layout.port_size == 0:
+            eliminate_block(block, factors, second_order, ports)
+            eliminate_block(block, factors, centering, centering_ports)
+
+
+@kernel
+def correct(
+    frame: Frame,
+    lanes: tuple[int, ...],
+    forms: Forms,
+    iterate: Iterate,
+    factors: Address,
+    predictor: Address,
+    corrector: Corrector,
+    target: float,
+    outbox: Address,
+    out: Direction,
+    reach: Address,
+) -> None:
+    """Finish the direction that aims at `s z = target * w`."""
+    for number in range(frame.last - 1, frame.first - 1, -1):
+        block = open_block(frame, lanes, number, number + 1)
+        nodes, layout, at = open_nodes(block, number, forms, iterate), block.layout, block.at.vector
+        u, dv = lanes_at(predictor, at, lanes), lanes_at(out.v, at, lanes)
+        second_order, centering = (
+            lanes_at(corrector.second_order, at, lanes),
+            lanes_at(corrector.centering, at, lanes),
+        )
+        for i in range(layout.size):
+            dv[i] = u[i] + second_order[i] + target * centering[i]
+        substitute_block(block, factors, dv, outbox)
+        change, partial = block.work, lanes_at(corrector.change, nodes.pair_at, lanes)
+        aim = target * nodes.weight[0]
+        for k in range(nodes.form.signed, layout.length):
+            change[k] = partial[k] + aim
+        complete_direction(block, nodes, change, dv, lanes_at(out.z, nodes.pair_at, lanes), reach)
+
+
+@kernel
+def review(
+    frame: Frame,
+    lanes: tuple[int, ...],
+    forms: Forms,
+    iterate: Iterate,
+    factors: Address,
+    direction: Direction,
+    trial: Step,
+    target: float,
+    out: Direction,
+    ports: Address,
+    residual_ports: Address,
+    size_ports: Address,
+) -> None:
+    """Eliminate what a direction leaves unsolved, together with Gondzio's correction for a trial step.
+
+    The residual is the unregularized system's, so this is also a step of iterative refinement. A target of
+    zero asks for that alone. `out` gets the right-hand side, and the new `z ds + s dz`.
+    """
+    for number in range(frame.first, frame.last):
+        block = open_block(frame, lanes, number, number - 1)
+        nodes, layout, at = open_nodes(block, number, forms, iterate), block.layout, block.at.vector
+        v, z, aim = nodes.v, nodes.z, target * nodes.weight[0]
+        dv, dz = lanes_at(direction.v, at, lanes), lanes_at(direction.z, nodes.pair_at, lanes)
+        u, change = lanes_at(out.v, at, lanes), lanes_at(out.z, nodes.pair_at, lanes)
+        full = block.work + layout.length
+        for i in range(layout.size):
+            full[i] = v[i] + dv[i]
+        find_residuals(block, nodes, full, u, block.work, residual_ports, size_ports)
+        for j in range(layout.rows, nodes.form.free):
+            u[j] = 0.0
+        for k in range(nodes.form.signed, layout.length):
+            product = (v[k] + trial.primal * dv[k]) * (z[k] + trial.dual * dz[k])
+            push = maximum(
+                minimum(maximum(product, aim * (1 / CENTRAL)), aim * CENTRAL) - product, -CENTRAL * aim
+            )
+            push = push if target > 0 else 0.0
+            change[k] = z[k] * dv[k] + v[k] * dz[k] + push
+            u[k] = (u[k] if k < layout.size else 0.0) - (z[k] + dz[k]) - push / v[k]
+        fold_pairs(block, nodes, u)
+        eliminate_block(block, factors, u, ports)
+
+
+@kernel
+def amend(
+    frame: Frame,
+    lanes: tuple[int, ...],
+    forms: Forms,
+    iterate: Iterate,
+    factors: Address,
+    direction: Direction,
+    reviewed: Direction,
+    outbox: Address,
+    out: Direction,
+    reach: Address,
+) -> None:
+    """Finish the solve that `review` began, and add it to the direction."""
+    for number in range(frame.last - 1, frame.first - 1, -1):
+        block = open_block(frame, lanes, number, number + 1)
+        nodes, at = open_nodes(block, number, forms, iterate), block.at.vector
+        u, before, dv = (
+            lanes_at(reviewed.v, at, lanes),
+            lanes_at(direction.v, at, lanes),
+            lanes_at(out.v, at, lanes),
+        )
+        for i in range(block.layout.size):
+            dv[i] = u[i]
+        substitute_block(block, factors, dv, outbox)
+        for i in range(block.layout.size):
+            dv[i] += before[i]
+        change, dz = lanes_at(reviewed.z, nodes.pair_at, lanes), lanes_at(out.z, nodes.pair_at, lanes)
+        complete_direction(block, nodes, change, dv, dz, reach)

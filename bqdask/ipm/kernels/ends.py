@@ -1,0 +1,96 @@
+"""The passes before the first iteration and after the last."""
+
+from bqdask.bq.block import leave_for_children, open_block, take_from_parents
+from bqdask.bq.forest import Frame
+from bqdask.bq.lanes import lanes_at, maximum
+from bqdask.bq.ldl import substitute_block
+from bqdask.bq.pointers import Address
+from bqdask.ipm.kernels.nodes import Forms, complete_direction, find_residuals, open_nodes
+from bqdask.ipm.state import Direction, Iterate
+from bqdask.jit import kernel
+
+
+@kernel
+def blank(
+    frame: Frame, lanes: tuple[int, ...], forms: Forms, iterate: Iterate, costs: Address, outbox: Address
+) -> None:
+    """A centered point that knows nothing of the rows; and `p c`, as a right-hand side."""
+    for number in range(frame.last - 1, frame.first - 1, -1):
+        block = open_block(frame, lanes, number, number + 1)
+        nodes, layout = open_nodes(block, number, forms, iterate), block.layout
+        v, form, u = nodes.v, nodes.form, lanes_at(costs, block.at.vector, lanes)
+        p, weight = block.data[form.probability], block.data[form.probability + 1]
+        for j in range(layout.size):
+            v[j] = 1.0 if j >= form.signed else 0.0
+            u[j] = p * nodes.target[j] if j >= form.free else 0.0
+        first_x = layout.rows + layout.border
+        for j in range(first_x, form.free):
+            v[j] = block.data[form.fixed_value + j - first_x]
+        take_from_parents(block, outbox, v)
+        leave_for_children(block, outbox, v)
+        for k in range(layout.size, layout.length):
+            v[k] = maximum(1.0, nodes.sign[k] * v[nodes.column[k]] - nodes.target[k])
+        for k in range(form.signed, layout.length):
+            nodes.z[k] = weight / v[k]
+        nodes.weight[0] = weight
+
+
+@kernel
+def project(
+    frame: Frame,
+    lanes: tuple[int, ...],
+    forms: Forms,
+    iterate: Iterate,
+    factors: Address,
+    predictor: Address,
+    costs: Address,
+    outbox: Address,
+    dual_outbox: Address,
+    out: Direction,
+    reach: Address,
+) -> None:
+    """The direction to Mehrotra's least-squares points: the nearest x that meets the rows, and the least z.
+
+    The affine direction from the blank point is the sum of the two solves, and `costs` is the second alone.
+    """
+    for number in range(frame.last - 1, frame.first - 1, -1):
+        block = open_block(frame, lanes, number, number + 1)
+        nodes, layout, at = open_nodes(block, number, forms, iterate), block.layout, block.at.vector
+        v, z, column, sign = nodes.v, nodes.z, nodes.column, nodes.sign
+        both, cost, dv = (
+            lanes_at(predictor, at, lanes),
+            lanes_at(costs, at, lanes),
+            lanes_at(out.v, at, lanes),
+        )
+        dual, change = block.work, block.work + layout.length
+        for i in range(layout.size):
+            dv[i], dual[i] = both[i] - cost[i], cost[i]
+        substitute_block(block, factors, dv, outbox)
+        substitute_block(block, factors, dual, dual_outbox)
+        for i in range(layout.rows):
+            dv[i] = dual[i]
+        for k in range(layout.size, layout.length):
+            dv[k], dual[k] = (
+                sign[k] * (v[column[k]] + dv[column[k]]) - nodes.target[k] - v[k],
+                sign[k] * dual[column[k]],
+            )
+        for k in range(nodes.form.signed, layout.length):
+            change[k] = z[k] * (dv[k] - dual[k] - v[k])
+        complete_direction(block, nodes, change, dv, lanes_at(out.z, nodes.pair_at, lanes), reach)
+
+
+@kernel
+def price(
+    frame: Frame,
+    lanes: tuple[int, ...],
+    forms: Forms,
+    iterate: Iterate,
+    out: Address,
+    ports: Address,
+    sizes: Address,
+) -> None:
+    """The reduced costs."""
+    for number in range(frame.first, frame.last):
+        block = open_block(frame, lanes, number, number - 1)
+        nodes = open_nodes(block, number, forms, iterate)
+        find_residuals(block, nodes, nodes.v, lanes_at(out, block.at.vector, lanes), block.work, ports, sizes)

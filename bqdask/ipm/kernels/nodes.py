@@ -1,0 +1,100 @@
+"""A block's nodes as the interior point method sees them, and the algebra that its passes share."""
+
+from typing import NamedTuple
+
+from bqdask.bq.block import Block
+from bqdask.bq.lanes import Lanes, between, lanes_at, largest, maximum, total, width_of
+from bqdask.bq.layout import record_type
+from bqdask.bq.ldl import subtract_products
+from bqdask.bq.pointers import Address, Pointer, Record, doubles_at, indices_at, record_at
+from bqdask.ipm.state import REACH, Iterate
+from bqdask.jit import routine
+from bqdask.plan.form import FORM
+
+OFFSET = record_type(["at"])
+
+
+class Forms(NamedTuple):
+    """The addresses of a part's `forms` and `pair_at`."""
+
+    records: Address
+    indices: Address
+    numbers: Address
+    pair_at: Address
+
+
+class Nodes(NamedTuple):
+    """Arrays over pairs are indexed by the position of the pair's s."""
+
+    form: Record  # FORM
+    v: Lanes
+    z: Lanes
+    weight: Lanes  # one vector
+    target: Lanes  # b, c and the bounds' values, by position
+    column: Pointer  # of each explicit bound
+    sign: Pointer
+    unit: Pointer
+    pair_at: int  # where position 0 would be in an array over pairs
+
+
+@routine
+def open_nodes(block: Block, number: int, forms: Forms, iterate: Iterate) -> Nodes:
+    form, data, size = record_at(forms.records, block.at.group, FORM), block.data, block.layout.size
+    pair_at = record_at(forms.pair_at, number, OFFSET).at - form.signed * width_of(data)
+    return Nodes(
+        form,
+        lanes_at(iterate.v, block.at.vector, data),
+        lanes_at(iterate.z, pair_at, data),
+        lanes_at(iterate.weight, 8 * number, data),
+        data + form.target,
+        indices_at(forms.indices, form.bound_column - size),
+        doubles_at(forms.numbers, form.bound_sign - size),
+        doubles_at(forms.numbers, form.unit),
+        pair_at,
+    )
+
+
+@routine
+def find_residuals(
+    block: Block, nodes: Nodes, v: Lanes, residual: Lanes, size: Lanes, ports: Address, sizes: Address
+) -> None:
+    """`b - A x` at the rows and `p c - A'y` at the columns, with the size of the terms in A x and A'y."""
+    p, target = block.data[nodes.form.probability], nodes.target
+    for i in range(block.layout.rows):
+        residual[i], size[i] = target[i], 0.0
+    for j in range(block.layout.rows, block.layout.size):
+        residual[j], size[j] = p * target[j], 0.0
+    subtract_products(block, v, residual, size, ports, sizes)
+
+
+@routine
+def complete_direction(
+    block: Block, nodes: Nodes, change: Lanes, dv: Lanes, dz: Lanes, reach: Address
+) -> None:
+    """From dx, find ds and dz such that `z ds + s dz = change`, as in (11), and how far they can go."""
+    v, z, target, column, sign = nodes.v, nodes.z, nodes.target, nodes.column, nodes.sign
+    for k in range(block.layout.size, block.layout.length):
+        dv[k] = sign[k] * dv[column[k]] + (sign[k] * v[column[k]] - target[k] - v[k])
+    z_ds = s_dz = ds_dz = s_fall = z_fall = 0.0
+    for k in range(nodes.form.signed, block.layout.length):
+        inverse = 1.0 / (v[k] * z[k])
+        by_s = z[k] * dv[k]
+        by_z = change[k] - by_s
+        dz[k] = by_z * z[k] * inverse
+        z_ds += by_s
+        s_dz += by_z
+        ds_dz += dv[k] * dz[k]
+        s_fall, z_fall = maximum(s_fall, -by_s * inverse), maximum(z_fall, -by_z * inverse)
+    live, sums = between(0, block.at.nodes, v), record_at(reach, 0, REACH)
+    sums.z_ds += total(live, z_ds)
+    sums.s_dz += total(live, s_dz)
+    sums.ds_dz += total(live, ds_dz)
+    sums.max_s_fall = max(sums.max_s_fall, largest(live, s_fall))
+    sums.max_z_fall = max(sums.max_z_fall, largest(live, z_fall))
+
+
+@routine
+def fold_pairs(block: Block, nodes: Nodes, u: Lanes) -> None:
+    """Move the explicit bounds' share of a right-hand side onto their columns."""
+    for k in range(block.layout.size, block.layout.length):
+        u[nodes.column[k]] += nodes.sign[k] * u[k]

@@ -1,0 +1,73 @@
+"""What the method keeps in each part, and the scalars that it sums over all of them."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+from bqdask.bq.layout import record_type
+
+
+class Iterate(NamedTuple):
+    """Arrays in lane layout, or in a kernel their addresses."""
+
+    v: Any  # y, x and s, as `plan.form` lays them out; the border is a copy of the ancestors' x
+    z: Any  # (pair,)
+    weight: Any  # (block, 8) w, in the central path's s z = mu w
+
+
+class Direction(NamedTuple):
+    v: Any
+    z: Any
+
+
+class Step(NamedTuple):
+    """The next s is `s_growth * s + primal * ds`, and likewise z. Only the start has any growth."""
+
+    primal: float
+    dual: float
+    s_growth: float = 1.0
+    z_growth: float = 1.0
+
+
+class Regularization(NamedTuple):
+    primal: float  # rho, which x's diagonal gains per unit of weight
+    dual: float  # delta, which y's diagonal is per unit of inverse weight
+
+
+class Measures(NamedTuple):
+    """Of an iterate, in scaled units. The errors are relative: see docs/method.md."""
+
+    primal_objective: float
+    dual_objective: float
+    complementarity: float  # the sum of s z
+    weight: float  # the sum of w over all pairs
+    max_primal_error: float
+    max_dual_error: float
+    max_node_gap: float
+    max_x: float
+    max_y: float
+
+    def merge(self, other: Measures) -> Measures:
+        return Measures(*_merged(self, other))
+
+
+class Reach(NamedTuple):
+    """Of a direction: the sums that give the complementarity after any step, and how far it can go."""
+
+    z_ds: float
+    s_dz: float
+    ds_dz: float
+    max_s_fall: float  # the largest -ds / s, whose reciprocal is the longest step
+    max_z_fall: float
+
+    def merge(self, other: Reach) -> Reach:
+        return Reach(*_merged(self, other))
+
+
+def _merged(one: Any, other: Any) -> list[float]:
+    fields = zip(one._fields, one, other, strict=True)
+    return [max(a, b) if name.startswith("max_") else a + b for name, a, b in fields]
+
+
+MEASURES = record_type(Measures._fields, float)
+REACH = record_type(Reach._fields, float)

@@ -1,0 +1,212 @@
+"""The method's passes over the tree. Each allocates its results, runs a kernel, and packs a message."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bqdask.arrays import Floats
+from bqdask.bq.forest import Message
+from bqdask.bq.kernels import eliminate
+from bqdask.bq.tasks import Sweep
+from bqdask.ipm.kernels import advance, directions, ends
+from bqdask.ipm.kernels.directions import Corrector
+from bqdask.ipm.kernels.nodes import Forms
+from bqdask.ipm.state import Direction, Iterate, Measures, Reach, Regularization, Step
+from bqdask.plan.packing import Part
+
+Down = tuple[tuple[Any, ...], list[Floats]]
+Up = tuple[tuple[Any, ...], Message]
+Messages = Sequence[Message]
+
+
+class Factored(NamedTuple):
+    factors: Floats
+    predictor: Floats  # its right-hand side, eliminated
+
+
+def _forms(part: Part) -> Forms:
+    return Forms(*part.forms, part.pair_at)  # type: ignore[call-arg, arg-type]
+
+
+def _new_direction(part: Part) -> Direction:
+    return Direction(part.forest.new_vector(), part.forest.buffers.take(int(part.pair_at[-1])))
+
+
+def new_iterate(part: Part) -> Iterate:
+    return Iterate(*_new_direction(part), np.zeros((len(part.forest.blocks), 8)))
+
+
+class Blank(Sweep):
+    """Leaves a point to take the first factorization at, and the costs."""
+
+    name, results, descends = "blank", 2, True
+
+    def down(self, part: Part, q: Floats | None, *inputs: Any) -> Down:
+        forest = part.forest
+        iterate, costs, outbox = new_iterate(part), forest.new_vector(), forest.new_outbox(1, q)
+        forest.launch(ends.blank, _forms(part), iterate, costs, outbox, downward=True)
+        return (iterate, costs), forest.messages_down(outbox)
+
+    def up(self, part: Part, messages: Messages, *inputs: Any) -> Up:
+        return inputs, Message(None)
+
+
+@dataclass(frozen=True)
+class Advance(Sweep):
+    """From an iterate and maybe a direction, leaves the next iterate and its `Factored`. Totals: Measures."""
+
+    name, results = "factor", 2
+    step: Step
+    regularization: Regularization
+    settings: advance.Settings
+
+    def up(self, part: Part, messages: Messages, *inputs: Any) -> Up:
+        forest, old = part.forest, inputs[0]
+        direction = (
+            inputs[1] if len(inputs) > 1 else Direction(old.v, old.z)
+        )  # a step of zero needs only a finite one
+        new, factored = new_iterate(part), Factored(forest.new_factor(), forest.new_vector())
+        ports, inbox, measures = (
+            forest.new_ports(3, messages),
+            forest.new_inbox(messages),
+            np.zeros(len(Measures._fields)),
+        )
+        out = advance.Arrays(factored.factors, inbox, factored.predictor, *ports, measures)  # type: ignore[call-arg, arg-type]
+        forest.launch(
+            advance.advance,
+            _forms(part),
+            old,
+            direction,
+            self.step,
+            new,
+            self.regularization,
+            self.settings,
+            out,
+        )
+        return (new, factored), forest.message_up(Measures(*measures.tolist()), messages, ports, inbox)
+
+
+class EliminateCosts(Sweep):
+    """From a `Factored` and the costs, leaves the costs eliminated."""
+
+    name, results = "costs", 1
+
+    def up(self, part: Part, messages: Messages, *inputs: Any) -> Up:
+        forest, (factored, costs) = part.forest, inputs
+        u, ports = forest.new_vector(), forest.new_ports(1, messages)
+        u[:] = costs
+        forest.launch(eliminate, factored.factors, u, ports)
+        return (u,), forest.message_up(None, (), ports)
+
+
+class _Finish(Sweep):
+    """A sweep that leaves a Direction, and only adds up its Reach on the way back."""
+
+    results, descends = 1, True
+
+    def finish(self, kernel: Any, part: Part, q: Floats | None, channels: int, *arguments: Any) -> Down:
+        forest, direction, reach = part.forest, _new_direction(part), np.zeros(len(Reach._fields))
+        outbox = forest.new_outbox(channels, q)
+        forest.launch(kernel, _forms(part), *arguments, *outbox, direction, reach, downward=True)
+        return (direction, Reach(*reach.tolist())), forest.messages_down(outbox)
+
+    def up(self, part: Part, messages: Messages, *inputs: Any) -> Up:
+        direction, reach = inputs
+        return (direction,), part.forest.message_up(reach, messages)
+
+
+class Project(_Finish):
+    """From the blank iterate, its `Factored` and the eliminated costs."""
+
+    name = "project"
+
+    def down(self, part: Part, q: Floats | None, *inputs: Any) -> Down:
+        iterate, factored, costs = inputs
+        return self.finish(ends.project, part, q, 2, iterate, *factored, costs)
+
+
+class Predict(Sweep):
+    """From an iterate and its `Factored`, leaves a Corrector. Totals: the affine direction's Reach."""
+
+    name, results, descends = "predict", 1, True
+
+    def down(self, part: Part, q: Floats | None, *inputs: Any) -> Down:
+        forest, (iterate, factored) = part.forest, inputs
+        second_order, change = _new_direction(part)
+        corrector = Corrector(change, second_order, forest.new_vector())  # type: ignore[arg-type]
+        outbox, ports, reach = forest.new_outbox(1, q), forest.new_ports(2), np.zeros(len(Reach._fields))
+        forest.launch(
+            directions.predict,
+            _forms(part),
+            iterate,
+            *factored,
+            outbox,
+            corrector,
+            *ports,
+            reach,
+            downward=True,
+        )
+        return (factored, corrector, ports, Reach(*reach.tolist())), forest.messages_down(outbox)
+
+    def up(self, part: Part, messages: Messages, *inputs: Any) -> Up:
+        forest, (factored, corrector, ports, reach) = part.forest, inputs
+        if messages:  # then another task ran `down`
+            corrector, ports = Corrector(*map(np.copy, corrector)), ports + forest.new_ports(2, messages)
+        for u, port in zip((corrector.second_order, corrector.centering), ports, strict=True):
+            forest.launch(eliminate, factored.factors, u, port, inner_only=True)
+        return (corrector,), forest.message_up(reach, messages, ports)
+
+
+@dataclass(frozen=True)
+class Correct(_Finish):
+    """From an iterate, its `Factored` and the Corrector."""
+
+    name = "correct"
+    target: float  # sigma mu
+
+    def down(self, part: Part, q: Floats | None, *inputs: Any) -> Down:
+        iterate, factored, corrector = inputs
+        return self.finish(directions.correct, part, q, 1, iterate, *factored, corrector, self.target)
+
+
+@dataclass(frozen=True)
+class Review(Sweep):
+    """From an iterate, its `Factored` and a direction, leaves what `Amend` needs to improve the direction."""
+
+    name, results = "review", 1
+    trial: Step
+    target: float
+
+    def up(self, part: Part, messages: Messages, *inputs: Any) -> Up:
+        forest, (iterate, factored, direction) = part.forest, inputs
+        reviewed, ports = _new_direction(part), forest.new_ports(3, messages)
+        arguments = iterate, factored.factors, direction, self.trial, self.target, reviewed
+        forest.launch(directions.review, _forms(part), *arguments, *ports)
+        return (reviewed,), forest.message_up(None, (), ports)
+
+
+class Amend(_Finish):
+    """From an iterate, its `Factored`, a direction and its review."""
+
+    name = "amend"
+
+    def down(self, part: Part, q: Floats | None, *inputs: Any) -> Down:
+        iterate, factored, direction, reviewed = inputs
+        return self.finish(directions.amend, part, q, 1, iterate, factored.factors, direction, reviewed)
+
+
+class Price(Sweep):
+    """From an iterate, leaves the two vectors that `plan.recovery` reads."""
+
+    name, results = "price", 1
+
+    def up(self, part: Part, messages: Messages, *inputs: Any) -> Up:
+        forest, (iterate,) = part.forest, inputs
+        g, ports = forest.new_vector(), forest.new_ports(2, messages)
+        forest.buffers.clear()
+        forest.launch(ends.price, _forms(part), iterate, g, *ports)
+        return ((iterate.v, g),), forest.message_up(None, (), ports)

@@ -1,0 +1,48 @@
+"""How kernels are compiled: without the GIL, and cached on disk."""
+
+import logging
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.core import event
+
+_PACKAGE = Path(__file__).parent
+# numba notices an edit to a kernel's own file only, but a kernel holds code from several.
+_SOURCES = sorted(path for folder in ("bq", "ipm/kernels") for path in (_PACKAGE / folder).glob("*.py"))
+_DIGEST = zlib.crc32(b"".join(path.read_bytes() for path in _SOURCES))
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile a function that Python calls."""
+    function.__qualname__ += f"_{_DIGEST:08x}"
+    compiled = numba.njit(function, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+    try:
+        compiled.enable_caching()
+    except RuntimeError:
+        _Notice.text = "Compiling the kernels. Set NUMBA_CACHE_DIR to a writable folder to keep them."
+    return compiled
+
+
+def routine(function: Callable[..., Any]) -> Any:
+    """Compile a function that only kernels call."""
+    return numba.njit(function, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
+
+
+class _Notice(event.Listener):
+    """Explains, once, why the first run is slow."""
+
+    text = "Compiling the kernels for this CPU. This happens once, and takes about half a minute."
+
+    def on_start(self, started: event.Event) -> None:
+        if _Notice.text and started.data["dispatcher"].py_func.__module__.startswith("bqdask."):
+            logging.getLogger("bqdask").info(_Notice.text)
+            _Notice.text = ""
+
+    def on_end(self, ended: event.Event) -> None:
+        pass
+
+
+event.register("numba:compile", _Notice())

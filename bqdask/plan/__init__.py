@@ -1,0 +1,1 @@
+"""From a tree to forests of lane-batched blocks: everything that is done once."""

@@ -1,0 +1,184 @@
+"""Groups of nodes that can share one pattern, one scaling and one symbolic analysis.
+
+The nodes of a group have their parents in one group too, so the groups form a small tree of their own.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from operator import attrgetter
+from typing import NamedTuple
+
+import numpy as np
+
+from bqdask.arrays import Ints, classes, distinct, ranges
+from bqdask.model.matrix import Matrix
+from bqdask.model.node import NodeLP
+from bqdask.model.tree import FlatTree
+from bqdask.model.validation import INFINITE_BOUND
+from bqdask.plan.varying import Varying
+
+# Different patterns share their union while it has at most this many times their mean number of entries...
+UNION_GROWTH = 1.6
+# ...plus this many, which cost less than another group does.
+UNION_ALLOWANCE = 600
+# Nodes whose rows or columns differ in size by more than this factor need scalings of their own.
+SCALE_SPREAD = 1e3
+
+
+class Group(NamedTuple):
+    nodes: Ints  # (node,) ascending, so siblings are adjacent
+    variant: Ints  # (node,)
+    parent: int  # the parents' group, which comes earlier; -1 for the root
+    lag: Ints  # (entry,) 0 for A; ascending
+    row: Ints  # (entry,)
+    column: Ints  # (entry,) of the node `lag` stages up
+    values: Varying  # (entry,)
+    c: Varying
+    lower: Varying  # a bound is finite at all nodes or at none
+    upper: Varying
+    row_lower: Varying
+    row_upper: Varying
+
+    @property
+    def rows(self) -> int:
+        return len(self.row_lower.base)
+
+    @property
+    def columns(self) -> int:
+        return len(self.c.base)
+
+
+def find_groups(tree: FlatTree) -> list[Group]:
+    """Parents before children."""
+    shape = np.diff(tree.row_start) * (tree.columns + 1) + np.diff(tree.column_start)
+    first_child = 1 + np.cumsum(tree.child_count) - tree.child_count
+    groups = list(_split(tree, np.zeros(1, np.int64), -1))
+    for parent, group in enumerate(groups):  # grows as it is read
+        if tree.child_count[group.nodes].any():
+            children = ranges(first_child[group.nodes], tree.child_count[group.nodes])
+            for alike in classes(shape[children]):
+                groups += _split(tree, children[alike], parent)
+    return groups
+
+
+def _split(tree: FlatTree, nodes: Ints, parent: int) -> Iterator[Group]:
+    """The groups that nodes of one shape fall into."""
+    if len(nodes) == 1:
+        used, variant = tree.lp_index[nodes], np.zeros(1, np.int64)
+    else:
+        used, variant = np.unique(tree.lp_index[nodes], return_inverse=True)
+    lps = [tree.lps[lp] for lp in used.tolist()]
+    matrices = list(map(attrgetter("matrices"), lps))
+    by_lag = {lag: [own.get(lag) or _ABSENT for own in matrices] for lag in sorted(set().union(*matrices))}
+
+    label = _pattern_clusters(by_lag, len(lps))
+    if label is None:
+        group = _merge(nodes, variant, parent, lps, by_lag)
+        label = _kinds(group)
+        if label is None:
+            yield group
+            return
+    for alike in classes(label[variant]):
+        yield from _split(tree, nodes[alike], parent)
+
+
+def _pattern_clusters(by_lag: dict[int, list[Matrix]], variants: int) -> Ints | None:
+    """A label for each variant, unless all can share the union of their patterns."""
+    if variants == 1:
+        return None
+    found = [distinct(list(map(attrgetter("pattern"), matrices))) for matrices in by_lag.values()]
+    if all(len(patterns) == 1 for patterns, _ in found):
+        return None
+    keys = [
+        [pattern.rows * pattern.shape[1] + pattern.columns for pattern in patterns] for patterns, _ in found
+    ]
+    combinations, combination = np.unique([which for _, which in found], axis=1, return_inverse=True)
+    label = np.zeros(combinations.shape[1], np.int64)
+    pending = [np.arange(len(label))]
+    while pending:
+        members = pending.pop()
+        union = mean = 0.0
+        for lag_keys, which in zip(keys, combinations, strict=True):
+            entries = np.sort(np.concatenate([lag_keys[pattern] for pattern in which[members].tolist()]))
+            union += np.count_nonzero(np.diff(entries, prepend=-1))
+            mean += len(entries) / len(members)
+        if union <= UNION_GROWTH * mean + UNION_ALLOWANCE:
+            label[members] = members[0]
+        else:
+            half = len(members) // 2 if len(members) <= 8 else -(-len(members) // 16) * 8  # whole blocks
+            pending += [members[:half], members[half:]]
+    return label[combination.ravel()] if label.any() else None
+
+
+def _merge(
+    nodes: Ints, variant: Ints, parent: int, lps: list[NodeLP], by_lag: dict[int, list[Matrix]]
+) -> Group:
+    rows, columns, values = zip(*map(_union, by_lag.values()), strict=True)
+    lag = np.array(list(by_lag)).repeat([len(row) for row in rows])
+    row, column, entries = np.concatenate(rows), np.concatenate(columns), Varying.join(values)
+    used = np.flatnonzero(entries.magnitude())
+    if len(used) < len(row):
+        lag, row, column, entries = lag[used], row[used], column[used], entries.take(used)
+    c, *bounds = (
+        Varying.stack(list(map(attrgetter(name), lps)))
+        for name in ("c", "lower", "upper", "row_lower", "row_upper")
+    )
+    return Group(nodes, variant, parent, lag, row, column, entries, c, *map(_with_infinities, bounds))
+
+
+def _union(matrices: list[Matrix]) -> tuple[Ints, Ints, Varying]:
+    patterns, _ = distinct(list(map(attrgetter("pattern"), matrices)))
+    if len(patterns) == 1:
+        return patterns[0].rows, patterns[0].columns, Varying.stack(list(map(attrgetter("values"), matrices)))
+    matrices, which = distinct(matrices)
+    width = max(max(pattern.shape[1] for pattern in patterns), 1)
+    keys = np.concatenate([matrix.pattern.rows * width + matrix.pattern.columns for matrix in matrices])
+    union, slot = np.unique(keys, return_inverse=True)
+    table = np.zeros((len(matrices), len(union)))
+    owner = np.arange(len(matrices)).repeat([len(matrix.values) for matrix in matrices])
+    table[owner, slot] = np.concatenate([matrix.values for matrix in matrices])
+    return union // width, union % width, Varying.of(table).for_variants(which)
+
+
+def _with_infinities(bound: Varying) -> Varying:
+    base = np.where(abs(bound.base) < INFINITE_BOUND, bound.base, np.copysign(np.inf, bound.base))
+    if not len(bound.slots):
+        return Varying(base)
+    values = np.where(abs(bound.values) < INFINITE_BOUND, bound.values, np.copysign(np.inf, bound.values))
+    finite = np.isfinite(values).any(axis=0)
+    return Varying(base, bound.slots[finite], values[:, finite]) if finite.any() else Varying(base)
+
+
+def _kinds(group: Group) -> Ints | None:
+    """A label for each variant, unless all agree in which bounds they have, and roughly in scale."""
+    bounds = group.lower, group.upper, group.row_lower, group.row_upper
+    traits = [np.isfinite(bound.values) for bound in bounds if len(bound.slots)]
+    if len(group.values.slots):
+        traits += _scale_levels(group)
+    traits = [trait[:, (trait != trait[0]).any(axis=0)] for trait in traits]
+    if not any(trait.size for trait in traits):
+        return None
+    signatures = np.ascontiguousarray(np.hstack(traits), np.int8)
+    return np.unique(signatures.view(f"V{signatures.shape[1]}").ravel(), return_inverse=True)[1]
+
+
+def _scale_levels(group: Group) -> list[Ints]:
+    """(variant, line) for rows and for own columns: by how many SCALE_SPREADs each falls short of the largest."""
+    sizes, largest = abs(group.values.values), group.values.magnitude()
+    if not ((sizes > 0) & (sizes * SCALE_SPREAD < largest[group.values.slots])).any():
+        return []
+    levels = []
+    for line in (group.row, np.where(group.lag == 0, group.column, -1)):
+        entries = np.flatnonzero(np.isin(line, line[group.values.slots]) & (line >= 0))
+        if len(entries):
+            entries = entries[line[entries].argsort(kind="stable")]
+            starts = np.flatnonzero(np.diff(line[entries], prepend=-1))
+            norms = np.maximum.reduceat(abs(group.values.take(entries).table()), starts, axis=1)
+            share = np.where(norms > 0, norms / norms.max(axis=0), 1.0)
+            if len(share) > 1:
+                levels.append((np.log(share) / -np.log(SCALE_SPREAD)).astype(np.int8))
+    return levels
+
+
+_ABSENT = Matrix.empty(0, 0)

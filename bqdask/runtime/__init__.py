@@ -1,0 +1,1 @@
+"""The only place that imports Dask: building task graphs, and running them."""

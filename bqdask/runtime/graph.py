@@ -1,0 +1,65 @@
+"""The compiler from a tree of parts to a Dask task graph. Every scheduler runs what it builds."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from operator import itemgetter
+from typing import Any, NamedTuple
+
+from dask.task_spec import Task, TaskRef
+
+from bqdask.bq.tasks import Sweep, findy, findysparse, updy, updy_down, updy_whole
+
+Key = tuple[Any, ...]  # (kind, sweep, label, part)
+
+
+class SweepGraph(NamedTuple):
+    tasks: dict[Key, Task]
+    totals: Key  # what the top of the crown sends
+    results: list[list[Key]]  # (result, part)
+
+
+def sweep_graph(
+    sweep: Sweep, label: str, children: list[list[int]], parts: Sequence[Any], inputs: Sequence[Sequence[Any]]
+) -> SweepGraph:
+    """The tasks of one sweep. `parts` and each of `inputs` hold a reference for each part.
+
+    A task's result is split at once into the small piece that is sent and the large ones that stay, so that Dask
+    moves the one without the others. Each key ends in the part that the task belongs to. `label` must be new:
+    a Client answers a key that it knows with the old result.
+    """
+    tasks: dict[Key, Task] = {}
+
+    def add(kind: str, name: str, part: int, function: Any, *arguments: Any) -> TaskRef:
+        key = kind, name, label, part
+        tasks[key] = Task(key, function, *arguments)
+        return TaskRef(key)
+
+    top, name = len(children) - 1, sweep.name
+    held = [[values[part] for values in inputs] for part in range(top + 1)]
+    above: dict[int, tuple[TaskRef | None, int]] = {top: (None, 0)}
+    descent: dict[int, TaskRef] = {}
+    for part in range(top, -1, -1) if sweep.descends else ():
+        if children[part] or part == top:
+            descent[part] = add(
+                "updy", f"{name} down", part, updy_down, sweep, parts[part], *above[part], *held[part]
+            )
+            q = add("send", f"{name} down", part, itemgetter(0), descent[part])
+            above.update((child, (q, slot)) for slot, child in enumerate(children[part]))
+
+    sent: list[TaskRef] = []
+    results: list[list[Key]] = [[] for _ in range(sweep.results)]
+    for part in range(top + 1):
+        below = [sent[child] for child in children[part]]
+        if part in descent:
+            done = add("updy", name, part, updy, sweep, parts[part], descent[part], *below)
+        elif below or part == top:
+            done = add("updy", name, part, updy_whole, sweep, parts[part], len(below), *below, *held[part])
+        elif sweep.descends:
+            done = add("findysparse", name, part, findysparse, sweep, parts[part], *above[part], *held[part])
+        else:
+            done = add("findy", name, part, findy, sweep, parts[part], *held[part])
+        sent.append(add("send", name, part, itemgetter(0), done))
+        for number, keys in enumerate(results, 1):
+            keys.append(add("keep", f"{name} {number}", part, itemgetter(number), done).key)
+    return SweepGraph(tasks, sent[top].key, results)

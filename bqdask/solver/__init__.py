@@ -1,0 +1,1 @@
+"""The public calls, which join a plan, the method and a scheduler."""

@@ -1,0 +1,18 @@
+"""Checks of the options that the public calls share."""
+
+from collections.abc import Callable
+from numbers import Integral, Real
+from typing import Any
+
+from bqdask.errors import InputError
+
+
+def check_count(name: str, value: Any, least: int) -> None:
+    """None stands for the default."""
+    if value is not None and (not isinstance(value, Integral) or int(value) < least):
+        raise InputError(f"{name} must be a whole number, at least {least}, not {value!r}")
+
+
+def check_number(name: str, value: Any, allowed: Callable[[float], bool], described: str) -> None:
+    if not isinstance(value, Real) or not allowed(float(value)):
+        raise InputError(f"{name} must be a number {described}, not {value!r}")

@@ -1,0 +1,208 @@
+"""The Birge-Qi factorization on its own, for other people's interior point methods."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import networkx as nx
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bqdask.arrays import Floats, Ints
+from bqdask.bq.normal import Eliminate, Factor, Substitute, System
+from bqdask.errors import InputError
+from bqdask.model.tree import FlatTree, flatten
+from bqdask.plan.groups import Group, find_groups
+from bqdask.plan.plan import compile_plan
+from bqdask.plan.recovery import scatter
+from bqdask.plan.varying import Varying
+from bqdask.result.values import NodeValues
+from bqdask.runtime.backend import Backend
+from bqdask.solver.arguments import check_count
+
+# A node's own rows may be dependent even where the whole matrix has full rank. Each row's diagonal gains this
+# share of its diagonal in A D A', and refinement takes the error out again.
+REGULARIZATION = 1e-13
+# Refinement stops at rounding level, or when a step gains less than this factor...
+ROUNDING, GAIN = 4e-16, 0.7
+# ...and has failed if the relative residual is then above this.
+ACCEPTED = 1e-10
+MOST_REFINEMENTS = 60
+
+
+class Factors:
+    """The factors of A D A', kept where they were made until `close`. `factorize` makes one.
+
+    >>> from bqdask import NodeLP
+    >>> tree = nx.DiGraph()
+    >>> tree.add_node(0, lp=NodeLP([0.0, 0.0], [[1.0, 2.0]], b=[0.0]))
+    >>> with factorize(tree, {0: [1.0, 1.0]}) as factors:
+    ...     factors.solve({0: [10.0]})[0]
+    array([2.])
+    """
+
+    def __init__(self, tree: FlatTree, d: Floats, backend: Backend) -> None:
+        self._backend: Backend | None = backend
+        self._plan = compile_plan(
+            tree, list(map(_matrix_alone, find_groups(tree))), backend.partitions, reduce=False
+        )
+        self._runner = backend.runner(self._plan)
+        backend.callback(self._runner.close)
+        self._system = self._runner.put([self._system_of(part, d) for part in range(len(self._plan.parts))])
+        _, self._factors = self._runner.run(Factor(), self._system)
+
+    def solve(self, b: Mapping[Hashable, ArrayLike]) -> NodeValues:
+        """The dy with `A D A' dy = b`, refined to rounding level. Both map each node to an array over its rows.
+
+        Raises InputError for a bad b, and numpy.linalg.LinAlgError if refinement does not converge.
+        """
+        if self._backend is None:
+            raise InputError("these factors are closed")
+        tree, runner = self._plan.tree, self._runner
+        flat = _joined(tree, tree.row_start, b, "b")
+        residual = side = runner.put([self._side_of(part, flat) for part in range(len(self._plan.parts))])
+        so_far: list[Any] = []
+        error = np.inf
+        for _ in range(MOST_REFINEMENTS):
+            _, u = runner.run(Eliminate(), self._factors, residual)
+            norms, v, residual = runner.run(Substitute(), self._system, self._factors, side, u, *so_far)
+            gained = norms.error < GAIN * error
+            if norms.error < error:
+                error, so_far = norms.error, [v]
+            if error <= ROUNDING or not gained:
+                break
+        if not error <= ACCEPTED:
+            raise np.linalg.LinAlgError(
+                f"refinement did not converge: the relative residual is {error:.1e}. "
+                "A D A' is singular, or too nearly so; look for dependent or empty rows."
+            )
+        dy = np.empty(tree.rows)
+        runner.collect(so_far[0], lambda part, v: self._read(part, v, dy))
+        return NodeValues(tree, tree.row_start, dy)
+
+    def close(self) -> None:
+        """Free the factors, and stop any workers that were started for them."""
+        backend, self._backend, self._system, self._factors = self._backend, None, None, None
+        if backend is not None:
+            backend.close()
+
+    def __enter__(self) -> Factors:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def _system_of(self, part: int, d: Floats) -> System:
+        plan, tree = self._plan, self._plan.tree
+        system = System(*np.zeros((3, plan.parts[part].forest.sizes.vector)))
+        for batch in plan.batches[part]:
+            group, program = plan.groups[batch.group], plan.programs[batch.group]
+            lineage = [group.nodes[batch.members]]
+            for _ in range(group.lag.max(initial=0)):
+                lineage.append(tree.parent[lineage[-1]])
+            terms = d[tree.column_start[lineage].T[:, group.lag] + group.column]
+            terms *= group.values.for_variants(group.variant[batch.members]).table() ** 2
+            rows = (np.arange(len(terms))[:, None] * group.rows + group.row).ravel()
+            normal = np.bincount(rows, terms.ravel(), len(terms) * group.rows).reshape(len(terms), group.rows)
+            normal = normal * plan.scaling.row[plan.skeleton.rows(batch.group)] ** 2
+            own = d[tree.column_start[lineage[0], None] + np.arange(group.columns)]
+            own /= plan.scaling.column[plan.skeleton.columns(batch.group)] ** 2
+
+            first_x, lanes = program.layout.size - group.columns, self._lanes(part, batch, *system)
+            batch.store(lanes[0], 0, np.where(normal > 0, REGULARIZATION * normal, 1.0))
+            batch.store(lanes[0], first_x, -1 / own)
+            batch.store(lanes[1], 0, np.ones_like(normal), idle=0.0)
+            batch.store(lanes[2], first_x, np.sqrt(own), idle=0.0)
+        return system
+
+    def _side_of(self, part: int, b: Floats) -> Floats:
+        plan = self._plan
+        side = np.zeros(plan.parts[part].forest.sizes.vector)
+        for batch in plan.batches[part]:
+            group = plan.groups[batch.group]
+            table = b[plan.tree.row_start[group.nodes[batch.members], None] + np.arange(group.rows)]
+            table *= plan.scaling.row[plan.skeleton.rows(batch.group)]
+            batch.store(self._lanes(part, batch, side)[0], 0, table, idle=0.0)
+        return side
+
+    def _read(self, part: int, v: Floats, dy: Floats) -> None:
+        plan = self._plan
+        for batch in plan.batches[part]:
+            group = plan.groups[batch.group]
+            table = batch.load(self._lanes(part, batch, v)[0][:, : group.rows])
+            table = table * plan.scaling.row[plan.skeleton.rows(batch.group)]
+            scatter(dy, plan.tree.row_start, group.nodes[batch.members], table)
+
+    def _lanes(self, part: int, batch: Any, *vectors: Floats) -> list[Floats]:
+        return [self._plan.lanes(part, batch, vector) for vector in vectors]
+
+
+def factorize(
+    tree: nx.DiGraph | FlatTree,
+    d: Mapping[Hashable, ArrayLike],
+    *,
+    scheduler: Any = None,
+    workers: int | None = None,
+    partitions: int | None = None,
+) -> Factors:
+    """Factor the paper's `A D A'`, where A is the tree's own matrix, with no slacks, presolve or bounds.
+
+    `d` maps each node to D's positive entries for its columns. The options are those of `solve`.
+
+    Raises ModelError for a malformed tree, and InputError, naming the node, for a bad d.
+
+    >>> from bqdask import NodeLP
+    >>> tree = nx.DiGraph()
+    >>> tree.add_node("now", lp=NodeLP([0.0], [[1.0]], b=[0.0]))
+    >>> tree.add_node("then", lp=NodeLP([0.0], [[1.0]], T=[[1.0]], b=[0.0]))
+    >>> tree.add_edge("now", "then", probability=1.0)
+    >>> with factorize(tree, {"now": [1.0], "then": [1.0]}) as factors:
+    ...     factors.solve({"now": [1.0], "then": [3.0]})["then"]
+    array([2.])
+    """
+    check_count("workers", workers, 1)
+    check_count("partitions", partitions, 1)
+    flat = flatten(tree)
+    diagonal = _joined(flat, flat.column_start, d, "d")
+    for column in np.flatnonzero(diagonal <= 0):
+        node = flat.nodes[flat.column_start.searchsorted(column, "right") - 1]
+        raise InputError(f"node {node!r}: d must be positive, but holds {diagonal[column]:g}")
+    backend = Backend(scheduler, workers, partitions)
+    try:
+        return Factors(flat, diagonal, backend)
+    except BaseException:
+        backend.close()
+        raise
+
+
+def _matrix_alone(group: Group) -> Group:
+    """Equality rows and free columns, which the standard form leaves as they are."""
+    zero, infinite = Varying(np.zeros(group.rows)), np.full(group.columns, np.inf)
+    costs = Varying(np.zeros(group.columns))
+    return group._replace(
+        c=costs, lower=Varying(-infinite), upper=Varying(infinite), row_lower=zero, row_upper=zero
+    )
+
+
+def _joined(tree: FlatTree, start: Ints, vectors: Mapping[Hashable, ArrayLike], name: str) -> Floats:
+    """End to end. A node that needs no entries may be left out."""
+    if not isinstance(vectors, Mapping):
+        raise InputError(f"{name} must map each node to an array, but is a {type(vectors).__name__}")
+    arrays = []
+    for node, size in zip(tree.nodes, np.diff(start).tolist(), strict=True):
+        try:
+            arrays.append(np.asarray(vectors.get(node, ()), np.float64))
+        except (TypeError, ValueError) as error:
+            raise InputError(f"node {node!r}: {name} must hold numbers: {error}") from None
+        if arrays[-1].shape != (size,):
+            found = f"has shape {arrays[-1].shape}" if node in vectors else "is missing"
+            raise InputError(f"node {node!r}: {name} {found}, but needs {size} entries")
+    for node in vectors.keys() - tree.index.keys():
+        raise InputError(f"{name} has an entry for node {node!r}, which is not in the tree")
+    flat = np.concatenate(arrays)
+    for place in np.flatnonzero(~np.isfinite(flat)):
+        raise InputError(
+            f"node {tree.nodes[start.searchsorted(place, 'right') - 1]!r}: {name} holds {flat[place]}"
+        )
+    return flat

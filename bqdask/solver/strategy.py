@@ -1,0 +1,84 @@
+"""What to try, and in which order, until there is an optimum or a proof that there is none."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from bqdask.ipm.auxiliary import elastic_problem, ray_problem
+from bqdask.ipm.certificates import Judge
+from bqdask.ipm.method import Tuning
+from bqdask.ipm.state import Regularization
+from bqdask.model.tree import FlatTree
+from bqdask.plan.groups import Group
+from bqdask.plan.plan import compile_plan
+from bqdask.result.records import Infeasibility, Status, Unboundedness
+from bqdask.solver.session import Problem, Session, Vectors
+
+FAST = Tuning()
+# Slower and more careful: first with less regularization, for large solutions; then with more, for singular systems.
+FALLBACKS = (
+    Tuning(Regularization(1e-11, 1e-11), correctors=3, short_step=0.9, refinements=1, boldness=0.95),
+    Tuning(Regularization(1e-6, 1e-6), correctors=3, short_step=0.9, refinements=3, boldness=0.9),
+    Tuning(Regularization(1e-14, 1e-9), correctors=3, short_step=0.9, refinements=2, boldness=0.9),
+)
+# An error within this factor of the tolerance is nearly optimal.
+NEAR = 1e3
+# A certificate is checked more strictly than an optimum, so its LP is solved more accurately.
+AUXILIARY_TOLERANCE = 1e-10
+
+
+class Verdict(NamedTuple):
+    status: Status
+    certificate: Infeasibility | Unboundedness | None = None
+    point: Vectors | None = None  # of least violation, where there is no optimum
+    primal_residual: float = np.nan  # at that point
+
+
+def decide(session: Session, problem: Problem, tolerance: float) -> Verdict:
+    if session.follow(problem, FAST, tolerance, suspicious=True):
+        return Verdict("optimal")
+    was_near = problem.error <= NEAR * tolerance
+    if not was_near and (verdict := _disprove(session, problem, tolerance)):
+        return verdict
+    if any(session.follow(problem, tuning, tolerance) for tuning in FALLBACKS):
+        return Verdict("optimal")
+    if was_near and (verdict := _disprove(session, problem, tolerance)):
+        return verdict
+    return Verdict("near_optimal" if problem.error <= NEAR * tolerance else "numerical_error")
+
+
+def _disprove(session: Session, problem: Problem, tolerance: float) -> Verdict | None:
+    """Look for a certificate of infeasibility; and, once a feasible point is known, of unboundedness."""
+    tree, groups = problem.plan.tree, problem.plan.groups
+    judge = Judge(tree, groups)
+    # The user's own units give the clearest diagnosis, and scaled rows the easier LP.
+    for row_scale in (np.ones_like(judge.scaling.row), judge.scaling.row):
+        for x, duals, _ in _solutions(session, *elastic_problem(tree, groups, row_scale), "feasibility"):
+            point = Vectors(x, np.full(tree.rows, np.nan), np.full(tree.columns, np.nan))
+            residual = float(judge.misses(x)[1].max(initial=0.0))
+            if residual <= tolerance:
+                for direction, *_ in _solutions(
+                    session, tree, ray_problem(groups, judge.scaling.column), "ray"
+                ):
+                    if ray := judge.unboundedness(direction):
+                        return Verdict("unbounded", ray, point, residual)
+                return None
+            if farkas := judge.infeasibility(x, duals, tolerance):
+                return Verdict("infeasible", farkas, point, residual)
+    return None
+
+
+def _solutions(session: Session, tree: FlatTree, groups: list[Group], phase: str) -> Iterator[Vectors]:
+    """Ever better solutions of an auxiliary problem, until one is accurate."""
+    problem = session.open(compile_plan(tree, groups, session.backend.partitions), phase)
+    try:
+        for tuning in (FAST, *FALLBACKS):
+            solved = session.follow(problem, tuning, AUXILIARY_TOLERANCE)
+            yield problem.gather()
+            if solved:
+                break
+    finally:
+        problem.runner.close()
