@@ -40,7 +40,10 @@ def read_lines(path: Path) -> list[str]:
     except (OSError, EOFError, ValueError, zlib.error, lzma.LZMAError) as error:
         raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', None) or error}") from None
     if "\0" in text:
-        raise InputError(f"{path}: this is not a text file; if it is an archive, unpack it first")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(
+            f"{path}, line {line}: a zero byte shows that this is not a text file, or is damaged"
+        )
     for character in _INVISIBLE:
         text = text.replace(character, "")
     # Not splitlines(), which also breaks at form feeds and so miscounts the lines.

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from math import inf, isnan
+from math import inf, isinf, isnan
 from typing import Literal, NamedTuple
 
 from bqdask.smps.core import FREE, OBJECTIVE, Core
@@ -35,17 +35,14 @@ class EntryBook:
         self._by_names: dict[tuple[str, str], int] = {}
         self._by_place: dict[tuple[Kind, object, int], int] = {}
 
-    def changes(self, fields: Fields, mode: str) -> list[tuple[int, float]]:
-        """The entries on a line of a block or scenario, with their new values."""
-        if len(fields) == 3 and (known := self._by_names.get((fields[0], fields[1]))) is not None:
-            return [(known, self.value(known, fields[2], mode))]
-        entries, rest = self.split(fields)
-        if len(rest) == 1:
-            return [(entry, self.value(entry, rest[0], mode)) for entry in entries]
-        if len(rest) != 3 or self._is_bound(fields):
-            raise self._source.misshapen("a column, then one or two pairs of row and value")
-        pairs = (entries[0], rest[0]), (self._named(fields[0], rest[1]), rest[2])
-        return [(entry, self.value(entry, text, mode)) for entry, text in pairs]
+    def record(self, outcome: dict[int, float], fields: Fields, mode: str) -> None:
+        """Add a line's values to an outcome of a block, or to a scenario."""
+        known = self._by_names.get((fields[0], fields[1])) if len(fields) == 3 else None
+        for entry, text in self._pairs(fields) if known is None else ((known, fields[2]),):
+            value = self.value(entry, text, mode)
+            if outcome.setdefault(entry, value) != value:
+                label = self.entries[entry].label
+                raise self._source.error(f"{label} already has the value {outcome[entry]:g} in this outcome")
 
     def split(self, fields: Fields) -> tuple[tuple[int, ...], Fields]:
         """The entries that a line begins by naming, and its other fields. Only FX names two entries."""
@@ -68,9 +65,18 @@ class EntryBook:
         if mode == "REPLACE":
             return value
         value = entry.core_value + value if mode == "ADD" else entry.core_value * value
-        if isnan(value):
+        if isnan(value) or (isinf(value) and entry.kind not in _MAY_BE_INFINITE):
             raise self._source.error(f"cannot {mode} {text}: {entry.label} is {entry.core_value} in the core")
         return value
+
+    def _pairs(self, fields: Fields) -> list[tuple[int, str]]:
+        """The entries on a line of a block or scenario, with the text of their values."""
+        entries, rest = self.split(fields)
+        if len(rest) == 1:
+            return [(entry, rest[0]) for entry in entries]
+        if len(rest) != 3 or self._is_bound(fields):
+            raise self._source.misshapen("a column, then one or two pairs of row and value")
+        return [(entries[0], rest[0]), (self._named(fields[0], rest[1]), rest[2])]
 
     def _is_bound(self, fields: Fields) -> bool:
         return fields[0].upper() in _BOUND_KINDS and not self.names_coefficient(fields)

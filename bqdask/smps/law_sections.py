@@ -8,6 +8,7 @@ from math import sqrt
 
 import numpy as np
 
+from bqdask.model.validation import INFINITE_BOUND
 from bqdask.smps.source import Fields
 from bqdask.smps.stagewise import Continuous, Discrete, Law, Stagewise
 from bqdask.smps.stoch_context import StochContext
@@ -67,7 +68,7 @@ class LawReader:
             elif outcome is None:
                 raise self._source.misshapen("a BL line")
             else:
-                context.record(outcome, fields, mode)
+                self._book.record(outcome, fields, mode)
 
     def finish(self) -> Stagewise:
         laws = [*map(self._discrete_law, self._drafts.values()), *self._continuous]
@@ -102,10 +103,10 @@ class LawReader:
         if family == "UNIFORM" and second < first:
             raise source.error(f"the interval from {numbers[0]} to {numbers[-1]} is empty")
         location = np.array([self._book.value(entry, numbers[0], mode) for entry in entries])
-        scale = np.full(len(entries), sqrt(second) if family == "NORMAL" else second - first)
-        if mode == "MULTIPLY":
-            scale *= [self._book.entries[entry].core_value for entry in entries]
-        if not np.isfinite([location, scale]).all():
+        spread = sqrt(second) if family == "NORMAL" else second - first
+        factors = [self._book.entries[entry].core_value if mode == "MULTIPLY" else 1.0 for entry in entries]
+        scale = np.array([spread * factor for factor in factors])
+        if not (np.abs([location, scale]) < INFINITE_BOUND).all():
             raise source.error(f"{self._book.entries[entries[0]].label} would be infinite")
         return Continuous(period, entries, family, location, scale, source.place())
 

@@ -32,16 +32,16 @@ class ScenarioReader:
         return len(self._index)
 
     def read(self, lines: Iterator[Fields], mode: str) -> None:
-        context = self._context
+        book = self._context.book
         changes: dict[int, float] | None = None
         for fields in lines:
-            if fields[0].upper() == "SC" and not context.book.names_coefficient(fields):
+            if fields[0].upper() == "SC" and not book.names_coefficient(fields):
                 self._open(fields)
                 self._changes.append(changes := {})
             elif changes is None:
                 raise self._source.misshapen("an SC line")
             else:
-                context.record(changes, fields, mode)
+                book.record(changes, fields, mode)
 
     def _open(self, fields: Fields) -> None:
         source = self._source

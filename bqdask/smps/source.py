@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterator, Mapping
 from difflib import get_close_matches
-from math import copysign, inf, nan
+from math import copysign, inf, isfinite, isnan, nan
 from pathlib import Path
 from typing import TypeVar
 
@@ -106,21 +106,23 @@ class Source:
 
     def number(self, text: str) -> float:
         """A finite number."""
-        try:
-            value = float(text)
-        except ValueError:
-            value = nan
-        if -inf < value < inf and "_" not in text:
-            return value
-        if abs(value := _value(text)) < inf:
-            return value
-        hint = "; write decimals with a point, and no thousands separator" if "," in text else ""
-        raise self.error(f"{text} is not a finite number{hint}")
+        value = _value(text)
+        if not isfinite(value):
+            raise self._not_a_number(text, "a finite number")
+        return value
 
     def bound(self, text: str) -> float:
         """A number that may be infinite."""
         value = _value(text)
-        return copysign(inf, value) if abs(value) >= INFINITE_BOUND else self.number(text)
+        if abs(value) < INFINITE_BOUND:
+            return value
+        if isnan(value):
+            raise self._not_a_number(text, "a number")
+        return copysign(inf, value)
+
+    def _not_a_number(self, text: str, expected: str) -> InputError:
+        hint = "; write decimals with a point, and no thousands separator" if "," in text else ""
+        return self.error(f"{text} is not {expected}{hint}")
 
     def place(self, line: int | None = None) -> str:
         return f"{self.path}, line {line or self.line}"
@@ -167,13 +169,14 @@ def _split_fixed(line: str) -> Fields:
 def _value(text: str) -> float:
     """NaN for what is no number."""
     try:
-        return nan if "_" in text else float(text.translate(_SPELLINGS))
+        return nan if "_" in text else float(text)
     except ValueError:
-        return nan
+        respelled = text.translate(_SPELLINGS)
+        return nan if respelled == text else _value(respelled)
 
 
 def is_number(text: str) -> bool:
-    return abs(_value(text)) <= inf
+    return not isnan(_value(text))
 
 
 def suggestion(name: str, names: Collection[str]) -> str:

@@ -12,7 +12,7 @@ from bqdask.model.tree import LARGEST_PROBABILITY, PROBABILITY_SLACK
 from bqdask.smps.core import Core
 from bqdask.smps.entries import EntryBook
 from bqdask.smps.periods import Periods
-from bqdask.smps.source import Fields, Source, suggestion
+from bqdask.smps.source import Source, suggestion
 
 # Published files are off by up to 1.2%, through rounding. Much more means a missing or doubled outcome.
 LARGEST_SUM_ERROR = LARGEST_PROBABILITY - 1
@@ -39,15 +39,6 @@ class StochContext:
                 "so the values become known in the period of their own rows and columns"
             )
         return period
-
-    def record(self, outcome: dict[int, float], fields: Fields, mode: str) -> None:
-        """Add a line's values to an outcome of a block, or to a scenario."""
-        for entry, value in self.book.changes(fields, mode):
-            if outcome.setdefault(entry, value) != value:
-                raise self.source.error(
-                    f"{self.book.entries[entry].label} already has the value {outcome[entry]:g} "
-                    "in this outcome"
-                )
 
     def probability(self, text: str) -> float:
         probability = self.source.number(text)

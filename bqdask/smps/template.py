@@ -13,6 +13,7 @@ from bqdask.arrays import Floats, Ints
 from bqdask.errors import InputError
 from bqdask.model.matrix import Matrix
 from bqdask.model.node import NodeLP
+from bqdask.model.validation import INFINITE_BOUND
 from bqdask.smps.core import row_bounds
 
 Made = TypeVar("Made")
@@ -91,7 +92,7 @@ class Template:
         self._refuse_impossible("column", self.column_names, lower, upper)
 
     def _refuse_impossible(self, kind: str, names: Sequence[str], lower: Floats, upper: Floats) -> None:
-        impossible = (lower > upper) | (lower == np.inf) | (upper == -np.inf)
+        impossible = (lower > upper) | (lower >= INFINITE_BOUND) | (upper <= -INFINITE_BOUND)
         if impossible.any():
             at = tuple(np.argwhere(impossible)[0])
             lower, upper = np.broadcast_arrays(lower, upper)

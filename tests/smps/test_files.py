@@ -113,7 +113,7 @@ def test_missing_and_ambiguous_files_are_refused(tmp_path):
     [
         (gzip.compress(CORE.encode())[:-20], "cannot be read"),
         (CORE.encode("utf-16")[:-1], "cannot be read"),
-        (b"PK\x03\x04\x14\x00\x00", "this is not a text file"),
+        (b"PK\x03\x04\x14\x00\x00", "line 1: a zero byte"),
         (b"Minimize\n obj: x + y\n", "expected a section's header"),
     ],
     ids=["cut gzip", "cut utf-16", "zip", "lp format"],
@@ -126,7 +126,7 @@ def test_a_file_that_is_not_mps_text_is_refused(tmp_path, data, message):
 
 def test_an_error_in_a_file_with_blanks_in_its_names_gives_the_right_line(tmp_path):
     core = edited(CORE.replace("S2 ", "S 2").replace("S2\n", "S 2\n"), "15.0", "1x.0")
-    with refused("small.cor, line 21: 1x.0 is not a finite number"):
+    with refused("small.cor, line 21: 1x.0 is not a number"):
         read(tmp_path, core=core, time=TIME)
 
 

@@ -1,5 +1,6 @@
 import gc
 
+import psutil
 import pytest
 
 import bqdask
@@ -32,6 +33,16 @@ def test_max_nodes_is_the_largest_tree_that_is_built(tmp_path):
 def test_a_tree_that_does_not_fit_in_memory_is_refused(tmp_path):
     with refused("building the tree of 1.000e.12 scenarios .* MB are available. --sample"):
         read(tmp_path, sample=10**6, max_nodes=10**13)
+
+
+def test_a_containers_memory_limit_counts(tmp_path, monkeypatch):
+    limit = tmp_path / "memory.max"
+    monkeypatch.setattr("bqdask.smps.size._CONTAINER_LIMITS", [limit])
+    limit.write_text("max\n")
+    assert len(read(tmp_path)) == 7
+    limit.write_text(f"{psutil.Process().memory_info().rss + 10**8}\n")
+    with refused("building the tree of 490,000 scenarios"):
+        read(tmp_path, sample=700)
 
 
 def test_a_count_beyond_floats_is_exact_and_is_refused(tmp_path):

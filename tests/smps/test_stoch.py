@@ -171,6 +171,7 @@ def test_nodes_share_all_the_data_that_they_have_in_common(tmp_path):
         ("INDEP\n B R2 5 T3 1\n", "line 3: .* R2 is needed in period T2, but is not known until T3"),
         ("INDEP\n B R1 5 0.5\n B R1 6 0.5\n", "line 3: .* first period, T1, which can have only one outcome"),
         ("INDEP MULTIPLY\n UP BND X3 0 1\n", "line 3: cannot MULTIPLY 0"),
+        ("INDEP MULTIPLY\n X3 COST 1e308 1\n", "line 3: cannot MULTIPLY 1e308"),
         ("INDEP NORMAL\n B R2 5 -1\n", "line 3: the variance -1 is negative"),
         ("INDEP UNIFORM\n B R2 5 4\n", "line 3: the interval from 5 to 4 is empty"),
         ("INDEP GAMMA\n", "line 2: INDEP GAMMA is not supported"),
