@@ -98,8 +98,8 @@ def _stacked(solution: Solution) -> pd.DataFrame:
 
 
 def _unstacked(table: pd.DataFrame) -> Solution:
-    if not {"kind", "name", "value"} <= set(table.columns):
-        raise ValueError(f"its header is not {','.join(STACKED)}")
+    if not set(STACKED) <= set(table.columns):
+        raise ValueError(f"its header is not {','.join(STACKED)}; read the file as bqdask wrote it")
 
     def lines(kind: str) -> pd.DataFrame:
         return table[table["kind"] == kind]
@@ -158,8 +158,8 @@ def _read_json(path: Path) -> Solution:
     return _solution(fields)
 
 
-def _check_version(version: float | None) -> None:
-    if version is None:
+def _check_version(version: object) -> None:
+    if not isinstance(version, int | float) or not np.isfinite(version):
         raise ValueError("it is not a bqdask solution file")
     if version not in range(1, VERSION + 1):
         raise ValueError(
