@@ -59,7 +59,10 @@ def _with_columns(table: pd.DataFrame, roles: dict[str, Hashable]) -> pd.DataFra
         raise ModelError(f"the table has two columns named {name!r}")
     for role, name in roles.items():
         if name not in table.columns:
-            otherwise = ", or give probability=None for equal chances" if role == "probability" else ""
+            otherwise = {
+                "stage": ", or melt a table that has a column for each stage",
+                "probability": ", or give probability=None for equal chances",
+            }.get(role, "")
             raise ModelError(
                 f"the table has no column {name!r}, only {table.columns.tolist()!r:.300}: "
                 f"name the right one with {role}=...{otherwise}"

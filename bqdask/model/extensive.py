@@ -9,7 +9,7 @@ import networkx as nx
 import numpy as np
 from scipy.sparse import csr_array
 
-from bqdask.arrays import Floats, distinct, offsets, ranges
+from bqdask.arrays import Floats, Ints, distinct, offsets, ranges
 from bqdask.model.node import VECTORS
 from bqdask.model.tree import FlatTree, flatten
 
@@ -63,7 +63,8 @@ def joined(tree: FlatTree, name: str) -> Floats:
 
 def _matrix(tree: FlatTree) -> csr_array:
     rows, columns, values = [], [], []
-    ancestor, climbed = np.arange(len(tree.nodes)), 0
+    ancestor: Ints = np.arange(len(tree.nodes))
+    climbed = 0
     for lag in sorted({lag for lp in tree.lps for lag in lp.matrices}):
         for _ in range(lag - climbed):
             ancestor = tree.parent[ancestor]

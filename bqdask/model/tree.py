@@ -177,7 +177,7 @@ def _conditional_probabilities(nodes: list[Hashable], parent: Ints, edges: list[
             elif not isinstance(value, Real):
                 raise refuse(child, f"has the probability {value!r}, which is not a number")
     conditional = np.array(given, dtype=np.float64)
-    for child in np.flatnonzero(~((conditional >= 0) & (conditional <= LARGEST_PROBABILITY))):
+    for child in np.flatnonzero(~((conditional >= 0) & (conditional <= LARGEST_PROBABILITY))).tolist():
         fault = "negative" if conditional[child] < 0 else "not between 0 and 1"
         raise refuse(child, f"has the probability {conditional[child]:g}, which is {fault}")
     return conditional

@@ -27,8 +27,8 @@ def check_lps(nodes: list[Hashable], parent: Ints, lps: list[Any], lp_index: Int
 
     for number, lp in enumerate(lps):
         if not isinstance(lp, NodeLP):
-            found = "it has no data" if lp is None else f"its lp is a {type(lp).__name__}"
-            raise refuse(number, f"{found}; give add_node(..., lp=NodeLP(...))")
+            found = "it has no data in 'lp'" if lp is None else f"its lp is a {type(lp).__name__}"
+            raise refuse(number, f"{found}; give add_node(..., lp=NodeLP(...)), or give the builder NodeLPs")
     _check_shapes(lps, refuse)
     _check_links(nodes, parent, lps, lp_index)
     _check_values(lps, refuse)

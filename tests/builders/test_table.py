@@ -100,6 +100,7 @@ def test_a_fan_of_paths_is_warned_of():
     [
         (lambda t: "paths.csv", "must be a DataFrame"),
         (lambda t: t[:0], "no rows"),
+        (lambda t: t.drop(columns="stage"), "no column 'stage'.*melt"),
         (lambda t: t.rename(columns={"probability": "p"}), "no column 'probability'.*probability=None"),
         (lambda t: t.rename(columns={"demand": "stage"}), "two columns named 'stage'"),
         (lambda t: t.assign(stage=t["stage"].where(t.index != 4)), "index 4 has nothing in column 'stage'"),
