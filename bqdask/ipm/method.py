@@ -23,9 +23,9 @@ NO_STEP = Step(0.0, 0.0)
 class Tuning(NamedTuple):
     regularization: Regularization = Regularization(E("RHO", 1e-8), E("DELTA", 1e-8))
     correctors: int = int(E("CORR", 2))  # the most of Gondzio's in an iteration
-    short_step: float = E("SHORT", 0.3)  # a step under this asks for one
+    short_step: float = E("SHORT", 0.5)  # a step under this asks for one
     refinements: int = int(E("REF", 0))  # in every iteration; more are made when the residuals ask for them
-    boldness: float = E("BOLD", 0.995)  # the share of the way to the boundary that a step goes
+    boldness: float = E("BOLD", 0.999)  # the share of the way to the boundary that a step goes
 
 
 class Point(NamedTuple):

@@ -12,7 +12,7 @@ from bqdask.plan.skeleton import Skeleton
 
 # Passes that even out the entries' geometric means undo a bad choice of units. Ruiz passes then cap the entries.
 GEOMETRIC_PASSES = int(os.environ.get("GP", 6))
-RUIZ_PASSES = int(os.environ.get("RP", 4))
+RUIZ_PASSES = int(os.environ.get("RP", 1))
 
 
 class Scaling(NamedTuple):
@@ -45,7 +45,7 @@ def find_scaling(groups: list[Group], reductions: list[Reduced], skeleton: Skele
     lower = np.concatenate([reduced.lower.magnitude() for reduced in reductions])
     upper = np.concatenate([reduced.upper.magnitude() for reduced in reductions])
     settled = kept[row] & fixed[column]
-    sides = np.where(kept, sides, 0.0) + np.bincount(
+    sides = np.where(kept & (sides < np.inf), sides, 0.0) + np.bincount(
         row[settled], size[settled] * lower[column[settled]], len(kept)
     )
     costs = np.where(fixed, 0.0, np.concatenate([group.c.magnitude() for group in groups]))

@@ -7,7 +7,6 @@ from concurrent.futures import ThreadPoolExecutor
 from itertools import count
 from typing import Any
 
-import dask.core
 import dask.threaded
 from dask.task_spec import DataNode
 
@@ -27,11 +26,14 @@ class LocalRunner:
     def run(self, sweep: Sweep, *inputs: list[Any]) -> tuple[Any, ...]:
         parts, *held = ([DataNode(None, value) for value in values] for values in (self._parts, *inputs))
         graph = sweep_graph(sweep, next(self._labels), self._children, parts, held)
-        wanted = [graph.totals, *graph.results]
         if self._pool:
-            sent, *results = dask.threaded.get(graph.tasks, wanted, pool=self._pool)
+            sent, *results = dask.threaded.get(graph.tasks, [graph.totals, *graph.results], pool=self._pool)
         else:
-            sent, *results = dask.core.get(graph.tasks, wanted)
+            # The tasks are listed in an order that works, and Dask's ordering would double a small tree's time.
+            done: dict[Any, Any] = {}
+            for key, task in graph.tasks.items():
+                done[key] = task(done)
+            sent, results = done[graph.totals], [[done[key] for key in keys] for keys in graph.results]
         self.spans += sent.spans
         return sent.content.totals, *map(list, results)
 

@@ -130,7 +130,7 @@ def _measure(
     sums.weight += (layout.length - form.signed) * total(live, nodes.weight[0])
     sums.max_primal_error = max(sums.max_primal_error, largest(live, primal_error))
     sums.max_dual_error = max(sums.max_dual_error, largest(live, dual_error))
-    sums.max_node_gap = max(sums.max_node_gap, largest(live, gap / (least_weight * objective + turnover)))
+    sums.max_node_gap = max(sums.max_node_gap, largest(live, gap / (least_weight * objective + TERM_SHARE * turnover)))
     sums.max_x = max(sums.max_x, largest(live, largest_x))
     sums.max_y = max(sums.max_y, largest(live, largest_y))
 
