@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from bqdask.errors import InputError, InputWarning, ModelError
     from bqdask.model.extensive import extensive_form
     from bqdask.model.node import NodeLP
+    from bqdask.report.public import plot, write_report
     from bqdask.result.result import Result
     from bqdask.result.storage import read_solution
     from bqdask.smps.mps_writer import write_mps
@@ -33,6 +34,7 @@ _HOMES = {
     "solve": "solver.solve",
     "extensive_form": "model.extensive",
     "load_smps": "smps.reader",
+    "plot": "report.public",
     "read_smps": "smps.reader",
     "read_solution": "result.storage",
     "tree_from_markov": "builders.processes",
@@ -41,6 +43,7 @@ _HOMES = {
     "tree_from_pyomo": "builders.pyomo_nodes",
     "tree_from_table": "builders.table",
     "write_mps": "smps.mps_writer",
+    "write_report": "report.public",
     "write_smps": "smps.smps_writer",
 }
 
@@ -55,6 +58,7 @@ __all__ = [
     "extensive_form",
     "factorize",
     "load_smps",
+    "plot",
     "read_smps",
     "read_solution",
     "solve",
@@ -64,6 +68,7 @@ __all__ = [
     "tree_from_pyomo",
     "tree_from_table",
     "write_mps",
+    "write_report",
     "write_smps",
 ]
 

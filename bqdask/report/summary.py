@@ -1,0 +1,131 @@
+"""The words and tables that sum up a result."""
+
+from contextlib import suppress
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from bqdask.model.tree import PROBABILITY_SLACK, FlatTree
+from bqdask.report.canvas import NothingToDraw
+from bqdask.report.diagnosis import scenarios_at_fault
+from bqdask.report.solution_plots import costs_of, decisions_of
+from bqdask.report.table import MOST_LINES, OPEN_LINES, Table, table
+from bqdask.report.wording import counted, denoised, noise_floor, number, objective_noun, percent
+from bqdask.result.records import Infeasibility, Status
+from bqdask.result.result import Result
+
+
+class Verdict(NamedTuple):
+    tone: str  # "good", "doubtful" or "bad"
+    headline: str
+    meaning: str
+
+
+class Card(NamedTuple):
+    """A headline figure."""
+
+    name: str
+    value: str
+    remark: str
+
+
+_PROVISIONAL = "Any figures below are from the best iterate so far, which may break rows. Do not act on them."
+VERDICTS: dict[Status, Verdict] = {
+    "optimal": Verdict("good", "Optimal", "No better plan exists, to within the solver's tolerance."),
+    "near_optimal": Verdict(
+        "doubtful", "Nearly optimal", "The solver came close to its tolerance. See the residuals at the end."
+    ),
+    "infeasible": Verdict("bad", "Infeasible", "No plan meets every row in every scenario."),
+    "unbounded": Verdict("bad", "Unbounded", "The objective improves without end, so no plan is best."),
+    "iteration_limit": Verdict("doubtful", "Stopped at the iteration limit", _PROVISIONAL),
+    "time_limit": Verdict("doubtful", "Stopped at the time limit", _PROVISIONAL),
+    "interrupted": Verdict("doubtful", "Interrupted", _PROVISIONAL),
+    "numerical_error": Verdict("bad", "Stopped by numerical trouble", _PROVISIONAL),
+}
+
+
+def cards(result: Result, level: float) -> list[Card]:
+    tree, figures = result.tree, []
+    if np.isfinite(result.objective):
+        figures.append(Card("Objective", number(result.objective), f"{tree.sense}imized"))
+    if isinstance(result.certificate, Infeasibility):
+        leaves = scenarios_at_fault(result)
+        chance = f"with probability {percent(tree.probability[leaves].sum())}"
+        figures += [
+            Card("Missed rows", f"{len(result.certificate.violations):,}", "in the plan that comes closest"),
+            Card("Scenarios with a miss", f"{len(leaves):,}", chance),
+        ]
+    with suppress(NothingToDraw):  # the page's footer gives the reason
+        if tree.scenarios > 1:
+            costs, noun = costs_of(result, level), objective_noun(tree)
+            ends = costs.values.min(), costs.values.max()
+            best, worst = ends if tree.sense == "min" else reversed(ends)
+            figures += [
+                Card(
+                    f"CVaR at {level:g}", number(costs.cvar), f"mean {noun} of the worst {percent(1 - level)}"
+                ),
+                Card("Worst scenario", number(worst), f"the best has {number(best)}"),
+            ]
+    return [*figures, Card("Scenarios", f"{tree.scenarios:,}", f"over {counted(tree.stages, 'stage')}")]
+
+
+def first_stage_table(result: Result) -> Table:
+    """In the model's order if all are in view, and otherwise the largest first."""
+    x, names = decisions_of(result), result.tree.lp(0).column_names
+    values = denoised(x[: len(names)], noise_floor(x))
+    order, title = np.arange(len(names)), ""
+    if len(names) > OPEN_LINES:
+        order = np.argsort(-abs(values), kind="stable")[:MOST_LINES]
+        title = f"{np.count_nonzero(values):,} of {len(names):,} are not zero; the largest come first"
+    lines = ((names[column], number(values[column])) for column in order)
+    bars = values[order] / (abs(values).max(initial=0.0) or 1.0)
+    return table(title, ("Variable", "Value"), lines, len(names))._replace(bars=bars.tolist())
+
+
+def stage_table(tree: FlatTree) -> Table:
+    """A run of stages with the same sizes shares a line."""
+    starts = (
+        np.arange(len(tree.nodes) + 1),
+        np.append(0, tree.is_leaf.cumsum()),
+        tree.row_start,
+        tree.column_start,
+    )
+    sizes = np.column_stack([np.diff(start[tree.stage_start]) for start in starts])  # (stage, 4)
+    cuts = [0, *(np.flatnonzero(np.diff(sizes, axis=0).any(axis=1)) + 1), tree.stages]
+    lines = (
+        (
+            f"{first:,}" if end == first + 1 else f"each of {first:,} to {end - 1:,}",
+            *(f"{size:,}" for size in sizes[first]),
+        )
+        for first, end in pairwise(cuts)
+    )
+    return table("", ("Stage", "Nodes", "Scenarios that end", "Rows", "Columns"), lines, len(cuts) - 1)
+
+
+def run_table(result: Result) -> Table:
+    errors = {
+        "Primal residual": result.primal_residual,
+        "Dual residual": result.dual_residual,
+        "Gap": result.gap,
+    }
+    cells = {
+        "Iterations": f"{result.iterations:,}",
+        **{name: number(error, digits=2) for name, error in errors.items()},
+        **{f"Seconds to {name}": f"{seconds:,.2f}" for name, seconds in result.seconds.items()},
+    }
+    return table("", list(cells), [list(cells.values())], names=0)
+
+
+def cost_remark(tree: FlatTree, level: float) -> str:
+    remark = (
+        f"What the plan comes to in each scenario. CVaR at {level:g} is the "
+        f"mean {objective_noun(tree)} of the worst {percent(1 - level)} of outcomes."
+    )
+    total = tree.probability[tree.is_leaf].sum()
+    if abs(total - 1) > PROBABILITY_SLACK:
+        remark += (
+            f" The scenarios' probabilities sum to {number(total)}. They are rescaled to 1 here, "
+            "so the mean may differ from the objective."
+        )
+    return remark
