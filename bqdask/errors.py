@@ -19,3 +19,11 @@ class ModelError(InputError):
 
 class InputWarning(UserWarning):
     """Input that is used as written, but may not be what was meant."""
+
+
+class ClusterError(RuntimeError):
+    """The cluster cannot do the work: it is out of reach, has no workers, or runs another bqdask.
+
+    >>> issubclass(ClusterError, RuntimeError)
+    True
+    """

@@ -12,12 +12,12 @@ from numba.core import event
 _PACKAGE = Path(__file__).parent
 # numba notices an edit to a kernel's own file only, but a kernel holds code from several.
 _SOURCES = sorted(path for folder in ("bq", "ipm/kernels") for path in (_PACKAGE / folder).glob("*.py"))
-_DIGEST = zlib.crc32(b"".join(path.read_bytes() for path in _SOURCES))
+DIGEST = zlib.crc32(b"".join(path.read_bytes() for path in _SOURCES))
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls."""
-    function.__qualname__ += f"_{_DIGEST:08x}"
+    function.__qualname__ += f"_{DIGEST:08x}"
     compiled = numba.njit(function, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
     try:
         compiled.enable_caching()

@@ -2,63 +2,79 @@
 
 from __future__ import annotations
 
+import math
 import sys
 from contextlib import ExitStack
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from dask.system import CPU_COUNT
 
 from bqdask.bq.tasks import Runner
 from bqdask.errors import InputError
+from bqdask.plan.partition import FAN_IN
 from bqdask.plan.plan import Plan
 from bqdask.runtime.local import LocalRunner
 
+if TYPE_CHECKING:
+    from bqdask.runtime.crew import Crew
+
 # A partition needs this much work in an iteration, about a millisecond's, to be worth a task on another thread.
 SMALLEST_PARTITION = 4e6
+# For a cluster of unknown size: the most that need only one level of crown.
+UNKNOWN_THREADS = FAN_IN
 
 
 class Backend(ExitStack):
-    """A scheduler, and whatever was started for it."""
+    """A scheduler, and whatever was started for it. Only a cluster makes it import `distributed`."""
 
     def __init__(self, scheduler: Any, workers: int | None, partitions: int | None) -> None:
         super().__init__()
-        self._partitions, self._threads, self.client = partitions, workers or CPU_COUNT, None
+        self.deadline = math.inf  # on the clock of `time.time`; it ends any wait for workers
+        self._partitions, self._threads = partitions, workers or CPU_COUNT
+        self.client: Any = None
+        self._crew: Crew | None = None
         if scheduler is None:
             scheduler = _current_client() or "threads"
+        if not _is_scheduler(scheduler):
+            raise InputError(
+                "the scheduler is 'sync', 'threads', 'processes', an address, a cluster or a Client, "
+                f"not {scheduler!r}"
+            )
+        self.outlives_solve = scheduler not in ("sync", "threads", "processes")
         if scheduler == "sync":
             self._threads = 1
         elif scheduler != "threads":
-            self.client = self._connect(scheduler)
+            try:
+                self._connect(scheduler, workers)
+            except BaseException:
+                self.close()
+                raise
 
     def partitions(self, work: float) -> int:
-        if self._partitions:
-            return self._partitions
-        if self.client:
-            return sum(self.client.nthreads().values()) or self._threads
-        return max(1, min(self._threads, int(work / SMALLEST_PARTITION)))
+        least = 1 if self._crew is None else 2
+        return self._partitions or min(self._threads, max(least, int(work / SMALLEST_PARTITION)))
 
     def runner(self, plan: Plan) -> Runner:
-        if self.client is None:
+        if self._crew is None:
             return LocalRunner(plan, self._threads)
         from bqdask.runtime.cluster import ClusterRunner
 
-        return ClusterRunner(plan, self.client)
+        return ClusterRunner(plan, self._crew)
 
-    def _connect(self, scheduler: Any) -> Any:
-        from distributed import Client, LocalCluster
+    def _connect(self, scheduler: Any, workers: int | None) -> None:
+        from bqdask.runtime.connection import connected, expected_threads
+        from bqdask.runtime.crew import Crew
 
-        if isinstance(scheduler, Client):
-            return scheduler
-        if scheduler == "processes":
-            cluster = LocalCluster(
-                n_workers=self._threads, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
-            )
-            scheduler = self.enter_context(cluster)
-        elif not (isinstance(scheduler, str) and ":" in scheduler):
-            raise InputError(
-                f"the scheduler is 'sync', 'threads', 'processes', an address or a Client, not {scheduler!r}"
-            )
-        return self.enter_context(Client(scheduler, set_as_default=False))
+        self.client = self.enter_context(connected(scheduler, self._threads))
+        self._crew = Crew(self.client, lambda: self.deadline)
+        if self.outlives_solve:
+            self._threads = workers or expected_threads(self.client) or UNKNOWN_THREADS
+
+
+def _is_scheduler(scheduler: Any) -> bool:
+    if isinstance(scheduler, str):
+        return scheduler in ("sync", "threads", "processes") or ":" in scheduler
+    return hasattr(scheduler, "scheduler_info") or hasattr(scheduler, "scheduler_address")
 
 
 def _current_client() -> Any:

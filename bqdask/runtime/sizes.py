@@ -1,0 +1,14 @@
+"""Tells Dask the size of a part. Everything else that tasks leave is tuples of arrays, which it can measure."""
+
+from typing import Any
+
+from dask.sizeof import sizeof
+
+from bqdask.bq.forest import Forest
+from bqdask.plan.packing import Part
+
+
+@sizeof.register(Part)
+@sizeof.register(Forest)
+def _size_of_fields(record: Any) -> int:
+    return sum(map(sizeof, vars(record).values()))
