@@ -1,9 +1,12 @@
 """Readers of option values. argparse reports what they refuse, with the option's name."""
 
+import re
 from argparse import ArgumentTypeError
 from math import inf, nan
 
 LOCAL_SCHEDULERS = ("sync", "threads", "processes")
+# Checked here, since Dask answers a malformed address with a traceback.
+_ADDRESS = re.compile(r"((tcp|tls|ucxx?|wss?)://)?[^/\s]+:\d+/?")
 
 
 def count(text: str) -> int:
@@ -31,7 +34,7 @@ def seconds(text: str) -> float:
 
 
 def scheduler(text: str) -> str:
-    if text not in LOCAL_SCHEDULERS and ":" not in text:
+    if text not in LOCAL_SCHEDULERS and not _ADDRESS.fullmatch(text):
         raise ArgumentTypeError(
             f"expected {', '.join(LOCAL_SCHEDULERS)} or an address such as tcp://host:8786, not {text!r}"
         )

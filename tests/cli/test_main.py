@@ -3,10 +3,11 @@ import os
 import re
 import subprocess
 import sys
+from argparse import ArgumentTypeError
 
 import pytest
 
-from bqdask.cli import COMMANDS
+from bqdask.cli import COMMANDS, values
 from bqdask.cli.console import messages_on_stderr
 from tests.smps.texts import CORE, INDEP, PLANT, edited, write, write_chain
 
@@ -51,6 +52,7 @@ def test_every_command_has_help(run, command):
         (["solve", PLANT, "--max-iter", "2.5"], "--max-iter: expected a whole number"),
         (["solve", PLANT, "--time-limit", "-1"], "--time-limit: expected"),
         (["solve", PLANT, "--scheduler", "thread"], "--scheduler: expected sync, threads, processes or"),
+        (["info", PLANT, "--seed", "-1"], "--seed: expected a whole number, 0 or more"),
         (["solve", PLANT, "--sample", "3,x"], "--sample: expected"),
         (["solve", PLANT, "--sample", "2,2,2"], "3 sample sizes for 2 stages"),
         (["solve", PLANT, "--max-nodes", "9"], "the limit is 9 nodes"),
@@ -65,6 +67,14 @@ def test_bad_input_exits_2_with_its_cause_and_prints_no_result(run, arguments, m
     code, out, err = run(*arguments)
     assert (code, out) == (2, "")
     assert re.search(message, err)
+
+
+def test_a_scheduler_address_needs_a_port_and_a_protocol_that_dask_has():
+    for address in ("tcp://head:8786", "head:8786", "tls://[::1]:8786"):
+        assert values.scheduler(address) == address
+    for address in ("tcp://head", "head:port", "http://head:8787"):
+        with pytest.raises(ArgumentTypeError, match="an address such as"):
+            values.scheduler(address)
 
 
 def test_an_error_in_a_file_is_one_line_that_names_the_place(tmp_path):

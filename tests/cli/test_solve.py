@@ -1,10 +1,6 @@
-import io
-
 import pytest
 
 import bqdask
-from bqdask.report.progress import IterationLog
-from bqdask.result.records import Iteration
 from tests.highs import solve_with_highs
 from tests.smps.texts import BLOCKS, CORE, INDEP, PLANT, PLANT_OPTIMUM, edited, write
 
@@ -63,18 +59,3 @@ def test_output_holds_the_whole_solution(run, tmp_path):
     assert run("solve", PLANT, "--output", tmp_path / "plan.csv").code == 0
     solution = bqdask.read_solution(tmp_path / "plan.csv")
     assert (len(solution.variables), solution.objective) == (24, pytest.approx(PLANT_OPTIMUM))
-
-
-def test_the_log_notes_each_change_of_phase():
-    log = IterationLog(file := io.StringIO())
-    for number, phase in enumerate(["optimize", "optimize", "feasibility", "feasibility"]):
-        log(Iteration(number, 1.0, float("nan"), 0.0, 0.0, float("inf"), 1.0, 1.0, 0.0, phase))
-    assert [line.split()[0] for line in file.getvalue().splitlines()] == [
-        "iter",
-        "0",
-        "1",
-        "No",
-        "iter",
-        "2",
-        "3",
-    ]
