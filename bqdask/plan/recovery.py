@@ -37,7 +37,7 @@ def recover(plan: Plan, part: int, v: Floats, g: Floats) -> Iterator[Solution]:
         length, position = program.layout.length, program.standard.position
         column_scale = plan.scaling.column[plan.skeleton.columns(whole.group)]
         row_scale = plan.scaling.row[plan.skeleton.rows(whole.group)][reduced.rows]
-        for batch in _chunks(whole, length):
+        for batch in chunks(whole, length):
             variant = group.variant[batch.members]
             unknowns, costs = (batch.load(plan.lanes(part, batch, array)) for array in (v, g))
             x = unknowns.take(position, axis=1) * column_scale
@@ -61,7 +61,7 @@ def scatter(flat: Floats, start: Ints, nodes: Ints, table: Floats) -> None:
         flat[start[nodes, None] + np.arange(table.shape[1])] = table
 
 
-def _chunks(batch: Batch, length: int) -> Iterator[Batch]:
+def chunks(batch: Batch, length: int) -> Iterator[Batch]:
     blocks = max(CHUNK // (batch.width * length + 1), 1)
     for first in range(0, batch.blocks, blocks):
         members = batch.members[first * batch.width : (first + blocks) * batch.width]

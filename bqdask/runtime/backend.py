@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import math
 import sys
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING, Any
 
 from dask.system import CPU_COUNT
@@ -18,18 +18,17 @@ from bqdask.runtime.local import LocalRunner
 if TYPE_CHECKING:
     from bqdask.runtime.crew import Crew
 
-# A partition needs this much work in an iteration, about a millisecond's, to be worth a task on another thread.
+# A partition needs this much work in an iteration, about a millisecond's, to be worth a task of its own.
 SMALLEST_PARTITION = 4e6
 # For a cluster of unknown size: the most that need only one level of crown.
 UNKNOWN_THREADS = FAN_IN
 
 
-class Backend(ExitStack):
+class Backend:
     """A scheduler, and whatever was started for it. Only a cluster makes it import `distributed`."""
 
     def __init__(self, scheduler: Any, workers: int | None, partitions: int | None) -> None:
-        super().__init__()
-        self.deadline = math.inf  # on the clock of `time.time`; it ends any wait for workers
+        self._opened = ExitStack()
         self._partitions, self._threads = partitions, workers or CPU_COUNT
         self.client: Any = None
         self._crew: Crew | None = None
@@ -50,6 +49,18 @@ class Backend(ExitStack):
                 self.close()
                 raise
 
+    def __enter__(self) -> Backend:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._opened.close()
+
+    def callback(self, on_close: Callable[[], None]) -> None:
+        self._opened.callback(on_close)
+
     def partitions(self, work: float) -> int:
         least = 1 if self._crew is None else 2
         return self._partitions or min(self._threads, max(least, int(work / SMALLEST_PARTITION)))
@@ -61,12 +72,28 @@ class Backend(ExitStack):
 
         return ClusterRunner(plan, self._crew)
 
+    @contextmanager
+    def impatient_when(self, is_urgent: Callable[[], object]) -> Iterator[None]:
+        """Within the block, a wait for workers raises Impatient once `is_urgent()` holds."""
+        if self._crew is None:
+            yield
+            return
+        former, self._crew.is_urgent = self._crew.is_urgent, is_urgent
+        try:
+            yield
+        finally:
+            self._crew.is_urgent = former
+
+    def hand_over(self) -> Callable[[], None]:
+        """Leave everything open, for the caller to close with the function returned."""
+        return self._opened.pop_all().close
+
     def _connect(self, scheduler: Any, workers: int | None) -> None:
         from bqdask.runtime.connection import connected, expected_threads
         from bqdask.runtime.crew import Crew
 
-        self.client = self.enter_context(connected(scheduler, self._threads))
-        self._crew = Crew(self.client, lambda: self.deadline)
+        self.client = self._opened.enter_context(connected(scheduler, self._threads))
+        self._crew = Crew(self.client)
         if self.outlives_solve:
             self._threads = workers or expected_threads(self.client) or UNKNOWN_THREADS
 

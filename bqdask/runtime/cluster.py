@@ -1,8 +1,8 @@
 """Running on a distributed Client. Each part has a home worker, where all its tasks run and its values stay.
 
 Dask would rebuild a lost value by replaying the solve from its start, and keeps every task for that purpose.
-But it forgets all tasks that descend from scattered data, once that data is released. So every chain of sweeps
-starts from scattered data, the scheduler knows only the live tasks, and losses are made good here.
+But it forgets all tasks that descend from scattered data, once that data is released. So each chain of
+sweeps starts from scattered data, the scheduler knows only the live tasks, and losses are made good here.
 """
 
 from __future__ import annotations

@@ -31,10 +31,9 @@ class Disturbed(Exception):
 
 
 class Crew:
-    """`deadline` tells when the caller would stop waiting, on the clock of `time.time`."""
-
-    def __init__(self, client: Client, deadline: Callable[[], float]) -> None:
-        self.client, self._deadline, self._timeout = client, deadline, worker_timeout()
+    def __init__(self, client: Client) -> None:
+        self.client, self._timeout = client, worker_timeout()
+        self.is_urgent: Callable[[], object] = lambda: False  # ends any wait for workers
         self._threads: dict[str, int] = {}
         self._looked = -math.inf
         self._had_workers = False
@@ -49,8 +48,8 @@ class Crew:
 
     def wait(self, request: Coroutine[Any, Any, Any], workers: Collection[str]) -> Any:
         """The result of one of the Client's coroutines. Raises Disturbed if one of these workers leaves."""
-        # It is never cancelled, as the Client merges it with other threads' requests. It ends with its futures.
-        running = asyncio.run_coroutine_threadsafe(request, self.client.loop.asyncio_loop)
+        # Never cancelled, as the Client merges it with other threads' requests. It ends with its futures.
+        running = asyncio.run_coroutine_threadsafe(request, self.client.loop.asyncio_loop)  # type: ignore[union-attr]
         last_active = time.monotonic()
         while not concurrent.futures.wait([running], POLL).done:
             resting = set(workers) - self.ask("ncores_running").keys()
@@ -58,7 +57,7 @@ class Crew:
                 last_active = time.monotonic()
             elif resting - self.ask("ncores").keys():
                 raise Disturbed
-            elif time.time() >= self._deadline():
+            elif self.is_urgent():
                 raise Impatient(f"worker {min(resting)} is paused")
             elif time.monotonic() - last_active > max(self._timeout, QUIET_WAIT):
                 raise ClusterError(
@@ -124,7 +123,7 @@ class Crew:
                     state = "All workers are gone" if self._had_workers else "There is no worker yet"
                     _log.warning(f"{state}. Waiting up to {self._timeout:g} s for one.")
                     is_announced = True
-                if time.time() >= self._deadline():
+                if self.is_urgent():
                     raise Impatient("there is no worker")
                 if waited > self._timeout:
                     raise ClusterError(

@@ -1,4 +1,4 @@
-"""What can go wrong on a cluster, as far as its callers must know. Importing this costs a local solve nothing."""
+"""What can go wrong on a cluster, as far as its callers must know."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ class Lost(ClusterError):
 
 
 class Impatient(ClusterError):
-    """The caller's deadline passed while there was no worker."""
+    """There is no worker, and the caller can wait no longer."""
 
 
 @runtime_checkable

@@ -10,7 +10,7 @@ from dask.task_spec import Task, TaskRef
 
 from bqdask.bq.tasks import Sweep, findy, findysparse, updy, updy_down, updy_whole
 
-Key = tuple[Any, ...]  # (kind, sweep, label, part)
+Key = Any  # (kind, sweep, label, part)
 
 
 class SweepGraph(NamedTuple):
@@ -20,13 +20,17 @@ class SweepGraph(NamedTuple):
 
 
 def sweep_graph(
-    sweep: Sweep, label: str, children: list[list[int]], parts: Sequence[Any], inputs: Sequence[Sequence[Any]]
+    sweep: Sweep | type[Sweep],
+    label: str,
+    children: list[list[int]],
+    parts: Sequence[Any],
+    inputs: Sequence[Sequence[Any]],
 ) -> SweepGraph:
     """The tasks of one sweep. `parts` and each of `inputs` hold a reference for each part.
 
-    A task's result is split at once into the small piece that is sent and the large ones that stay, so that Dask
-    moves the one without the others. Each key ends in the part that the task belongs to. `label` must be new:
-    a Client answers a key that it knows with the old result.
+    A task's result is split at once into the small piece that is sent and the large ones that stay, so that
+    Dask moves the one without the others. Each key ends in the part that the task belongs to. `label` must be
+    new: a Client answers a key that it knows with the old result.
     """
     tasks: dict[Key, Task] = {}
 

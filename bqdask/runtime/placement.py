@@ -8,7 +8,7 @@ from itertools import cycle, islice
 
 
 def place(children: list[list[int]], threads: Mapping[str, int], before: Sequence[str] = ()) -> list[str]:
-    """Each part's *home*. Partitions are dealt out by threads, and as few as possible leave their old home."""
+    """Each part's *home*. Partitions are dealt out by threads, and as few as possible move."""
     partitions = [part for part, below in enumerate(children) if not below]
     old = {part: before[part] for part in partitions if before and before[part] in threads}
     load = Counter(old.values())

@@ -1,4 +1,4 @@
-"""Tells Dask the size of a part. Everything else that tasks leave is tuples of arrays, which it can measure."""
+"""Tells Dask the size of a part. All else that tasks leave is tuples of arrays, which it can measure."""
 
 from typing import Any
 

@@ -19,6 +19,7 @@ from bqdask.plan.recovery import scatter
 from bqdask.plan.varying import Varying
 from bqdask.result.values import NodeValues
 from bqdask.runtime.backend import Backend
+from bqdask.runtime.faults import despite_losses
 from bqdask.solver.arguments import check_count
 
 # A node's own rows may be dependent even where the whole matrix has full rank. Each row's diagonal gains this
@@ -59,8 +60,11 @@ class Factors:
         """
         if self._backend is None:
             raise InputError("these factors are closed")
+        flat = _joined(self._plan.tree, self._plan.tree.row_start, b, "b")
+        return despite_losses(lambda: self._refine(flat))
+
+    def _refine(self, flat: Floats) -> NodeValues:
         tree, runner = self._plan.tree, self._runner
-        flat = _joined(tree, tree.row_start, b, "b")
         residual = side = runner.put([self._side_of(part, flat) for part in range(len(self._plan.parts))])
         so_far: list[Any] = []
         error = np.inf

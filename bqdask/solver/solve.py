@@ -4,22 +4,25 @@ from __future__ import annotations
 
 import math
 import os
+import threading
 import time
 from collections.abc import Callable
+from contextlib import nullcontext
 from typing import Any
 
 import networkx as nx
 
+from bqdask.checkpoint.folder import CheckpointFolder
 from bqdask.model.tree import FlatTree, flatten
 from bqdask.plan.groups import find_groups
 from bqdask.plan.plan import compile_plan
-from bqdask.result.records import Iteration, TaskSpan
+from bqdask.result.records import Iteration
 from bqdask.result.result import Result
-from bqdask.result.values import NodeValues
 from bqdask.runtime.backend import Backend
 from bqdask.solver.arguments import check_count, check_number
-from bqdask.solver.session import Problem, Session, Stop
-from bqdask.solver.strategy import Verdict, decide
+from bqdask.solver.outcome import conclude
+from bqdask.solver.session import Session
+from bqdask.solver.signals import deferred_sigterm
 
 
 def solve(
@@ -37,14 +40,20 @@ def solve(
 ) -> Result:
     """Optimize a scenario tree of NodeLPs.
 
-    `scheduler` is "sync", "threads", "processes", a scheduler's address or a distributed Client; by default the
-    current Client, or else threads. `workers` counts the threads or processes, by default one a core.
-    `partitions` is the number of pieces that the tree is cut into; equal numbers give equal bits anywhere.
+    `scheduler` is "sync", "threads", "processes", a scheduler's address, a cluster or a distributed Client;
+    by default the current Client, or else threads. `workers` counts the threads or processes, by default one
+    a core; on your own cluster, it is the number of threads to plan for. `partitions` is the number of pieces
+    that the tree is cut into; equal numbers give equal bits anywhere.
 
     The status is `optimal` once the residuals and the gap are at most `tol`. After `max_iter` iterations or
-    `time_limit` seconds, or on Ctrl-C, the result holds the best iterate so far. `callback` gets each Iteration.
+    `time_limit` seconds, or on Ctrl-C, the result holds the best iterate so far. `callback` gets each
+    Iteration. With `gather=False`, a solution stays on your own cluster until it is read, or the result closed.
 
-    Raises ModelError for a malformed tree, and InputError for a bad option.
+    `checkpoint` names a folder in which the iterate is saved, and from which a later call resumes. SIGTERM
+    then takes effect only after a save.
+
+    Raises ModelError for a malformed tree, InputError for a bad option or checkpoint, and ClusterError if the
+    cluster cannot do the work.
 
     >>> from bqdask import NodeLP
     >>> tree = nx.DiGraph()
@@ -63,51 +72,22 @@ def solve(
     if time_limit is not None:
         check_number("time_limit", time_limit, lambda value: value >= 0, "of seconds, at least 0")
 
-    called = time.time()
+    called, interruption = time.time(), threading.Event()
     flat = flatten(tree)
+    checkpoints = None if checkpoint is None else CheckpointFolder(checkpoint, flat)
     groups = find_groups(flat)
     grouping = time.time() - called
-    with Backend(scheduler, workers, partitions) as backend:
+    with (
+        deferred_sigterm(interruption) if checkpoints else nullcontext(),
+        Backend(scheduler, workers, partitions) as backend,
+    ):
         connected = time.time()
         plan = compile_plan(flat, groups, backend.partitions)
+        first = checkpoints.first_iteration if checkpoints else 0
+        last = math.inf if max_iter is None else first + max_iter
         deadline = math.inf if time_limit is None else called + time_limit
-        session = Session(backend, math.inf if max_iter is None else max_iter, deadline, callback)
-        problem = session.open(plan, "optimize")
-        try:
-            verdict = decide(session, problem, tol)
-        except Stop as stop:
-            verdict = Verdict(stop.status)
-        except KeyboardInterrupt:
-            verdict = Verdict("interrupted")
-        return _result(session, problem, verdict, grouping + session.began - connected)
-
-
-def _result(session: Session, problem: Problem, verdict: Verdict, compile_seconds: float) -> Result:
-    tree, best = problem.plan.tree, problem.best
-    vectors = verdict.point or problem.gather()
-    if verdict.certificate or best is None:
-        objective = -tree.sign * math.inf if verdict.status == "unbounded" else math.nan
-        primal_residual, dual_residual, gap = verdict.primal_residual, math.nan, math.nan
-    else:
-        objective = problem.units.objective(best.measures.primal_objective)
-        primal_residual, dual_residual, gap, _ = best.errors
-    spans = (span for runner in session.runners for span in runner.spans)
-    return Result(
-        verdict.status,
-        objective,
-        session.iterations,
-        primal_residual,
-        dual_residual,
-        gap,
-        x=NodeValues(tree, tree.column_start, vectors.x),
-        duals=NodeValues(tree, tree.row_start, vectors.duals),
-        reduced_costs=NodeValues(tree, tree.column_start, vectors.reduced_costs),
-        tree=tree,
-        certificate=verdict.certificate,
-        seconds={"compile": compile_seconds, "solve": time.time() - session.began},
-        history=session.history,
-        timeline=[
-            TaskSpan(kind, worker, start - session.began, stop - session.began)
-            for kind, worker, start, stop in spans
-        ],
-    )
+        session = Session(backend, last, deadline, callback, interruption, iterations=first)
+        problem = session.open(plan, "optimize", checkpoints)
+        result = conclude(session, problem, tol, gather or not backend.outlives_solve)
+        result.seconds.update(compile=grouping + session.began - connected, solve=time.time() - session.began)
+        return result

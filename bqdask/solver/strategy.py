@@ -15,7 +15,8 @@ from bqdask.model.tree import FlatTree
 from bqdask.plan.groups import Group
 from bqdask.plan.plan import compile_plan
 from bqdask.result.records import Infeasibility, Status, Unboundedness
-from bqdask.solver.session import Problem, Session, Vectors
+from bqdask.solver.problem import Problem, Vectors
+from bqdask.solver.session import Session
 
 FAST = Tuning()
 # Slower and more careful: first with less regularization, for large solutions; then with more, for singular systems.

@@ -1,0 +1,83 @@
+"""The folder that a solve keeps its checkpoint in, and when it writes one."""
+
+from __future__ import annotations
+
+import logging
+import math
+import os
+import time
+from functools import partial
+from pathlib import Path
+
+from bqdask.bq.tasks import Runner
+from bqdask.checkpoint.file import Header, State, read, writing
+from bqdask.checkpoint.fingerprint import fingerprint
+from bqdask.checkpoint.iterates import StoredIterates, export_part
+from bqdask.errors import InputError
+from bqdask.files import check_writable
+from bqdask.ipm.method import Point
+from bqdask.model.tree import FlatTree
+from bqdask.plan.plan import Plan
+
+FILE_NAME = "iterate.bqdask"
+# Between two saves, the solve works this many times as long as the last one took...
+WORK_PER_SAVE = 15
+# ...unless that took under this many seconds, which nobody minds in every iteration.
+UNNOTICED = 0.05
+
+_log = logging.getLogger("bqdask")
+
+
+class CheckpointFolder:
+    """Raises InputError at once if the folder cannot be used, or holds a checkpoint that must be refused."""
+
+    def __init__(self, folder: str | os.PathLike[str], tree: FlatTree) -> None:
+        if not isinstance(folder, str | os.PathLike) or not os.fspath(folder):
+            raise InputError(f"checkpoint must be the path of a folder, not {folder!r}")
+        self.path = Path(folder).expanduser() / FILE_NAME
+        self._problem = Header(fingerprint(tree), len(tree.nodes), tree.rows, tree.columns, 0, 0.0)
+        self._due = -math.inf
+        try:
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            cause = "it is not a folder" if isinstance(error, FileExistsError) else error.strerror
+            raise InputError(f"cannot keep checkpoints in {self.path.parent}: {cause}") from error
+        self.first_iteration = self._read()[0].iteration if self.path.exists() else 0
+        check_writable(self.path)
+        for unfinished in self.path.parent.glob(f".*.{FILE_NAME}"):  # a killed solve's
+            unfinished.unlink(missing_ok=True)
+
+    def load(self, plan: Plan) -> StoredIterates | None:
+        if not self.path.exists():
+            return None
+        header, state = self._read()
+        _log.info(f"Resuming from iteration {header.iteration} in {self.path}.")
+        return StoredIterates(plan, state, header.mu)
+
+    @property
+    def is_due(self) -> bool:
+        return time.monotonic() >= self._due
+
+    def save(self, plan: Plan, runner: Runner, point: Point, iteration: int) -> None:
+        """A full disk does not end the solve, and a broken iterate does not replace a good one."""
+        if not math.isfinite(point.errors.worst):
+            return
+        began, measures = time.monotonic(), point.measures
+        mu = abs(plan.scaling.objective) * measures.complementarity / (measures.weight or 1.0)
+        try:
+            with writing(self.path, self._problem._replace(iteration=iteration, mu=mu)) as state:
+                runner.collect(point.iterate, partial(export_part, plan, state))
+        except InputError as error:
+            _log.warning(f"Iteration {iteration} was not saved: {error}")
+        cost = time.monotonic() - began
+        self._due = time.monotonic() + (WORK_PER_SAVE * cost if cost > UNNOTICED else 0.0)
+
+    def _read(self) -> tuple[Header, State]:
+        header, state = read(self.path)
+        if header.fingerprint != self._problem.fingerprint:
+            raise InputError(
+                f"{self.path} is the checkpoint of another problem, with {header.nodes:,} nodes, "
+                f"{header.rows:,} rows and {header.columns:,} columns. "
+                "It was left as it is; name another folder, or remove it."
+            )
+        return header, state

@@ -1,0 +1,135 @@
+"""Between a part's iterate, in lanes and scaled, and a State. Scales are powers of two, so no bit is lost."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from bqdask.arrays import Floats, Ints
+from bqdask.checkpoint.file import State
+from bqdask.checkpoint.pairs import Side, sides_of
+from bqdask.ipm.state import Iterate
+from bqdask.plan.packing import Batch
+from bqdask.plan.plan import Plan
+from bqdask.plan.recovery import chunks, scatter
+
+
+def export_part(plan: Plan, state: State, part: int, iterate: Iterate) -> None:
+    tree, objective = plan.tree, plan.scaling.objective
+    for batch, sides, lanes in _batches(plan, part, iterate):
+        standard, rows = plan.programs[batch.group].standard, plan.reductions[batch.group].rows
+        nodes, (v, z, weight) = plan.groups[batch.group].nodes[batch.members], map(batch.load, lanes)
+        column_scale = plan.scaling.column[plan.skeleton.columns(batch.group)]
+        row_scale = plan.scaling.row[plan.skeleton.rows(batch.group)][rows]
+        state.weight[nodes] = weight[:, 0]
+        scatter(state.x, tree.column_start, nodes, v.take(standard.position, axis=1) * column_scale)
+        state.y[tree.row_start[nodes, None] + rows] = v[:, : len(rows)] * (row_scale * objective)
+        for side in sides:
+            (slack, dual), places = getattr(state, side.name), side.places(plan, nodes)
+            slack[places] = v.take(side.position, axis=1) * side.scale
+            dual[places] = z.take(side.position - standard.form.signed, axis=1) * (
+                abs(objective) / side.scale
+            )
+
+
+class StoredIterates(Sequence[Iterate]):
+    """Each part's iterate, made only when it is asked for.
+
+    The State may come from a release with another presolve. A pair that it lacks is put on the central path.
+    """
+
+    def __init__(self, plan: Plan, state: State, mu: float) -> None:
+        self._plan, self._state, self._mu = plan, state, mu / abs(plan.scaling.objective)
+
+    def __len__(self) -> int:
+        return len(self._plan.parts)
+
+    def __getitem__(self, part: Any) -> Any:
+        plan, forest = self._plan, self._plan.parts[part].forest
+        pairs = plan.parts[part].pair_at[-1]
+        iterate = Iterate(np.zeros(forest.sizes.vector), np.zeros(pairs), np.zeros((len(forest.blocks), 8)))
+        for batch, sides, lanes in _batches(plan, part, iterate):
+            nodes = plan.groups[batch.group].nodes[batch.members]
+            tables = *self._unknowns(batch.group, nodes, sides), self._state.weight[nodes, None]
+            for view, table in zip(lanes, tables, strict=True):
+                batch.store(view, 0, table)
+        return iterate
+
+    def _unknowns(self, group: int, nodes: Ints, sides: list[Side]) -> tuple[Floats, Floats]:
+        """(node, position) v, and (node, pair) z."""
+        plan, state, objective = self._plan, self._state, self._plan.scaling.objective
+        standard, rows = plan.programs[group].standard, plan.reductions[group].rows
+        signed, v = standard.form.signed, np.zeros((len(nodes), plan.programs[group].layout.length))
+        z, centered = np.zeros_like(v[:, signed:]), self._mu * state.weight[nodes, None]
+        row_scale = plan.scaling.row[plan.skeleton.rows(group)][rows]
+        v[:, : len(rows)] = state.y[plan.tree.row_start[nodes, None] + rows] / (row_scale * objective)
+        for side in sides:
+            s = getattr(state, side.name).slack[side.places(plan, nodes)] / side.scale
+            if not (s > 0).all():
+                s = np.where(s > 0, s, np.maximum(self._room(group, nodes, side) / side.scale, centered**0.5))
+            v[:, side.position] = s
+        v[:, standard.position] = self._x(group, nodes, np.arange(len(standard.position)))
+        v[:, len(rows) : len(rows) + len(standard.border)] = self._border(group, nodes)
+        for side in sides:
+            dual = getattr(state, side.name).dual[side.places(plan, nodes)] * (side.scale / abs(objective))
+            z[:, side.position - signed] = np.where(dual > 0, dual, centered / v[:, side.position])
+        return v, z
+
+    def _x(self, group: int, nodes: Ints, columns: Ints) -> Floats:
+        """(node, column), scaled. It depends on the node alone, so that its copies in borders are exact."""
+        plan, reduced, standard = (
+            self._plan,
+            self._plan.reductions[group],
+            self._plan.programs[group].standard,
+        )
+        x = self._state.x[plan.tree.column_start[nodes, None] + columns]
+        fixed = reduced.fixed[columns]
+        x[:, fixed] = reduced.lower.take(columns[fixed]).for_variants(self._variants(group, nodes)).table()
+        x /= plan.scaling.column[plan.skeleton.columns(group)][columns]
+        is_outside = (standard.position[columns] >= standard.form.signed) & (x <= 0)
+        return np.where(is_outside, (self._mu * self._state.weight[nodes, None]) ** 0.5, x)
+
+    def _border(self, group: int, nodes: Ints) -> Floats:
+        plan, border = self._plan, self._plan.programs[group].standard.border
+        table = np.empty((len(nodes), len(border)))
+        while (group := plan.groups[group].parent) >= 0:
+            nodes, own = plan.tree.parent[nodes], plan.skeleton.columns(group)
+            theirs = (own.start <= border) & (border < own.stop)
+            table[:, theirs] = self._x(group, nodes, border[theirs] - own.start)
+        return table
+
+    def _room(self, number: int, nodes: Ints, side: Side) -> Floats:
+        """(node, pair) from the stored x to each bound, in the user's units."""
+        plan, group, variants = self._plan, self._plan.groups[number], self._variants(number, nodes)
+        if side.is_of_rows:
+            lineage = [nodes]
+            for _ in range(group.lag.max(initial=0)):
+                lineage.append(plan.tree.parent[lineage[-1]])
+            x = self._state.x[plan.tree.column_start[lineage].T[:, group.lag] + group.column]
+            activity = np.zeros((len(nodes), group.rows))
+            np.add.at(activity.T, group.row, (x * group.values.for_variants(variants).table()).T)
+            value, bound = activity[:, side.line], getattr(group, side.name)
+        else:
+            value, bound = (
+                self._state.x[side.places(plan, nodes)],
+                getattr(plan.reductions[number], side.name),
+            )
+        above = value - bound.take(side.line).for_variants(variants).table()
+        return above if side.name.endswith("lower") else -above
+
+    def _variants(self, number: int, nodes: Ints) -> Ints:
+        group = self._plan.groups[number]
+        return group.variant[group.nodes.searchsorted(nodes)]
+
+
+def _batches(plan: Plan, part: int, iterate: Iterate) -> Iterator[tuple[Batch, list[Side], Iterate]]:
+    """A few nodes at a time, with their (block, position, lane) in each of the iterate's arrays."""
+    for whole in plan.batches[part]:
+        program, sides = plan.programs[whole.group], sides_of(plan, whole.group)
+        for batch in chunks(whole, program.layout.length):
+            first, pairs = batch.first_block, program.layout.length - program.standard.form.signed
+            z = batch.lanes(iterate.z, plan.parts[part].pair_at[first], pairs)
+            weight = iterate.weight[first : first + batch.blocks, None, : batch.width]
+            yield batch, sides, Iterate(plan.lanes(part, batch, iterate.v), z, weight)

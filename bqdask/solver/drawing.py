@@ -1,0 +1,38 @@
+"""The task graph of one iteration, to look at."""
+
+from __future__ import annotations
+
+import networkx as nx
+
+from bqdask.ipm.sweeps import Advance, Correct, Predict
+from bqdask.model.tree import FlatTree, flatten
+from bqdask.plan.groups import find_groups
+from bqdask.plan.plan import compile_plan
+from bqdask.runtime.outline import IterationGraph, Pass, outline
+from bqdask.solver.arguments import check_count
+
+# As `ipm.method.central_path` runs them.
+ITERATION = (
+    Pass(Advance, inputs=("iterate", "direction"), results=("iterate", "factored")),
+    Pass(Predict, inputs=("iterate", "factored"), results=("corrector",)),
+    Pass(Correct, inputs=("iterate", "factored", "corrector"), results=("direction",)),
+)
+
+
+def iteration_graph(tree: nx.DiGraph | FlatTree, *, partitions: int = 2) -> IterationGraph:
+    """The Dask graph that every scheduler runs in one iteration: to factor, to predict and to correct.
+
+    It maps each key, `(kind, sweep, label, part)`, to its task. It holds no data, so it cannot be computed.
+    Its `visualize(filename=None)` draws it with Graphviz, as does showing it in a notebook.
+
+    Raises ModelError for a malformed tree, and InputError for a bad number of partitions.
+
+    >>> from bqdask import NodeLP, tree_from_outcomes
+    >>> lp = NodeLP([1.0])
+    >>> graph = iteration_graph(tree_from_outcomes(lp, [[(0.25, lp)] * 4]), partitions=2)
+    >>> [(kind, part) for kind, sweep, _, part in graph if sweep == "factor" and kind != "send"]
+    [('findy', 0), ('findy', 1), ('updy', 2)]
+    """
+    check_count("partitions", partitions, 1)
+    flat = flatten(tree)
+    return outline(ITERATION, compile_plan(flat, find_groups(flat), lambda work: partitions or 2).children)

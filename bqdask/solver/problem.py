@@ -1,0 +1,65 @@
+"""A plan on its workers, and the way from its best iterate to the user's vectors."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bqdask.arrays import Floats, Ints
+from bqdask.bq.tasks import Runner
+from bqdask.checkpoint.folder import CheckpointFolder
+from bqdask.ipm.method import Point
+from bqdask.ipm.sweeps import Price
+from bqdask.ipm.termination import Units
+from bqdask.model.tree import FlatTree
+from bqdask.plan.plan import Plan
+from bqdask.plan.recovery import recover, scatter
+
+
+class Vectors(NamedTuple):
+    """In the extensive form's order."""
+
+    x: Floats
+    duals: Floats
+    reduced_costs: Floats
+
+
+def vector_starts(tree: FlatTree) -> tuple[Ints, Ints, Ints]:
+    """Where each node begins in each of the Vectors."""
+    return tree.column_start, tree.row_start, tree.column_start
+
+
+@dataclass
+class Problem:
+    plan: Plan
+    runner: Runner
+    units: Units
+    phase: str
+    checkpoints: CheckpointFolder | None = None
+    resumes: bool = True  # whether the next run starts from the checkpoint, if there is one
+    best: Point | None = None  # of any run
+
+    @property
+    def error(self) -> float:
+        return self.best.errors.worst if self.best else math.inf
+
+    def price(self) -> Any:
+        """A handle for what `plan.recovery` needs of the best iterate, if there is one."""
+        return self.runner.run(Price(), self.best.iterate)[1] if self.best else None
+
+    def gather(self, priced: Any = None) -> Vectors:
+        starts, priced = vector_starts(self.plan.tree), priced or self.price()
+        if priced is None:
+            return Vectors(*(np.full(start[-1], np.nan) for start in starts))
+        vectors = Vectors(*(np.empty(start[-1]) for start in starts))
+
+        def receive(part: int, arrays: Any) -> None:
+            for nodes, *tables in recover(self.plan, part, *arrays):
+                for flat, start, table in zip(vectors, starts, tables, strict=True):
+                    scatter(flat, start, nodes, table)
+
+        self.runner.collect(priced, receive)
+        return vectors
