@@ -6,11 +6,15 @@ from typing import TYPE_CHECKING, Any
 from bqdask.version import __version__
 
 if TYPE_CHECKING:
+    from bqdask.analysis.estimation import estimate
+    from bqdask.analysis.evaluation import evaluate
+    from bqdask.analysis.information import analyze
+    from bqdask.analysis.risk import CVaR, efficient_frontier
     from bqdask.builders.mpisppy_models import tree_from_mpisppy
     from bqdask.builders.processes import tree_from_markov, tree_from_outcomes
     from bqdask.builders.pyomo_nodes import tree_from_pyomo
     from bqdask.builders.table import tree_from_table
-    from bqdask.errors import InputError, InputWarning, ModelError
+    from bqdask.errors import ClusterError, InputError, InputWarning, ModelError
     from bqdask.model.extensive import extensive_form
     from bqdask.model.node import NodeLP
     from bqdask.report.public import plot, write_report
@@ -19,11 +23,18 @@ if TYPE_CHECKING:
     from bqdask.smps.mps_writer import write_mps
     from bqdask.smps.reader import load_smps, read_smps
     from bqdask.smps.smps_writer import write_smps
+    from bqdask.solver.drawing import iteration_graph
     from bqdask.solver.factorize import Factors, factorize
     from bqdask.solver.solve import solve
 
 # Names load on first use, so that `bqdask --help` waits for neither numba nor Dask.
 _HOMES = {
+    "CVaR": "analysis.risk",
+    "analyze": "analysis.information",
+    "efficient_frontier": "analysis.risk",
+    "estimate": "analysis.estimation",
+    "evaluate": "analysis.evaluation",
+    "ClusterError": "errors",
     "InputError": "errors",
     "InputWarning": "errors",
     "ModelError": "errors",
@@ -31,6 +42,7 @@ _HOMES = {
     "Result": "result.result",
     "Factors": "solver.factorize",
     "factorize": "solver.factorize",
+    "iteration_graph": "solver.drawing",
     "solve": "solver.solve",
     "extensive_form": "model.extensive",
     "load_smps": "smps.reader",
@@ -48,6 +60,8 @@ _HOMES = {
 }
 
 __all__ = [
+    "CVaR",
+    "ClusterError",
     "Factors",
     "InputError",
     "InputWarning",
@@ -55,8 +69,13 @@ __all__ = [
     "NodeLP",
     "Result",
     "__version__",
+    "analyze",
+    "efficient_frontier",
+    "estimate",
+    "evaluate",
     "extensive_form",
     "factorize",
+    "iteration_graph",
     "load_smps",
     "plot",
     "read_smps",

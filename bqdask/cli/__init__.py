@@ -9,12 +9,19 @@ import os
 import sys
 from collections.abc import Sequence
 
-from bqdask.cli import export, info, solve
+from bqdask.cli import analyze, estimate, export, frontier, info, solve
 from bqdask.cli.console import Exit, messages_on_stderr, print_error
 from bqdask.errors import InputError
 from bqdask.version import __version__
 
-COMMANDS = {"solve": solve, "info": info, "export": export}
+COMMANDS = {
+    "solve": solve,
+    "info": info,
+    "export": export,
+    "analyze": analyze,
+    "frontier": frontier,
+    "estimate": estimate,
+}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -1,10 +1,15 @@
 """The options of every command that solves: where it runs, and when it stops."""
 
-import argparse
-from typing import Any
+from __future__ import annotations
 
-from bqdask.cli import values
+import argparse
+from typing import TYPE_CHECKING, Any
+
+from bqdask.cli import console, reading, values
 from bqdask.smps.size import SAMPLE_ADVICE, TreeSize, check_memory
+
+if TYPE_CHECKING:
+    from bqdask.smps.program import StochasticProgram
 
 # A solve takes several times this for each row and column, so nothing that could run is refused.
 LEAST_BYTES_PER_UNKNOWN = 64
@@ -33,6 +38,16 @@ def add_running_options(parser: argparse.ArgumentParser) -> None:
 def solve_arguments(options: argparse.Namespace) -> dict[str, Any]:
     """The keyword arguments of `bqdask.solve` that the command line sets."""
     return {name: value for name in _SOLVE_ARGUMENTS if (value := getattr(options, name)) is not None}
+
+
+def load_and_announce(options: argparse.Namespace) -> tuple[StochasticProgram, TreeSize]:
+    """Read the problem, see that it can be solved here, and print its headline."""
+    program = reading.load_program(options)
+    size = program.size(options.sample)
+    check_room_to_solve(size, options)
+    if stream := console.progress_stream(options):
+        print(reading.headline(program, size), file=stream, flush=True)
+    return program, size
 
 
 def check_room_to_solve(size: TreeSize, options: argparse.Namespace) -> None:

@@ -8,7 +8,7 @@ from time import perf_counter
 from typing import TYPE_CHECKING, Any
 
 import bqdask
-from bqdask.cli import console, reading, running
+from bqdask.cli import console, reading, risk, running
 
 if TYPE_CHECKING:
     from bqdask.result.result import Result
@@ -22,6 +22,7 @@ LISTED_VIOLATIONS = 100
 
 def configure(parser: argparse.ArgumentParser) -> None:
     reading.add_reading_options(parser)
+    risk.add_risk_options(parser)
     running.add_running_options(parser)
     console.add_output_options(parser).add_argument(
         "--output", metavar="FILE", help="write the whole solution as .csv, .json or .parquet"
@@ -36,6 +37,7 @@ def run(options: argparse.Namespace) -> int:
 
         check_solution_path(options.output)
 
+    measure = risk.measure(options)
     import_module("bqdask.smps.reader")  # before the clock starts: importing is not reading
     started = perf_counter()
     program = reading.load_program(options)
@@ -48,7 +50,8 @@ def run(options: argparse.Namespace) -> int:
     if stream := console.progress_stream(options):
         print(reading.headline(program, size), file=stream, flush=True)
         log = IterationLog(stream)
-    result = bqdask.solve(tree, callback=log, **running.solve_arguments(options))
+    solve = measure.solve if measure else bqdask.solve
+    result = solve(tree, callback=log, **running.solve_arguments(options))
     seconds = {"read": read_seconds, **result.seconds}
     try:
         if options.output is not None:

@@ -22,13 +22,13 @@ def sample_sizes(text: str) -> int | list[int]:
 
 
 def tolerance(text: str) -> float:
-    if not 0 < _real(text) < 1:
+    if not 0 < real(text) < 1:
         raise ArgumentTypeError(f"expected a number between 0 and 1, not {text!r}")
     return float(text)
 
 
 def seconds(text: str) -> float:
-    if not 0 <= _real(text) <= inf:
+    if not 0 <= real(text) <= inf:
         raise ArgumentTypeError(f"expected a number of seconds, not {text!r}")
     return float(text)
 
@@ -44,13 +44,13 @@ def scheduler(text: str) -> str:
 def _whole(text: str, least: int) -> int:
     if text.strip().isdecimal() and int(text) >= least:
         return int(text)
-    value = _real(text)  # a count may be written as 2e6
+    value = real(text)  # a count may be written as 2e6
     if not (value.is_integer() and value >= least):
         raise ArgumentTypeError(f"expected a whole number, {least} or more, not {text!r}")
     return int(value)
 
 
-def _real(text: str) -> float:
+def real(text: str) -> float:
     try:
         return float(text)
     except ValueError:

@@ -1,0 +1,213 @@
+"""Bounds on the optimum of a problem too large to solve whole, by sample average approximation."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import networkx as nx
+import numpy as np
+from scipy.special import stdtrit
+
+from bqdask.analysis.fixing import Outcome, describe, solve_with_fixed
+from bqdask.analysis.policy import simulate
+from bqdask.analysis.series import SOLVED, Series, UndecidedError, open_series
+from bqdask.analysis.trees import normalized
+from bqdask.arrays import Floats
+from bqdask.errors import InputError, ModelError
+from bqdask.model.tree import FlatTree
+from bqdask.result.display import as_text
+from bqdask.result.records import Status
+from bqdask.smps.program import StochasticProgram
+from bqdask.smps.sampling import Sample, Sampler
+from bqdask.smps.size import MAX_NODES, check_size
+from bqdask.solver.arguments import check_count
+
+CONFIDENCE = 0.95
+# A multistage tree branches too thinly for its first stage to be a fair number of paths.
+LEAST_PATHS = 100
+
+DrawTree = Callable[[Any, np.random.Generator], nx.DiGraph]
+
+
+class Bound(NamedTuple):
+    """The mean of independent values, whose 95% interval is `mean - half_width` to `mean + half_width`."""
+
+    mean: float
+    half_width: float
+    values: tuple[float, ...]
+
+    @staticmethod
+    def of(values: list[float], tol: float) -> Bound:
+        """Student's interval, but no narrower than the values are accurate."""
+        count, mean = len(values), float(np.mean(values))
+        half_width = stdtrit(count - 1, (1 + CONFIDENCE) / 2) * np.std(values, ddof=1) / np.sqrt(count)
+        return Bound(mean, max(float(half_width), tol * abs(mean)), tuple(values))
+
+    def __str__(self) -> str:
+        return f"{self.mean:.10g} +- {self.half_width:.3g}"
+
+
+@dataclass(repr=False)
+class Estimate:
+    """Bounds on the true optimum, and the candidate decision. `notes` says why a bound is None."""
+
+    status: Status = "optimal"
+    lower: Bound | None = None
+    upper: Bound | None = None
+    first_stage: dict[str, float] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+    def __repr__(self) -> str:
+        facts = {"lower": str(self.lower or "none"), "upper": str(self.upper or "none")}
+        return as_text(f"Estimate: {self.status}", facts, self.first_stage, "\n".join(self.notes))
+
+
+def estimate(
+    problem: StochasticProgram | DrawTree,
+    sample: Sample,
+    *,
+    replications: int = 10,
+    batches: int = 10,
+    batch_size: int | None = None,
+    seed: int = 0,
+    sampling: str = "lhs",
+    max_nodes: int = MAX_NODES,
+    **options: Any,
+) -> Estimate:
+    """A lower and an upper bound on the optimum, each with a 95% interval, and a candidate first stage.
+
+    `problem` is what `load_smps` returns, or a function of a sample size and a numpy Generator that draws a
+    tree. The optima of `replications` sampled trees give the optimistic bound: the lower one when minimizing.
+    The candidate is the mean of their first stages. Its cost on `batches` fresh samples of `batch_size` paths
+    gives the other bound. Beyond two stages a rolling-horizon policy takes the later decisions, which needs
+    an SMPS problem. `options` are those of `solve`, and the other arguments are as in `read_smps`.
+
+    Raises InputError for a bad argument or a tree that is too large, and ModelError for a malformed tree.
+
+    >>> import bqdask
+    >>> bounds = estimate(bqdask.load_smps("graphs/plant"), sample=[4, 5], replications=3, batches=3)
+    >>> round(bounds.lower.mean), round(bounds.upper.mean, -1), round(bounds.first_stage["BUILD"])
+    (2160, 2160.0, 90)
+    """
+    for name, count in (("replications", replications), ("batches", batches)):
+        check_count(name, 0 if count is None else count, 2)
+    check_count("batch_size", batch_size, 1)
+    check_count("seed", seed, 0)
+    source = _Source(problem, sample, batch_size, sampling, max_nodes)
+    for_optima, for_costs = np.random.default_rng(seed).spawn(2)
+    found = Estimate()
+    with open_series(options) as series:
+        try:
+            if replicated := _replicate(series, source, for_optima.spawn(replications), found):
+                _try_candidate(series, source, for_costs.spawn(batches), *replicated, found)
+                found.status = series.status
+        except UndecidedError as stop:
+            found.status = stop.status
+            found.notes.append(str(stop))
+    return found
+
+
+class _Source:
+    """Where trees come from, and the candidate's cost on fresh ones."""
+
+    def __init__(
+        self, problem: Any, sample: Sample, batch_size: int | None, sampling: str, max_nodes: int
+    ) -> None:
+        self.problem, self._sample, self._batch_size = problem, sample, batch_size
+        self._sampling, self._max_nodes = sampling, max_nodes
+        if sample is None:
+            raise InputError("an estimate needs a sample size")
+        if isinstance(problem, StochasticProgram):
+            if problem.stages == 1:
+                raise InputError(f"{problem.files[0]} has one stage, so there is nothing to sample")
+            first, *later = (b.nodes // a.nodes for a, b in pairwise(problem.size(sample).stages))
+            self._branching = [batch_size or (max(first, LEAST_PATHS) if later else first), *later]
+            check_size(problem.size(self._branching), max_nodes, f"a batch of {self._branching[0]:,} paths")
+        elif not callable(problem):
+            raise InputError(
+                "estimate takes what load_smps returns, or a function that draws a tree, "
+                f"not a {type(problem).__name__}"
+            )
+
+    def draw(self, rng: np.random.Generator, sample: Sample | None = None) -> FlatTree:
+        if isinstance(self.problem, StochasticProgram):
+            tree = self.problem.tree(
+                self._sample, seed=rng, sampling=self._sampling, max_nodes=self._max_nodes
+            )
+        else:
+            tree = self.problem(sample or self._sample, rng)
+        return normalized(tree)[0]
+
+    def cost(self, series: Series, step: str, rng: np.random.Generator, like: FlatTree, x: Floats) -> Outcome:
+        if isinstance(self.problem, StochasticProgram):
+            return simulate(series, step, self.problem, x, self._branching, Sampler(rng, self._sampling))
+        tree = self.draw(rng, self._batch_size)
+        _check_alike(tree, like, step)
+        return solve_with_fixed(series, step, tree, 1, x)
+
+
+def _replicate(
+    series: Series, source: _Source, streams: list[np.random.Generator], found: Estimate
+) -> tuple[FlatTree, Floats] | None:
+    """Record the optimistic bound and the candidate. Returns one of the trees, and the candidate."""
+    optima, decisions, first = [], [], None
+    for number, rng in enumerate(streams, 1):
+        step, tree = f"replication {number} of {len(streams)}", source.draw(rng)
+        first = first or tree
+        _check_alike(tree, first, step)
+        result = series.solve(step, tree)
+        if result.status not in SOLVED:
+            found.status = result.status
+            found.notes.append(f"The tree of {step} is {result.status}. {result.certificate}")
+            return None
+        optima.append(result.objective)
+        decisions.append(result.x[tree.nodes[0]].copy())
+    # The expected cost is convex, so the mean decision is at least as good as the decisions are on average.
+    candidate = np.mean(decisions, axis=0)
+    found.first_stage = dict(zip(tree.lp(0).column_names, candidate.tolist(), strict=True))
+    setattr(found, "lower" if tree.sense == "min" else "upper", Bound.of(optima, series.tol))
+    return tree, candidate
+
+
+def _try_candidate(
+    series: Series,
+    source: _Source,
+    streams: list[np.random.Generator],
+    like: FlatTree,
+    candidate: Floats,
+    found: Estimate,
+) -> None:
+    """Record the pessimistic bound, or why there is none."""
+    side = "upper" if like.sense == "min" else "lower"
+    if like.stages > 2 and not isinstance(source.problem, StochasticProgram):
+        found.notes.append(
+            f"No {side} bound: beyond two stages it takes a policy that is simulated on fresh paths, "
+            "and a function that draws whole trees cannot continue a given path."
+        )
+        return
+    costs = []
+    for number, rng in enumerate(streams, 1):
+        step = f"batch {number} of {len(streams)}"
+        outcome = source.cost(series, step, rng, like, candidate)
+        if outcome.status not in SOLVED:
+            where = f" {describe(outcome.violations)}" if outcome.violations else ""
+            found.notes.append(
+                f"No {side} bound: in {step} the candidate leaves a problem that is {outcome.status}{where}."
+            )
+            return
+        costs.append(outcome.objective)
+    setattr(found, side, Bound.of(costs, series.tol))
+
+
+def _check_alike(tree: FlatTree, like: FlatTree, step: str) -> None:
+    if (tree.sense, tree.stages, tree.lp(0).column_names) != (
+        like.sense,
+        like.stages,
+        like.lp(0).column_names,
+    ):
+        raise ModelError(
+            f"the tree of {step} differs from the others in its sense, depth or first-stage columns"
+        )

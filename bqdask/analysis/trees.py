@@ -1,0 +1,94 @@
+"""Trees made from other trees, in arrays: they are valid by construction, and need no second check."""
+
+from __future__ import annotations
+
+import copy
+import warnings
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+from itertools import pairwise
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from bqdask.arrays import Bools, Floats, Ints, distinct
+from bqdask.errors import InputWarning, ModelError
+from bqdask.model.node import NodeLP
+from bqdask.model.tree import FlatTree, flatten
+
+# A sum of probabilities that is this close to one moves no result by as much as the solver's tolerance.
+ROUNDING = 1e-9
+
+
+def assemble(
+    parent: Ints,
+    conditional: Floats,
+    lps: Sequence[NodeLP],
+    sense: str,
+    labels: list[Hashable] | None = None,
+) -> FlatTree:
+    """From each node's parent, probability given the parent and LP, in breadth-first order."""
+    stage_start = [0, 1]
+    while stage_start[-1] < len(parent):
+        stage_start.append(int(parent.searchsorted(stage_start[-1])))
+    starts = np.array(stage_start)
+    probability = _path_products(parent, starts, conditional)
+    nodes = labels or list[Hashable](range(len(parent)))
+    return FlatTree(nodes, parent, starts, conditional, probability, *distinct(lps), sense)
+
+
+def pick(items: Sequence[Any], positions: Ints) -> list[Any]:
+    return list(map(items.__getitem__, positions.tolist()))
+
+
+def pruned(tree: FlatTree, kept: Bools) -> FlatTree:
+    """The kept nodes, whose parents must be kept too. Probabilities stay as they are."""
+    nodes, position = np.flatnonzero(kept), np.append(kept.cumsum() - 1, -1)
+    lps, labels = pick(tree.lps, tree.lp_index[nodes]), pick(tree.nodes, nodes)
+    return assemble(position[tree.parent[nodes]], tree.conditional[nodes], lps, tree.sense, labels)
+
+
+def normalized(tree: nx.DiGraph | FlatTree) -> tuple[FlatTree, bool]:
+    """The checked tree with each node's children summing to one, and whether that took more than rounding.
+
+    Warns with InputWarning if it did. Raises ModelError for a malformed tree.
+    """
+    if isinstance(tree, nx.DiGraph):  # `flatten` would warn that the probabilities are used as written
+        tree = copy.copy(tree)
+        tree.graph = {**tree.graph, "probabilities_as_written": True}
+    flat = flatten(tree)
+    parent = flat.parent[1:]
+    sums = np.bincount(parent, flat.conditional[1:], len(flat.nodes))
+    matters = ~flat.is_leaf & (flat.probability > 0)
+    for node in np.flatnonzero(matters & (sums == 0)):
+        raise ModelError(f"node {flat.nodes[node]!r}: all its children have probability 0")
+    off = np.flatnonzero(matters & (abs(sums - 1) > ROUNDING))
+    if len(off):
+        others = f" (and likewise at {len(off) - 1:,} other nodes)" if len(off) > 1 else ""
+        warnings.warn(
+            f"node {flat.nodes[off[0]]!r}: its children's probabilities sum to {sums[off[0]]:.10g}{others}. "
+            "They are normalized to sum to 1 for this analysis.",
+            InputWarning,
+            stacklevel=3,
+        )
+    conditional = np.append(1.0, 1 / flat.child_count[parent])
+    np.divide(flat.conditional[1:], sums[parent], out=conditional[1:], where=sums[parent] > 0)
+    probability = _path_products(flat.parent, flat.stage_start, conditional)
+    return replace(flat, conditional=conditional, probability=probability), bool(len(off))
+
+
+def as_graph(tree: FlatTree) -> nx.DiGraph:
+    graph = nx.DiGraph(sense=tree.sense)
+    graph.add_nodes_from(tree.nodes)
+    nx.set_node_attributes(graph, dict(zip(tree.nodes, pick(tree.lps, tree.lp_index), strict=True)), "lp")
+    edges = zip(pick(tree.nodes, tree.parent[1:]), tree.nodes[1:], tree.conditional[1:].tolist(), strict=True)
+    graph.add_weighted_edges_from(edges, weight="probability")
+    return graph
+
+
+def _path_products(parent: Ints, stage_start: Ints, conditional: Floats) -> Floats:
+    probability = conditional.copy()
+    for start, end in pairwise(stage_start[1:]):
+        probability[start:end] *= probability[parent[start:end]]
+    return probability
