@@ -1,9 +1,8 @@
 """What a certificate says about a problem without an optimum, as tables and as a plot."""
 
-from itertools import pairwise
+from collections import Counter
 
 import numpy as np
-import pandas as pd
 from matplotlib.figure import Figure
 
 from bqdask.arrays import Ints
@@ -23,16 +22,6 @@ def nodes_at_fault(result: Result) -> Ints:
     return np.array([index[node] for node, _, _ in _findings(result)], dtype=np.int64)
 
 
-def scenarios_at_fault(result: Result) -> Ints:
-    """The leaves at or below the nodes at fault."""
-    tree = result.tree
-    below = np.zeros(len(tree.nodes), dtype=bool)
-    below[nodes_at_fault(result)] = True
-    for start, end in pairwise(tree.stage_start[1:]):
-        below[start:end] |= below[tree.parent[start:end]]
-    return np.flatnonzero(below & tree.is_leaf)
-
-
 def diagnosis_figure(result: Result) -> Figure:
     findings = _findings(result)[:MOST_BARS]
     if not findings:
@@ -40,8 +29,8 @@ def diagnosis_figure(result: Result) -> Figure:
     figure, (axes,) = panels(1, height=1.0 + 0.3 * len(findings))
     infeasible = isinstance(result.certificate, Infeasibility)
     sizes = [abs(size) if infeasible else size for _, _, size in findings]
-    bars = axes.barh(range(len(sizes)), sizes, height=0.6, color=RED)
-    axes.bar_label(bars, list(map(number, sizes)), padding=4, fontsize=9, color=INK)
+    bars = axes.barh(range(len(sizes)), np.abs(sizes), height=0.6, color=RED)
+    axes.bar_label(bars, [number(size, digits=4) for size in sizes], padding=4, fontsize=9, color=INK)
     axes.set_yticks(range(len(sizes)), [f"{literal(name)} at {literal(node)}" for node, name, _ in findings])
     axes.invert_yaxis()
     axes.margins(x=0.15)
@@ -51,7 +40,7 @@ def diagnosis_figure(result: Result) -> Figure:
     if infeasible:
         label(axes, "The largest misses", x="distance from the row's bound, in the row's units")
     else:
-        label(axes, "The ray's largest entries", x="change for one step along the ray")
+        label(axes, "The ray's largest entries", x="size of the change for one step along the ray")
     return figure
 
 
@@ -59,7 +48,7 @@ def explanation(result: Result) -> str:
     certificate = result.certificate
     if isinstance(certificate, Unboundedness):
         return (
-            "The variables below can move together without end while every row stays met. Each step changes "
+            "Some variables can move together without end while every row stays met. Each step changes "
             f"the objective by {number(certificate.slope)}. Look for a missing bound or row, or a wrong sign."
         )
     faulty = nodes_at_fault(result)
@@ -94,12 +83,10 @@ def _findings(result: Result) -> list[Violation] | list[tuple[object, str, float
 
 
 def _misses_by_row(violations: list[Violation]) -> Table:
-    _, rows, amounts = zip(*violations, strict=True)
-    summary = (
-        pd.Series(np.abs(amounts)).groupby(np.array(rows, dtype=object), sort=False).agg(["size", "max"])
-    )
-    lines = ((row, f"{count:,}", number(largest)) for row, count, largest in summary.itertuples())
-    return table("Misses by row", ("Row", "Nodes", "Largest miss"), lines, len(summary))
+    counts = Counter(violation.row for violation in violations)
+    largest = {row: abs(amount) for _, row, amount in reversed(violations)}
+    lines = ((row, f"{count:,}", number(largest[row])) for row, count in counts.items())
+    return table("Misses by row", ("Row", "Nodes", "Largest miss"), lines, len(counts))
 
 
 def _conflict(tree: FlatTree, certificate: Infeasibility) -> Table:

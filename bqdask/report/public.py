@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable
-from numbers import Real
 from typing import TYPE_CHECKING
 
+from bqdask.analysis.distribution import check_level
 from bqdask.errors import InputError
 from bqdask.extras import require
 from bqdask.files import atomic_path, check_writable
@@ -93,8 +93,7 @@ def _checked(result: Result, variables: str | Iterable[str] | None, level: float
     """Check the arguments that both calls share, and list the variables."""
     if not isinstance(result, Result):
         raise InputError(f"result must be what bqdask.solve returns, not a {type(result).__name__}")
-    if not isinstance(level, Real) or not 0 <= float(level) < 1:
-        raise InputError(f"level must be a number from 0 up to but not including 1, not {level!r}")
+    check_level(level)
     if variables is None:
         return None
     names = (

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
+from bqdask.analysis.distribution import conditional_value_at_risk
 from bqdask.arrays import Floats
 from bqdask.report.canvas import INK, ORANGE, NothingToDraw, label, legend_below, literal, panels
 from bqdask.report.series import Series, Variables
 from bqdask.report.spread import by_stage, draw_fan, draw_histogram
-from bqdask.report.tail import cvar
 from bqdask.report.wording import number, objective_noun
 from bqdask.result.costs import node_costs, scenario_costs
 from bqdask.result.result import Result
@@ -45,7 +45,7 @@ def costs_of(result: Result, level: float) -> Costs:
     if not possible.any():
         raise NothingToDraw("every scenario has probability zero")
     values, probabilities = values[possible], probabilities[possible] / probabilities.sum()
-    tail = tree.sign * cvar(tree.sign * values, probabilities, level)
+    tail = tree.sign * conditional_value_at_risk(tree.sign * values, probabilities, level)
     return Costs(values, probabilities, float(values @ probabilities), tail)
 
 

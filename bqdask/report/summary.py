@@ -8,7 +8,6 @@ import numpy as np
 
 from bqdask.model.tree import PROBABILITY_SLACK, FlatTree
 from bqdask.report.canvas import NothingToDraw
-from bqdask.report.diagnosis import scenarios_at_fault
 from bqdask.report.solution_plots import costs_of, decisions_of
 from bqdask.report.table import MOST_LINES, OPEN_LINES, Table, table
 from bqdask.report.wording import counted, denoised, noise_floor, number, objective_noun, percent
@@ -50,11 +49,9 @@ def cards(result: Result, level: float) -> list[Card]:
     if np.isfinite(result.objective):
         figures.append(Card("Objective", number(result.objective), f"{tree.sense}imized"))
     if isinstance(result.certificate, Infeasibility):
-        leaves = scenarios_at_fault(result)
-        chance = f"with probability {percent(tree.probability[leaves].sum())}"
         figures += [
             Card("Missed rows", f"{len(result.certificate.violations):,}", "in the plan that comes closest"),
-            Card("Scenarios with a miss", f"{len(leaves):,}", chance),
+            Card("Rows in conflict", f"{np.count_nonzero(result.certificate.y.flat):,}", "cannot all hold"),
         ]
     with suppress(NothingToDraw):  # the page's footer gives the reason
         if tree.scenarios > 1:

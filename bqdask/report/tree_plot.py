@@ -40,7 +40,7 @@ def tree_figure(result: Result) -> Figure:
     if whole:
         _name_ends(axes, tree, sketch)
     else:
-        path = "the path to the node most at fault" if len(faulty) else "the likeliest path"
+        path = "the path to a node at fault" if len(faulty) else "the likeliest path"
         cut = f", for the first {stages} of {tree.stages:,} stages" if stages < tree.stages else ""
         label(axes, f"Branches along {path}{cut}")
     axes.set_xlim(-0.4, stages - 0.5)
@@ -64,8 +64,8 @@ def _whole(tree: FlatTree) -> Sketch:
 
 
 def _telling_path(tree: FlatTree, faulty: Ints) -> list[int]:
-    """From the root through the node most at fault, if any, and on through the likeliest children."""
-    path = [int(faulty[0]) if len(faulty) else 0]
+    """From the root through the deepest node at fault, if any, and on through the likeliest children."""
+    path = [int(faulty[tree.stage[faulty].argmax()]) if len(faulty) else 0]
     while path[-1]:
         path.append(int(tree.parent[path[-1]]))
     path.reverse()
