@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import argparse
+import os
 from importlib import import_module
 from time import perf_counter
 from typing import TYPE_CHECKING, Any
 
 import bqdask
 from bqdask.cli import console, reading, risk, running
+from bqdask.errors import InputError
 
 if TYPE_CHECKING:
     from bqdask.result.result import Result
@@ -24,9 +26,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     reading.add_reading_options(parser)
     risk.add_risk_options(parser)
     running.add_running_options(parser)
-    console.add_output_options(parser).add_argument(
-        "--output", metavar="FILE", help="write the whole solution as .csv, .json or .parquet"
-    )
+    add = console.add_output_options(parser).add_argument
+    add("--output", metavar="FILE", help="write the whole solution as .csv, .json or .parquet")
+    add("--report", metavar="FILE.html", help="write a self-contained page of tables and plots")
 
 
 def run(options: argparse.Namespace) -> int:
@@ -36,11 +38,15 @@ def run(options: argparse.Namespace) -> int:
         from bqdask.result.storage import check_solution_path
 
         check_solution_path(options.output)
+    if options.report is not None:
+        _check_report(options)
 
     measure = risk.measure(options)
     import_module("bqdask.smps.reader")  # before the clock starts: importing is not reading
     started = perf_counter()
     program = reading.load_program(options)
+    if options.report is not None:
+        reading.refuse_overwriting_input(program, [options.report])
     size = program.size(options.sample)
     running.check_room_to_solve(size, options)
     tree = reading.build_tree(program, options)
@@ -56,12 +62,23 @@ def run(options: argparse.Namespace) -> int:
     try:
         if options.output is not None:
             result.write(options.output)
+        if options.report is not None:
+            level: dict[str, Any] = {"level": measure.level} if measure else {}
+            bqdask.write_report(result, options.report, title=program.name, **level)
     finally:  # a full disk must not cost the user the summary too
         if options.json:
             console.print_json(_facts(result, size, seconds))
         else:
             _print_summary(result, seconds, after_log=log is not None)
     return console.Exit.SUCCESS if result.status == "optimal" else console.Exit.NOT_OPTIMAL
+
+
+def _check_report(options: argparse.Namespace) -> None:
+    from bqdask.report.public import check_report_path
+
+    check_report_path(options.report)
+    if options.output is not None and os.path.realpath(options.output) == os.path.realpath(options.report):
+        raise InputError(f"--output and --report name the same file, {options.report}")
 
 
 def _facts(result: Result, size: TreeSize, seconds: dict[str, float]) -> dict[str, Any]:
