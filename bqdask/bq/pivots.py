@@ -1,12 +1,10 @@
 """What to do with a pivot that cancellation has ruined."""
 
-import os
-
 from bqdask.bq.lanes import Vector, maximum
 from bqdask.jit import routine
 
 # A pivot under this share of the terms that were summed into it is rounding error.
-NOISE = float(os.environ.get("NOISE", 1e-15))
+NOISE = 1e-15
 
 
 @routine

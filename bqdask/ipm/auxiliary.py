@@ -7,6 +7,7 @@ import numpy as np
 from bqdask.arrays import Floats
 from bqdask.model.tree import FlatTree
 from bqdask.plan.groups import Group
+from bqdask.plan.scaling import Scaling
 from bqdask.plan.skeleton import skeleton_of
 from bqdask.plan.varying import Varying
 
@@ -38,15 +39,23 @@ def elastic_problem(tree: FlatTree, groups: list[Group], row_scale: Floats) -> t
     return replace(tree, probability=np.ones(len(tree.nodes)), sense="min"), stretched
 
 
-def ray_problem(groups: list[Group], column_scale: Floats) -> list[Group]:
-    """Optimize over the directions that no row or bound ever stops, within a box."""
-    skeleton = skeleton_of(groups)
+def ray_problem(groups: list[Group], scaling: Scaling, penalty: float, sign: float) -> list[Group]:
+    """Optimize over the directions that no row or bound ever stops, within a box.
+
+    The `penalty` on each scaled move keeps out directions that gain nothing, whose noise could hide a faint gain.
+    """
+    skeleton, column_scale = skeleton_of(groups), scaling.column
+
+    def penalized(group: Group, scale: Floats) -> Varying:
+        way = np.isfinite(group.lower.base) * 1.0 - np.isfinite(group.upper.base)
+        return Varying.of(group.c.table() + sign * penalty * scaling.objective * way / scale)
 
     def cone(bound: Varying, open_end: Floats | float) -> Varying:
         return Varying(np.where(np.isfinite(bound.base), 0.0, open_end))
 
     return [
         group._replace(
+            c=penalized(group, column_scale[skeleton.columns(number)]),
             lower=cone(group.lower, -column_scale[skeleton.columns(number)]),
             upper=cone(group.upper, column_scale[skeleton.columns(number)]),
             row_lower=cone(group.row_lower, -np.inf),

@@ -13,15 +13,17 @@ from bqdask.model.tree import FlatTree
 from bqdask.model.validation import INFINITE_BOUND
 from bqdask.plan.groups import Group
 from bqdask.plan.presolve import unreduced
-from bqdask.plan.scaling import find_scaling
+from bqdask.plan.scaling import find_scaling, residual_unit
 from bqdask.plan.skeleton import skeleton_of
 from bqdask.result.records import Infeasibility, Unboundedness, Violation
 from bqdask.result.values import NodeValues
 
 # A certificate must be exact for a matrix whose entries differ from the user's by at most this share...
 EXACTNESS = 1e-9
-# ...and prove its point by at least this share of the terms that cancel in the proof.
-MARGIN = 1e-9
+# ...and by this factor less than its margin, taken as a share of the terms that cancel in the proof.
+SAFETY = 1e2
+# A margin under this share of those terms is rounding error.
+ROUNDING = 1e-12
 # An interior point has noise where a vertex has zeros. These shares of the largest entry are tried as zero.
 NOISE_LEVELS = (1e-5, 1e-7, 1e-9, 1e-11, 0.0)
 ENTRIES_AT_A_TIME = 1 << 20
@@ -45,13 +47,15 @@ class Judge:
             columns = tree.column_start[group.nodes, None] + np.arange(group.columns)
             self.row_scale[rows] = self.scaling.row[skeleton.rows(number)]
             self.column_scale[columns] = self.scaling.column[skeleton.columns(number)]
+        self.row_unit = residual_unit(self.row_scale) / self.row_scale
 
     def misses(self, x: Floats) -> tuple[Floats, Floats]:
         """By how much each row falls short of its bounds, and that relative as in `primal_residual`."""
         activity, size = self._multiply(x)
         nearest = np.clip(activity, self.row_lower, self.row_upper)
-        floor = np.minimum(1.0, 1 / self.row_scale)
-        return nearest - activity, abs(nearest - activity) / (floor + abs(nearest) + TERM_SHARE * size)
+        return nearest - activity, abs(nearest - activity) / (
+            self.row_unit + abs(nearest) + TERM_SHARE * size
+        )
 
     def infeasibility(self, x: Floats, duals: Floats, tolerance: float) -> Infeasibility | None:
         """From a solution of the elastic problem."""
@@ -63,10 +67,8 @@ class Judge:
             stray, bound = abs(g) * np.isinf(bound), np.where(np.isinf(bound), 0.0, bound)
             margin = float(asked.sum() - (g * bound).sum())
             cancelled = float(abs(asked).sum() + abs(g * bound).sum())
-            exact = (stray <= EXACTNESS * size).all() or (
-                stray * self.column_scale
-            ).sum() <= EXACTNESS * margin
-            if margin > MARGIN * cancelled and exact:
+            beyond_doubt = margin > tolerance / SAFETY * (abs(y) * self.row_unit).sum()
+            if beyond_doubt and _proves(margin, cancelled, stray, size, self.column_scale):
                 misses, relative = self.misses(x)
                 rows = np.flatnonzero((misses * y > 0) & (relative >= min(tolerance, relative.max())))
                 violations = map(Violation._make, self._named(misses, rows, self.tree.row_start, "row_names"))
@@ -82,9 +84,7 @@ class Judge:
             activity, size = self._multiply(ray)
             stray = abs(activity) * np.isfinite(np.where(activity > 0, self.row_upper, self.row_lower))
             gain = -tree.sign * float((costs * ray).sum())
-            scaled_stray = (stray * self.row_scale).sum() * self.scaling.objective
-            exact = (stray <= EXACTNESS * size).all() or scaled_stray <= EXACTNESS * gain
-            if gain > MARGIN / TERM_SHARE * abs(costs * ray).sum() and exact:
+            if _proves(gain, abs(costs * ray).sum(), stray, size, self.row_scale * self.scaling.objective):
                 largest = np.argsort(-abs(ray), kind="stable")[: min(COLUMNS_SHOWN, np.count_nonzero(ray))]
                 columns = self._named(ray, largest, tree.column_start, "column_names")
                 return Unboundedness(NodeValues(tree, tree.column_start, ray), -tree.sign * gain, columns)
@@ -124,6 +124,18 @@ class Judge:
                 columns = tree.column_start[lineage].T[:, group.lag] + group.column
                 values = group.values.for_variants(group.variant[first : first + stride]).table()
                 yield tree.row_start[lineage[0], None] + group.row, columns, values
+
+
+def _proves(margin: float, cancelled: float, stray: Floats, size: Floats, typical: Floats) -> bool:
+    """`stray` is what the certificate leaves on sides that have no bound, out of terms of this `size`.
+
+    It may be rounding in each place. Or it may be so small in all that only a solution 1 / EXACTNESS times the
+    `typical` size could escape the proof.
+    """
+    if not margin > ROUNDING * cancelled:
+        return False
+    allowed = min(EXACTNESS, margin / cancelled / SAFETY)
+    return bool((stray <= allowed * size).all() or (stray * typical).sum() <= EXACTNESS * margin)
 
 
 def _cleaned(vector: Floats, scale: Floats) -> Iterator[Floats]:

@@ -2,30 +2,19 @@
 
 from __future__ import annotations
 
-import os
+import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from bqdask.bq.tasks import Runner
-from bqdask.ipm.kernels.advance import Settings
-from bqdask.ipm.state import Measures, Reach, Regularization, Step
+from bqdask.ipm import rules
+from bqdask.ipm.rules import NO_STEP, Tuning
+from bqdask.ipm.state import Measures, Reach, Step
 from bqdask.ipm.sweeps import Advance, Amend, Blank, Correct, EliminateCosts, Predict, Project, Review
 from bqdask.ipm.termination import Errors, Units
 
-
-def E(n, d):
-    return float(os.environ.get(n, d))
-
-
-NO_STEP = Step(0.0, 0.0)
-
-
-class Tuning(NamedTuple):
-    regularization: Regularization = Regularization(E("RHO", 1e-8), E("DELTA", 1e-8))
-    correctors: int = int(E("CORR", 2))  # the most of Gondzio's in an iteration
-    short_step: float = E("SHORT", 0.5)  # a step under this asks for one
-    refinements: int = int(E("REF", 0))  # in every iteration; more are made when the residuals ask for them
-    boldness: float = E("BOLD", 0.999)  # the share of the way to the boundary that a step goes
+# The most iterations that are spent after the tolerance has been met.
+POLISHING = 8
 
 
 class Point(NamedTuple):
@@ -39,66 +28,41 @@ def central_path(
     runner: Runner, units: Units, tuning: Tuning, tolerance: float, start: Any = None
 ) -> Iterator[Point]:
     """The iterates, without end, from Mehrotra's starting point or from a given iterate."""
-    step, inputs = (NO_STEP, (start,)) if start is not None else _starting_step(runner, tuning)
-    settings, refinements, before = (
-        Settings(units.gap_floor, 1.0, E("AX", 1), E("AY", 1)),
-        tuning.refinements,
-        None,
-    )
+    return _polished(_iterates(runner, units, tuning, tolerance, start), tolerance)
+
+
+def _iterates(runner: Runner, units: Units, tuning: Tuning, tolerance: float, start: Any) -> Iterator[Point]:
+    control = rules.Control(tuning, units, tolerance)
+    step, inputs = (NO_STEP, (start,)) if start is not None else _starting_step(runner, control)
+    del start
     while True:
-        measures, iterate, factored = runner.run(Advance(step, tuning.regularization, settings), *inputs)
+        measures, iterate, factored = runner.run(Advance(step, control.settings(step)), *inputs)
         del inputs
-        point = Point(iterate, measures, units.errors(measures), step)
-        yield point
-        if before and _lags(before, point, tolerance):
-            refinements = max(refinements, 1)
+        errors = units.errors(measures)
+        yield Point(iterate, measures, errors, step)
+        control.observe(measures, errors, step)
 
         affine, corrector = runner.run(Predict(), iterate, factored)
-        target = _centering(measures, affine) * measures.complementarity / (measures.weight or 1.0)
-        reach, direction = runner.run(Correct(target), iterate, factored, corrector)
+        target = rules.centering_target(measures, affine)
+        reach, direction = runner.run(Correct(target, rules.trust(affine)), iterate, factored, corrector)
         del corrector
-        reach, direction = _improve(runner, tuning, refinements, target, reach, iterate, factored, direction)
+        reach, direction = _improve(runner, control, target, reach, iterate, factored, direction)
 
-        step, inputs, before = _longest(reach, tuning.boldness), (iterate, direction), point.errors
-        settings = settings._replace(
-            objective=units.gap_scale(measures), weight_decay=E("DECAY", 0.1) if min(step[:2]) > 0.5 else 1.0
-        )
+        step, inputs = rules.step_to_take(reach, tuning), (iterate, direction)
         del factored, direction  # so that the next factorization can have their memory
 
 
-def _starting_step(runner: Runner, tuning: Tuning) -> tuple[Step, tuple[Any, ...]]:
-    """To the least-squares points, and from there into the interior by Mehrotra's two shifts."""
+def _starting_step(runner: Runner, control: rules.Control) -> tuple[Step, tuple[Any, ...]]:
     _, blank, costs = runner.run(Blank())
-    measures, blank, factored = runner.run(
-        Advance(NO_STEP, tuning.regularization, Settings(1.0, 1.0, E("AX", 1), E("AY", 1))), blank
-    )
+    measures, blank, factored = runner.run(Advance(NO_STEP, control.settings(NO_STEP)), blank)
     _, costs = runner.run(EliminateCosts(), factored, costs)
     reach, direction = runner.run(Project(), blank, factored, costs)
-
-    sz = measures.complementarity or 1.0
-    s_growth, z_growth = (
-        max(1.0, 1.5 * fall - 0.5) + E("SH", 0.01) for fall in (reach.max_s_fall, reach.max_z_fall)
-    )
-    product = s_growth * z_growth * sz + z_growth * reach.z_ds + s_growth * reach.s_dz + reach.ds_dz
-    s_shift, z_shift = product / (z_growth * sz + reach.s_dz), product / (s_growth * sz + reach.z_ds)
-    return Step(1.0, 1.0, s_growth + s_shift / 2, z_growth + z_shift / 2), (blank, direction)
-
-
-def _longest(reach: Reach, boldness: float = 1.0) -> Step:
-    return Step(1 / max(1.0, reach.max_s_fall / boldness), 1 / max(1.0, reach.max_z_fall / boldness))
-
-
-def _centering(measures: Measures, affine: Reach) -> float:
-    """Mehrotra's sigma: the cube of the share of complementarity that the affine step would leave."""
-    primal, dual, *_ = _longest(affine)
-    gain = primal * affine.z_ds + dual * affine.s_dz + primal * dual * affine.ds_dz
-    return min(max(1 + gain / (measures.complementarity or 1.0), 0.0), 1.0) ** E("SIG", 3)
+    return rules.first_step(measures, reach), (blank, direction)
 
 
 def _improve(
     runner: Runner,
-    tuning: Tuning,
-    refinements: int,
+    control: rules.Control,
     target: float,
     reach: Reach,
     iterate: Any,
@@ -111,26 +75,33 @@ def _improve(
         _, reviewed = runner.run(Review(trial, aim), iterate, factored, direction)
         return runner.run(Amend(), iterate, factored, direction, reviewed)
 
-    for _ in range(refinements):
+    for _ in range(control.refinements):
         reach, direction = amended(NO_STEP, 0.0)
-    for _ in range(tuning.correctors):
-        step = _longest(reach)
-        if min(step.primal, step.dual) >= tuning.short_step:
+    for _ in range(control.tuning.correctors):
+        step = rules.longest(reach)
+        if step.shorter >= control.tuning.short_step:
             break
-        new_reach, new_direction = amended(
-            Step(*(min(1.0, 1.5 * length + 0.2) for length in step[:2])), target
-        )
-        new_step = _longest(new_reach)
-        if not new_step.primal * new_step.dual > 1.02 * step.primal * step.dual:
+        new_reach, new_direction = amended(rules.trial_step(step), target)
+        if not rules.is_longer(rules.longest(new_reach), step):
             break
         reach, direction = new_reach, new_direction
     return reach, direction
 
 
-def _lags(before: Errors, point: Point, tolerance: float) -> bool:
-    """Whether a residual that holds up the end fell by much less than an exact Newton step would have cut it."""
-    now, step = point.errors, point.step
-    pairs = (before.primal, now.primal, step.primal), (before.dual, now.dual, step.dual)
-    return any(
-        new > max(tolerance, now.gap, (1 - length / 2) * old) and length > 0.5 for old, new, length in pairs
-    )
+def _polished(points: Iterator[Point], tolerance: float) -> Iterator[Point]:
+    """Hold back the first optimal points while a rare node's decisions can still get better.
+
+    If such a node binds its ancestors, its large duals hide the gap of its other columns.
+    """
+    best, spent = None, 0
+    for point in points:
+        pair_gap = point.measures.max_pair_gap
+        if point.errors.worst <= tolerance and (best is None or pair_gap < best.measures.max_pair_gap):
+            best = point
+        if best is None:
+            yield point
+        elif best.measures.max_pair_gap <= tolerance or spent == POLISHING or point.errors.worst == math.inf:
+            yield best
+        else:
+            spent += 1
+            yield point._replace(errors=point.errors._replace(node_gap=max(pair_gap, point.errors.node_gap)))

@@ -28,10 +28,18 @@ class Step(NamedTuple):
     s_growth: float = 1.0
     z_growth: float = 1.0
 
+    @property
+    def shorter(self) -> float:
+        return min(self.primal, self.dual)
 
-class Regularization(NamedTuple):
-    primal: float  # rho, which x's diagonal gains per unit of weight
-    dual: float  # delta, which y's diagonal is per unit of inverse weight
+
+class Settings(NamedTuple):
+    """For one factorization."""
+
+    rho: float  # what x's diagonal gains, per unit of weight
+    delta: float  # y's diagonal, per unit of inverse weight
+    objective: float  # the size that gaps are measured against
+    weight_decay: float  # the most that a weight may shrink by in this step
 
 
 class Measures(NamedTuple):
@@ -44,8 +52,7 @@ class Measures(NamedTuple):
     max_primal_error: float
     max_dual_error: float
     max_node_gap: float
-    max_x: float
-    max_y: float
+    max_pair_gap: float  # like a node's gap, but a large dual excuses its own pair only
 
     def merge(self, other: Measures) -> Measures:
         return Measures(*_merged(self, other))

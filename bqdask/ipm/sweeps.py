@@ -15,7 +15,7 @@ from bqdask.bq.tasks import Sweep
 from bqdask.ipm.kernels import advance, directions, ends
 from bqdask.ipm.kernels.directions import Corrector
 from bqdask.ipm.kernels.nodes import Forms
-from bqdask.ipm.state import Direction, Iterate, Measures, Reach, Regularization, Step
+from bqdask.ipm.state import Direction, Iterate, Measures, Reach, Settings, Step
 from bqdask.plan.packing import Part
 
 Down = tuple[tuple[Any, ...], list[Floats]]
@@ -61,8 +61,7 @@ class Advance(Sweep):
 
     name, results = "factor", 2
     step: Step
-    regularization: Regularization
-    settings: advance.Settings
+    settings: Settings
 
     def up(self, part: Part, messages: Messages, *inputs: Any) -> Up:
         forest, old = part.forest, inputs[0]
@@ -83,7 +82,6 @@ class Advance(Sweep):
             direction,
             self.step,
             new,
-            self.regularization,
             self.settings,
             out,
         )
@@ -136,8 +134,8 @@ class Predict(Sweep):
 
     def down(self, part: Part, q: Floats | None, *inputs: Any) -> Down:
         forest, (iterate, factored) = part.forest, inputs
-        second_order, change = _new_direction(part)
-        corrector = Corrector(change, second_order, forest.new_vector())  # type: ignore[arg-type]
+        second_order, products = _new_direction(part)
+        corrector = Corrector(products, second_order, forest.new_vector())  # type: ignore[arg-type]
         outbox, ports, reach = forest.new_outbox(1, q), forest.new_ports(2), np.zeros(len(Reach._fields))
         forest.launch(
             directions.predict,
@@ -167,10 +165,13 @@ class Correct(_Finish):
 
     name = "correct"
     target: float  # sigma mu
+    trust: float  # in the second-order term
 
     def down(self, part: Part, q: Floats | None, *inputs: Any) -> Down:
         iterate, factored, corrector = inputs
-        return self.finish(directions.correct, part, q, 1, iterate, *factored, corrector, self.target)
+        return self.finish(
+            directions.correct, part, q, 1, iterate, *factored, corrector, self.target, self.trust
+        )
 
 
 @dataclass(frozen=True)

@@ -6,12 +6,15 @@ import math
 from typing import NamedTuple
 
 from bqdask.ipm.state import Measures
+from bqdask.plan.scaling import residual_unit
 
 # The error must fall to this share of its former self within PATIENCE iterations.
 PROGRESS = 0.7
 PATIENCE = 15
 # Scaled data is about 1. An objective that runs off the wrong way by this factor suggests a ray.
 RUNAWAY = 1e5
+# Less is enough once one side is feasible.
+RUNAWAY_WHEN_FEASIBLE, FEASIBLE = 1e2, 1e-6
 
 
 class Errors(NamedTuple):
@@ -21,6 +24,7 @@ class Errors(NamedTuple):
     dual: float
     gap: float
     node_gap: float  # the worst of any one node, per unit of its probability
+    slackness: float  # the part of the gap that is complementarity
 
     @property
     def worst(self) -> float:
@@ -38,8 +42,7 @@ class Units(NamedTuple):
 
     @property
     def gap_floor(self) -> float:
-        """1, scaled or not, whichever is less."""
-        return min(1.0, 1 / abs(self.scale))
+        return float(residual_unit(1 / abs(self.scale)))
 
     def gap_scale(self, measures: Measures) -> float:
         """A constant may not make the gap look smaller than it is."""
@@ -47,12 +50,14 @@ class Units(NamedTuple):
         return self.gap_floor + min(abs(objective), abs(objective + self.constant / self.scale))
 
     def errors(self, measures: Measures) -> Errors:
+        scale = self.gap_scale(measures)
         gap = max(abs(measures.primal_objective - measures.dual_objective), measures.complementarity)
         return Errors(
             measures.max_primal_error,
             measures.max_dual_error,
-            gap / self.gap_scale(measures),
+            gap / scale,
             measures.max_node_gap,
+            measures.complementarity / scale,
         )
 
 
@@ -61,21 +66,22 @@ class Watch:
 
     def __init__(self, tolerance: float, suspicious: bool) -> None:
         self._tolerance, self._suspicious = tolerance, suspicious
-        self._records = [math.inf] * 5
+        self._records = [math.inf] * (len(Errors._fields) + 1)
         self._idle = 0
-        self._first = 0.0
 
     def gives_up(self, measures: Measures, errors: Errors) -> bool:
         if errors.worst == math.inf:
             return True
         self._idle += 1
-        sizes = *errors, measures.complementarity
-        if errors.gap < self._tolerance:
-            sizes = *errors, math.inf
-        for kind, size in enumerate(sizes):
-            if size < PROGRESS * self._records[kind] and (kind == 4 or self._records[kind] > self._tolerance):
+        for kind, size in enumerate((*errors, measures.complementarity)):
+            done = (
+                self._records[kind] <= self._tolerance
+                if kind < len(errors)
+                else errors.slackness < 1e-3 * self._tolerance
+            )
+            if size < PROGRESS * self._records[kind] and not done:
                 self._records[kind], self._idle = size, 0
         primal, dual = measures.primal_objective, measures.dual_objective
-        self._first = self._first or 1 + abs(primal) + abs(dual) + measures.complementarity
-        crossed = dual - primal > RUNAWAY * min(self._first, 1 + min(abs(primal), abs(dual)))
+        runaway = RUNAWAY_WHEN_FEASIBLE if min(errors.primal, errors.dual) < FEASIBLE else RUNAWAY
+        crossed = dual - primal > runaway * (1 + min(abs(primal), abs(dual)))
         return self._idle >= PATIENCE or (self._suspicious and crossed)

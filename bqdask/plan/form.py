@@ -18,7 +18,7 @@ from bqdask.arrays import Bools, Floats, Ints
 from bqdask.bq.layout import record_type
 from bqdask.plan.groups import Group
 from bqdask.plan.presolve import Reduced
-from bqdask.plan.scaling import Scaling
+from bqdask.plan.scaling import Scaling, residual_unit
 from bqdask.plan.skeleton import Skeleton
 from bqdask.plan.varying import Varying
 
@@ -32,7 +32,7 @@ class Form(NamedTuple):
     bounds: int  # how many are explicit
     bound_column: Ints  # (bound,) position
     bound_sign: Floats  # (bound,)
-    unit: Floats  # (position,) a residual is measured against at least this: 1, scaled or not, whichever is less
+    unit: Floats  # (position,) the least that a residual is measured against
     # Slots of the data
     target: int  # (position,) b for y, c for x, and the value for an explicit bound
     fixed_value: int  # (fixed column,)
@@ -133,7 +133,7 @@ def standardize(
         bounds=len(bound_column),
         bound_column=bound_column,
         bound_sign=bound_sign,
-        unit=np.minimum(np.concatenate(unit), 1.0),
+        unit=residual_unit(np.concatenate(unit)),
         target=len(column),
         fixed_value=fixed_value,
         probability=fixed_value + len(fixed_columns),

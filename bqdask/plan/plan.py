@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -22,7 +21,6 @@ from bqdask.plan.skeleton import Skeleton, skeleton_of
 RAREST = 1e-10
 # A node of probability zero has no costs to be accurate about. Its barrier keeps this share of a typical one.
 WEIGHTLESS = 1e-4
-POWER = float(os.environ.get("POWER", 0.5))
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,4 +68,4 @@ def _weights(tree: FlatTree) -> Floats:
     p = tree.probability
     typical = np.maximum(np.bincount(tree.stage, p), 1e-3)[tree.stage] / np.diff(tree.stage_start)[tree.stage]
     least = np.where(p > 0, np.maximum(p, RAREST * typical), WEIGHTLESS * typical)
-    return np.column_stack([p, np.maximum(least, typical * (least / typical) ** POWER), least])
+    return np.column_stack([p, np.maximum(least, np.sqrt(typical * least)), least])

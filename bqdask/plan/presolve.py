@@ -19,6 +19,8 @@ from bqdask.plan.varying import Varying
 ROUNDING = 1e-13
 # Each round lets reductions cascade one step. What is left after these does the solver no harm.
 ROUNDS = 30
+# An entry under this share of its row may be rounding error, which must not force or bound a column.
+WIDEST_ROW = 1e-11
 
 
 class Removal(NamedTuple):
@@ -63,6 +65,9 @@ class _Presolve:
         self.kept = np.isfinite(group.row_lower.base) | np.isfinite(group.row_upper.base)
         self.candidate = self.kept.copy()
         self.candidate[group.row[(group.lag > 0) | ~group.values.steady()]] = False
+        size, largest = abs(group.values.base), np.zeros(group.rows)
+        np.maximum.at(largest, group.row, size)
+        self.candidate[group.row[size < WIDEST_ROW * largest[group.row]]] = False
         self.bound_weight = np.ones(group.columns)
         self.removals: list[Removal] = []
 

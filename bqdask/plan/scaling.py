@@ -1,18 +1,25 @@
 """Scale factors for the skeleton's rows and columns. A group's nodes share them, and so still share their data."""
 
-import os
 from typing import NamedTuple
 
 import numpy as np
 
-from bqdask.arrays import Floats, Ints
+from bqdask.arrays import Bools, Floats, Ints
 from bqdask.plan.groups import Group
 from bqdask.plan.presolve import Reduced
 from bqdask.plan.skeleton import Skeleton
 
-# Passes that even out the entries' geometric means undo a bad choice of units. Ruiz passes then cap the entries.
-GEOMETRIC_PASSES = int(os.environ.get("GP", 6))
-RUIZ_PASSES = int(os.environ.get("RP", 1))
+PASSES = 10
+# A number under this share of its neighbours is a zero with rounding error, and says nothing about units.
+NEGLIGIBLE = 1e-12
+# An entry that ends up more than this many powers of two from 1 is an outlier, such as a big M, and counts less.
+ORDINARY = 4.0
+# A residual is measured against at least 1, scaled or not, whichever is less; but against at least this, unscaled.
+SMALLEST_UNIT = 1e-4
+# A limit that x = 0 meets, this many times the typical demand, stands for "no limit" and says nothing about units.
+FAR = 1e6
+# Its row is shrunk until the limit is at most this power of two, so that the slack alone takes it up.
+FARTHEST_LOG = 6.0
 
 
 class Scaling(NamedTuple):
@@ -23,68 +30,102 @@ class Scaling(NamedTuple):
     objective: float
 
 
+def residual_unit(one: Floats | float) -> Floats:
+    """The least that a residual is measured against, given what the user's 1 is when scaled."""
+    return np.maximum(np.minimum(one, 1.0), SMALLEST_UNIT * one)
+
+
 def find_scaling(groups: list[Group], reductions: list[Reduced], skeleton: Skeleton) -> Scaling:
     """Make the entries, and the typical right-hand side and cost, about 1."""
-    starts = skeleton.row_start
-    kept = np.zeros(starts[-1], bool)
+    row, column, size, sides, costs, bounds = _magnitudes(groups, reductions, skeleton)
+    rows, columns = len(sides), len(costs)
+    far, limits = _far_limits(groups, sides), sides
+    sides = np.where(far, 0.0, sides)
+    # The right-hand side counts as one more column and the costs as one more row, which ties together the units
+    # of blocks that share no entry.
+    given, priced = np.flatnonzero(sides), np.flatnonzero(costs)
+    row_log, column_log = _even_out(
+        np.concatenate([row, given, np.full(len(priced), rows)]),
+        np.concatenate([column, np.full(len(given), columns), priced]),
+        np.log2(np.concatenate([size, sides[given], costs[priced]])),
+        np.zeros(rows + 1),
+        np.zeros(columns + 1),
+    )
+    row_log, column_log = row_log[:-1], column_log[:-1]
+    # One Ruiz pass draws in the largest entries. More would let single outliers decide.
+    scaled = np.log2(size) + row_log[row] + column_log[column]
+    row_log -= _largest(row, scaled, rows) / 2
+    column_log -= _largest(column, scaled, columns) / 2
+
+    primal = _typical(sides, row_log) if len(given) else _typical(bounds, -column_log)
+    row_log, column_log = row_log - primal, column_log + primal
+    row_log[far] = np.minimum(row_log[far], FARTHEST_LOG - np.log2(limits[far]))
+    return Scaling(
+        2.0 ** row_log.round(), 2.0 ** column_log.round(), 2.0 ** round(_typical(costs, column_log))
+    )
+
+
+def _magnitudes(
+    groups: list[Group], reductions: list[Reduced], skeleton: Skeleton
+) -> tuple[Ints, Ints, Floats, Floats, Floats, Floats]:
+    """The entries that presolve has left, and the size of each row's side and each column's cost and bound."""
+    starts = skeleton.row_start.tolist()
+    kept = np.zeros(starts.pop(), bool)
     kept[
-        np.concatenate([start + reduced.rows for start, reduced in zip(starts, reductions, strict=False)])
+        np.concatenate([start + reduced.rows for start, reduced in zip(starts, reductions, strict=True)])
     ] = True
     fixed = np.concatenate([reduced.fixed for reduced in reductions])
-    row = np.concatenate([start + group.row for start, group in zip(starts, groups, strict=False)])
+    row = np.concatenate([start + group.row for start, group in zip(starts, groups, strict=True)])
     column = np.concatenate(skeleton.entry_columns)
     size = np.concatenate([group.values.magnitude() for group in groups])
-    live = kept[row] & ~fixed[column]
-    row_log, column_log = _equilibrate(row[live], column[live], np.log2(size[live]), len(kept), len(fixed))
-
-    def smaller(pairs: list[tuple[Floats, Floats]]) -> Floats:
-        one, other = map(np.concatenate, zip(*pairs, strict=True))
-        return np.minimum(one, other)
-
-    sides = smaller([(group.row_lower.magnitude(), group.row_upper.magnitude()) for group in groups])
     lower = np.concatenate([reduced.lower.magnitude() for reduced in reductions])
     upper = np.concatenate([reduced.upper.magnitude() for reduced in reductions])
-    settled = kept[row] & fixed[column]
-    sides = np.where(kept & (sides < np.inf), sides, 0.0) + np.bincount(
-        row[settled], size[settled] * lower[column[settled]], len(kept)
+
+    sides = np.concatenate(
+        [np.minimum(group.row_lower.magnitude(), group.row_upper.magnitude()) for group in groups]
     )
+    settled = kept[row] & fixed[column]
+    sides = np.where(kept & (sides < np.inf), sides, 0.0)
+    sides += np.bincount(row[settled], size[settled] * lower[column[settled]], len(kept))
     costs = np.where(fixed, 0.0, np.concatenate([group.c.magnitude() for group in groups]))
-    bounds = np.where((lower > 0) & (lower < upper), lower, np.where(fixed, 0.0, upper))
+    bounds = np.where((lower > 0) & (lower < upper), lower, np.where(fixed | (upper == np.inf), 0.0, upper))
+    for vector in (sides, costs, bounds):
+        vector[vector < NEGLIGIBLE * min(1.0, vector.max(initial=0.0))] = 0.0
 
-    # A line without entries has no unit but its own data's.
-    empty_row = np.bincount(row[live], minlength=len(kept)) == 0
-    empty_column = np.bincount(column[live], minlength=len(fixed)) == 0
-    primal = _typical(np.where(empty_row, 0.0, sides), row_log)
-    if primal is None:
-        primal = _typical(bounds, -column_log) or 0.0
-    row_log, column_log = row_log - primal, column_log + primal
-    objective = _typical(np.where(empty_column, 0.0, costs), column_log)
-    if objective is None:
-        objective = _typical(costs, column_log) or 0.0
-    row_log[empty_row] = -np.log2(np.where(sides > 0, sides, 1.0)[empty_row])
-    priced = empty_column & (costs > 0)
-    column_log[priced] = objective - np.log2(costs[priced])
-    return Scaling(2.0 ** row_log.round(), 2.0 ** column_log.round(), 2.0 ** round(objective))
+    neighbours = np.maximum(_largest(row, size, len(kept))[row], _largest(column, size, len(fixed))[column])
+    live = kept[row] & ~fixed[column] & (size > NEGLIGIBLE * np.minimum(neighbours, 1.0))
+    return row[live], column[live], size[live], sides, costs, bounds
 
 
-def _equilibrate(row: Ints, column: Ints, size: Floats, rows: int, columns: int) -> tuple[Floats, Floats]:
-    """Works on logarithms."""
-    row_log, column_log = np.zeros(rows), np.zeros(columns)
-    row_count = np.maximum(np.bincount(row, minlength=rows), 1)
-    column_count = np.maximum(np.bincount(column, minlength=columns), 1)
-    for _ in range(GEOMETRIC_PASSES):
-        row_log = -np.bincount(row, size + column_log[column], rows) / row_count
-        column_log = -np.bincount(column, size + row_log[row], columns) / column_count
-    for _ in range(RUIZ_PASSES):
-        scaled = size + row_log[row] + column_log[column]
+def _far_limits(groups: list[Group], sides: Floats) -> Bools:
+    demanding = np.concatenate([(group.row_lower.base > 0) | (group.row_upper.base < 0) for group in groups])
+    demands = np.sort(sides[demanding & (sides > 0)])
+    typical = demands[len(demands) // 2] if len(demands) else sides[sides > 0].min(initial=np.inf)
+    return ~demanding & (sides > FAR * typical)
+
+
+def _even_out(
+    row: Ints, column: Ints, size: Floats, row_log: Floats, column_log: Floats
+) -> tuple[Floats, Floats]:
+    """Bring each row's and column's mean logarithm to zero, with Huber's weights."""
+    for _ in range(PASSES):
         for log, line in ((row_log, row), (column_log, column)):
-            largest = np.full(len(log), -np.inf)
-            np.maximum.at(largest, line, scaled)
-            log -= np.where(largest > -np.inf, largest, 0.0) / 2
+            scaled = size + row_log[row] + column_log[column]
+            weight = ORDINARY / np.maximum(abs(scaled), ORDINARY)
+            log -= np.bincount(line, weight * scaled, len(log)) / (
+                np.bincount(line, weight, len(log)) + 1e-300
+            )
     return row_log, column_log
 
 
-def _typical(sizes: Floats, log_scale: Floats) -> float | None:
-    """The mean logarithm of the scaled sizes that are neither zero nor infinite."""
-    used = (sizes > 0) & (sizes < np.inf)
-    return float((np.log2(sizes[used]) + log_scale[used]).mean()) if used.any() else None
+def _largest(line: Ints, values: Floats, lines: int) -> Floats:
+    """In each line, or 0 where it has no entry."""
+    largest = np.full(lines, -np.inf)
+    np.maximum.at(largest, line, values)
+    return np.where(largest > -np.inf, largest, 0.0)
+
+
+def _typical(sizes: Floats, log_scale: Floats) -> float:
+    """The median logarithm of the scaled sizes that are not zero."""
+    logs = np.sort(np.log2(sizes[sizes > 0]) + log_scale[sizes > 0])
+    return float(logs[len(logs) // 2]) if len(logs) else 0.0

@@ -53,7 +53,7 @@ def _result(session: Session, problem: Problem, verdict: Verdict, gather: bool) 
         primal_residual, dual_residual, gap = verdict.primal_residual, math.nan, math.nan
     else:
         objective = problem.units.objective(best.measures.primal_objective)
-        primal_residual, dual_residual, gap, _ = best.errors
+        primal_residual, dual_residual, gap, *_ = best.errors
     (x, duals, reduced_costs), release = _values(session, problem, verdict.point, gather)
     spans = (span for runner in session.runners for span in runner.spans)
     return Result(

@@ -9,7 +9,8 @@ from dataclasses import dataclass, field
 
 from bqdask.bq.tasks import Runner
 from bqdask.checkpoint.folder import CheckpointFolder
-from bqdask.ipm.method import Point, Tuning, central_path
+from bqdask.ipm.method import Point, central_path
+from bqdask.ipm.rules import Tuning
 from bqdask.ipm.termination import Units, Watch
 from bqdask.plan.plan import Plan
 from bqdask.result.records import Iteration, Status

@@ -9,8 +9,7 @@ import numpy as np
 
 from bqdask.ipm.auxiliary import elastic_problem, ray_problem
 from bqdask.ipm.certificates import Judge
-from bqdask.ipm.method import Tuning
-from bqdask.ipm.state import Regularization
+from bqdask.ipm.rules import Tuning
 from bqdask.model.tree import FlatTree
 from bqdask.plan.groups import Group
 from bqdask.plan.plan import compile_plan
@@ -21,14 +20,16 @@ from bqdask.solver.session import Session
 FAST = Tuning()
 # Slower and more careful: first with less regularization, for large solutions; then with more, for singular systems.
 FALLBACKS = (
-    Tuning(Regularization(1e-11, 1e-11), correctors=3, short_step=0.9, refinements=1, boldness=0.95),
-    Tuning(Regularization(1e-6, 1e-6), correctors=3, short_step=0.9, refinements=3, boldness=0.9),
-    Tuning(Regularization(1e-14, 1e-9), correctors=3, short_step=0.9, refinements=2, boldness=0.9),
+    Tuning(rho=1e-11, delta=1e-11, correctors=3, short_step=0.9, refinements=1, boldness=0.95),
+    Tuning(rho=1e-6, delta=1e-6, correctors=3, short_step=0.9, refinements=3, boldness=0.9),
+    Tuning(rho=1e-14, delta=1e-9, correctors=3, short_step=0.9, refinements=2, boldness=0.9),
 )
 # An error within this factor of the tolerance is nearly optimal.
 NEAR = 1e3
 # A certificate is checked more strictly than an optimum, so its LP is solved more accurately.
 AUXILIARY_TOLERANCE = 1e-10
+# With a penalty the ray is clean. Without one, and at the limit of accuracy, even the faintest gain shows.
+RAY_ATTEMPTS = ((1e-4, AUXILIARY_TOLERANCE), (0.0, 1e-13))
 
 
 class Verdict(NamedTuple):
@@ -61,23 +62,30 @@ def _disprove(session: Session, problem: Problem, tolerance: float) -> Verdict |
             point = Vectors(x, np.full(tree.rows, np.nan), np.full(tree.columns, np.nan))
             residual = float(judge.misses(x)[1].max(initial=0.0))
             if residual <= tolerance:
-                for direction, *_ in _solutions(
-                    session, tree, ray_problem(groups, judge.scaling.column), "ray"
-                ):
-                    if ray := judge.unboundedness(direction):
-                        return Verdict("unbounded", ray, point, residual)
-                return None
+                ray = _find_ray(session, judge)
+                return ray and Verdict("unbounded", ray, point, residual)
             if farkas := judge.infeasibility(x, duals, tolerance):
                 return Verdict("infeasible", farkas, point, residual)
     return None
 
 
-def _solutions(session: Session, tree: FlatTree, groups: list[Group], phase: str) -> Iterator[Vectors]:
+def _find_ray(session: Session, judge: Judge) -> Unboundedness | None:
+    for penalty, tolerance in RAY_ATTEMPTS:
+        groups = ray_problem(judge.groups, judge.scaling, penalty, judge.tree.sign)
+        for direction, *_ in _solutions(session, judge.tree, groups, "ray", tolerance):
+            if ray := judge.unboundedness(direction):
+                return ray
+    return None
+
+
+def _solutions(
+    session: Session, tree: FlatTree, groups: list[Group], phase: str, tolerance: float = AUXILIARY_TOLERANCE
+) -> Iterator[Vectors]:
     """Ever better solutions of an auxiliary problem, until one is accurate."""
     problem = session.open(compile_plan(tree, groups, session.backend.partitions), phase)
     try:
         for tuning in (FAST, *FALLBACKS):
-            solved = session.follow(problem, tuning, AUXILIARY_TOLERANCE)
+            solved = session.follow(problem, tuning, tolerance)
             yield problem.gather()
             if solved:
                 break

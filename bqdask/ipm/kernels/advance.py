@@ -8,19 +8,12 @@ from bqdask.bq.lanes import Lanes, between, lanes_at, largest, maximum, minimum,
 from bqdask.bq.ldl import eliminate_block, factor_block
 from bqdask.bq.pointers import Address, record_at
 from bqdask.ipm.kernels.nodes import Forms, Nodes, find_residuals, open_nodes
-from bqdask.ipm.state import MEASURES, Direction, Iterate, Regularization, Step
+from bqdask.ipm.state import MEASURES, Direction, Iterate, Settings, Step
 from bqdask.jit import kernel, routine
 
 # A residual is measured against its data plus this share of the terms that cancel in it. Without any, large
 # flows could not meet a tolerance; with all, a diverging point would hide its violations.
 TERM_SHARE = 1e-3
-
-
-class Settings(NamedTuple):
-    objective: float  # the size that gaps are measured against
-    weight_decay: float  # the most that a weight may shrink by in this step
-    adapt_x: float
-    adapt_y: float
 
 
 class Arrays(NamedTuple):
@@ -42,7 +35,6 @@ def advance(
     direction: Direction,
     step: Step,
     new: Iterate,
-    regularization: Regularization,
     settings: Settings,
     out: Arrays,
 ) -> None:
@@ -56,7 +48,7 @@ def advance(
         find_residuals(block, nodes, nodes.v, u, size, out.residual_ports, out.size_ports)
         _measure(block, nodes, u, size, settings.objective, out.measures)
         diagonal = block.work
-        _linearize(block, nodes, regularization, settings, diagonal, u)
+        _linearize(block, nodes, settings, diagonal, u)
         factor_block(block, diagonal, out.factors, out.inboxes)
         eliminate_block(block, out.factors, u, out.ports)
 
@@ -89,7 +81,7 @@ def _measure(
     """The residuals (9) and the objectives."""
     layout, form, v, z, target, unit = block.layout, nodes.form, nodes.v, nodes.z, nodes.target, nodes.unit
     p, least_weight = block.data[form.probability], block.data[form.probability + 2]
-    primal = dual = gap = turnover = primal_error = dual_error = largest_x = largest_y = 0.0
+    primal = dual = gap = pair_gap = turnover = primal_error = dual_error = 0.0
 
     for i in range(layout.rows):
         primal_error = maximum(
@@ -97,7 +89,6 @@ def _measure(
         )
         dual += target[i] * v[i]
         turnover += abs(v[i]) * size[i]
-        largest_y = maximum(largest_y, abs(v[i]))
     for j in range(layout.rows + layout.border, form.free):
         primal += p * target[j] * v[j]
         dual += residual[j] * v[j]
@@ -119,9 +110,9 @@ def _measure(
             dual_error, abs(rest[j]) / (least_weight * unit[j] + abs(cost) + TERM_SHARE * size[j])
         )
         primal += cost * v[j]
-        largest_x = maximum(largest_x, abs(v[j]))
     for k in range(form.signed, layout.length):
         gap += v[k] * z[k]
+        pair_gap += v[k] * z[k] / (least_weight * objective + z[k])
 
     live, sums = between(0, block.at.nodes, v), record_at(measures, 0, MEASURES)
     sums.primal_objective += total(live, primal)
@@ -130,26 +121,26 @@ def _measure(
     sums.weight += (layout.length - form.signed) * total(live, nodes.weight[0])
     sums.max_primal_error = max(sums.max_primal_error, largest(live, primal_error))
     sums.max_dual_error = max(sums.max_dual_error, largest(live, dual_error))
-    sums.max_node_gap = max(sums.max_node_gap, largest(live, gap / (least_weight * objective + TERM_SHARE * turnover)))
-    sums.max_x = max(sums.max_x, largest(live, largest_x))
-    sums.max_y = max(sums.max_y, largest(live, largest_y))
+    sums.max_node_gap = max(sums.max_node_gap, largest(live, gap / (least_weight * objective + turnover)))
+    sums.max_pair_gap = max(sums.max_pair_gap, largest(live, pair_gap))
 
 
 @routine
-def _linearize(
-    block: Block, nodes: Nodes, regularization: Regularization, settings: Settings, diagonal: Lanes, u: Lanes
-) -> None:
-    """The regularized diagonal `[delta, -D^-1]`; and in `u`, from the residuals, the predictor's side of (11)."""
+def _linearize(block: Block, nodes: Nodes, settings: Settings, diagonal: Lanes, u: Lanes) -> None:
+    """The regularized diagonal `[delta, -D^-1]`; and in `u`, from the residuals, the predictor's side of (11).
+
+    Regularization damps a step in proportion to its length, so it fades where x or y is large and must go far.
+    """
     layout, form, v, z, weight = block.layout, nodes.form, nodes.v, nodes.z, nodes.weight[0]
     for i in range(layout.rows):
-        diagonal[i] = regularization.dual / (weight + settings.adapt_y * abs(v[i]))
+        diagonal[i] = settings.delta / (weight + abs(v[i]))
     for j in range(layout.rows, form.free):
         diagonal[j] = u[j] = 0.0
-    rho = -regularization.primal * weight
+    rho = -settings.rho * weight
     for j in range(form.free, form.signed):
-        diagonal[j] = rho / (1.0 + settings.adapt_x * abs(v[j]))
+        diagonal[j] = rho / (1.0 + abs(v[j]))
     for j in range(form.signed, layout.size):
-        diagonal[j] = rho / (1.0 + settings.adapt_x * v[j]) - z[j] / v[j]
+        diagonal[j] = rho / (1.0 + v[j]) - z[j] / v[j]
     for k in range(layout.size, layout.length):
         j, sign, stiffness = nodes.column[k], nodes.sign[k], z[k] / v[k]
         diagonal[j] -= stiffness

@@ -18,7 +18,7 @@ CENTRAL = 10.0
 class Corrector(NamedTuple):
     """Eliminated right-hand sides. They are linear in sigma mu, so they need not wait for it."""
 
-    change: Address  # (pair,) what `z ds + s dz` shall be, but for sigma mu w
+    products: Address  # (pair,) the affine direction's ds dz
     second_order: Address
     centering: Address  # per unit of sigma mu
 
@@ -42,8 +42,8 @@ def predict(
         block = open_block(frame, lanes, number, number + 1)
         nodes, layout, at = open_nodes(block, number, forms, iterate), block.layout, block.at.vector
         v, z, weight, signed = nodes.v, nodes.z, nodes.weight[0], nodes.form.signed
-        u, change = lanes_at(predictor, at, lanes), lanes_at(out.change, nodes.pair_at, lanes)
-        dv, dz = block.work, block.work + layout.length
+        u, products = lanes_at(predictor, at, lanes), lanes_at(out.products, nodes.pair_at, lanes)
+        dv, dz, change = block.work, block.work + layout.length, block.work + 2 * layout.length
         for i in range(layout.size):
             dv[i] = u[i]
         substitute_block(block, factors, dv, outbox)
@@ -56,7 +56,7 @@ def predict(
             second_order[i] = centering[i] = 0.0
         for k in range(signed, layout.length):
             product, inverse = dv[k] * dz[k], 1.0 / v[k]
-            change[k] -= product
+            products[k] = product
             second_order[k], centering[k] = product * inverse, -weight * inverse
         fold_pairs(block, nodes, second_order)
         fold_pairs(block, nodes, centering)
@@ -75,11 +75,12 @@ def correct(
     predictor: Address,
     corrector: Corrector,
     target: float,
+    trust: float,
     outbox: Address,
     out: Direction,
     reach: Address,
 ) -> None:
-    """Finish the direction that aims at `s z = target * w`."""
+    """Finish the direction that aims at `s z = target * w`, with this share of the second-order term."""
     for number in range(frame.last - 1, frame.first - 1, -1):
         block = open_block(frame, lanes, number, number + 1)
         nodes, layout, at = open_nodes(block, number, forms, iterate), block.layout, block.at.vector
@@ -89,12 +90,12 @@ def correct(
             lanes_at(corrector.centering, at, lanes),
         )
         for i in range(layout.size):
-            dv[i] = u[i] + second_order[i] + target * centering[i]
+            dv[i] = u[i] + trust * second_order[i] + target * centering[i]
         substitute_block(block, factors, dv, outbox)
-        change, partial = block.work, lanes_at(corrector.change, nodes.pair_at, lanes)
+        change, products = block.work, lanes_at(corrector.products, nodes.pair_at, lanes)
         aim = target * nodes.weight[0]
         for k in range(nodes.form.signed, layout.length):
-            change[k] = partial[k] + aim
+            change[k] = aim - nodes.v[k] * nodes.z[k] - trust * products[k]
         complete_direction(block, nodes, change, dv, lanes_at(out.z, nodes.pair_at, lanes), reach)
 
 

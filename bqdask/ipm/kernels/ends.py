@@ -5,7 +5,7 @@ from bqdask.bq.forest import Frame
 from bqdask.bq.lanes import lanes_at, maximum
 from bqdask.bq.ldl import substitute_block
 from bqdask.bq.pointers import Address
-from bqdask.ipm.kernels.nodes import Forms, complete_direction, find_residuals, open_nodes
+from bqdask.ipm.kernels.nodes import Forms, complete_direction, find_residuals, fold_pairs, open_nodes
 from bqdask.ipm.state import Direction, Iterate
 from bqdask.jit import kernel
 
@@ -89,8 +89,12 @@ def price(
     ports: Address,
     sizes: Address,
 ) -> None:
-    """The reduced costs."""
+    """The reduced costs: `p c - A'y` for a fixed column, and for any other the duals of its bounds."""
     for number in range(frame.first, frame.last):
         block = open_block(frame, lanes, number, number - 1)
         nodes = open_nodes(block, number, forms, iterate)
-        find_residuals(block, nodes, nodes.v, lanes_at(out, block.at.vector, lanes), block.work, ports, sizes)
+        g, layout, form = lanes_at(out, block.at.vector, lanes), block.layout, nodes.form
+        find_residuals(block, nodes, nodes.v, g, block.work, ports, sizes)
+        for j in range(form.free, layout.length):
+            g[j] = nodes.z[j] if j >= form.signed else 0.0
+        fold_pairs(block, nodes, g)
