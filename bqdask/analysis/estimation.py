@@ -2,34 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
-from itertools import pairwise
 from typing import Any, NamedTuple
 
-import networkx as nx
 import numpy as np
 from scipy.special import stdtrit
 
-from bqdask.analysis.fixing import Outcome, describe, solve_with_fixed
-from bqdask.analysis.policy import simulate
 from bqdask.analysis.series import SOLVED, Series, UndecidedError, open_series
-from bqdask.analysis.trees import normalized
+from bqdask.analysis.sources import DrawTree, Source, check_alike, open_source
 from bqdask.arrays import Floats
-from bqdask.errors import InputError, ModelError
 from bqdask.model.tree import FlatTree
 from bqdask.result.display import as_text
 from bqdask.result.records import Status
 from bqdask.smps.program import StochasticProgram
-from bqdask.smps.sampling import Sample, Sampler
-from bqdask.smps.size import MAX_NODES, check_size
+from bqdask.smps.sampling import Sample
+from bqdask.smps.size import MAX_NODES
 from bqdask.solver.arguments import check_count
 
 CONFIDENCE = 0.95
-# A multistage tree branches too thinly for its first stage to be a fair number of paths.
-LEAST_PATHS = 100
-
-DrawTree = Callable[[Any, np.random.Generator], nx.DiGraph]
 
 
 class Bound(NamedTuple):
@@ -96,7 +86,7 @@ def estimate(
         check_count(name, 0 if count is None else count, 2)
     check_count("batch_size", batch_size, 1)
     check_count("seed", seed, 0)
-    source = _Source(problem, sample, batch_size, sampling, max_nodes)
+    source = open_source(problem, sample, batch_size, sampling, max_nodes)
     for_optima, for_costs = np.random.default_rng(seed).spawn(2)
     found = Estimate()
     with open_series(options) as series:
@@ -110,54 +100,15 @@ def estimate(
     return found
 
 
-class _Source:
-    """Where trees come from, and the candidate's cost on fresh ones."""
-
-    def __init__(
-        self, problem: Any, sample: Sample, batch_size: int | None, sampling: str, max_nodes: int
-    ) -> None:
-        self.problem, self._sample, self._batch_size = problem, sample, batch_size
-        self._sampling, self._max_nodes = sampling, max_nodes
-        if sample is None:
-            raise InputError("an estimate needs a sample size")
-        if isinstance(problem, StochasticProgram):
-            if problem.stages == 1:
-                raise InputError(f"{problem.files[0]} has one stage, so there is nothing to sample")
-            first, *later = (b.nodes // a.nodes for a, b in pairwise(problem.size(sample).stages))
-            self._branching = [batch_size or (max(first, LEAST_PATHS) if later else first), *later]
-            check_size(problem.size(self._branching), max_nodes, f"a batch of {self._branching[0]:,} paths")
-        elif not callable(problem):
-            raise InputError(
-                "estimate takes what load_smps returns, or a function that draws a tree, "
-                f"not a {type(problem).__name__}"
-            )
-
-    def draw(self, rng: np.random.Generator, sample: Sample | None = None) -> FlatTree:
-        if isinstance(self.problem, StochasticProgram):
-            tree = self.problem.tree(
-                self._sample, seed=rng, sampling=self._sampling, max_nodes=self._max_nodes
-            )
-        else:
-            tree = self.problem(sample or self._sample, rng)
-        return normalized(tree)[0]
-
-    def cost(self, series: Series, step: str, rng: np.random.Generator, like: FlatTree, x: Floats) -> Outcome:
-        if isinstance(self.problem, StochasticProgram):
-            return simulate(series, step, self.problem, x, self._branching, Sampler(rng, self._sampling))
-        tree = self.draw(rng, self._batch_size)
-        _check_alike(tree, like, step)
-        return solve_with_fixed(series, step, tree, 1, x)
-
-
 def _replicate(
-    series: Series, source: _Source, streams: list[np.random.Generator], found: Estimate
+    series: Series, source: Source, streams: list[np.random.Generator], found: Estimate
 ) -> tuple[FlatTree, Floats] | None:
     """Record the optimistic bound and the candidate. Returns one of the trees, and the candidate."""
     optima, decisions, first = [], [], None
     for number, rng in enumerate(streams, 1):
         step, tree = f"replication {number} of {len(streams)}", source.draw(rng)
         first = first or tree
-        _check_alike(tree, first, step)
+        check_alike(tree, first, step)
         result = series.solve(step, tree)
         if result.status not in SOLVED:
             found.status = result.status
@@ -174,7 +125,7 @@ def _replicate(
 
 def _try_candidate(
     series: Series,
-    source: _Source,
+    source: Source,
     streams: list[np.random.Generator],
     like: FlatTree,
     candidate: Floats,
@@ -182,32 +133,19 @@ def _try_candidate(
 ) -> None:
     """Record the pessimistic bound, or why there is none."""
     side = "upper" if like.sense == "min" else "lower"
-    if like.stages > 2 and not isinstance(source.problem, StochasticProgram):
-        found.notes.append(
-            f"No {side} bound: beyond two stages it takes a policy that is simulated on fresh paths, "
-            "and a function that draws whole trees cannot continue a given path."
-        )
+    if reason := source.why_no_cost(like):
+        found.notes.append(f"No {side} bound: {reason}.")
         return
     costs = []
     for number, rng in enumerate(streams, 1):
         step = f"batch {number} of {len(streams)}"
         outcome = source.cost(series, step, rng, like, candidate)
         if outcome.status not in SOLVED:
-            where = f" {describe(outcome.violations)}" if outcome.violations else ""
+            # The user never sees this tree, so its node numbers would mean nothing.
+            where = "".join(f": {name} misses its bound by {abs(by):.6g}" for _, name, by in outcome.violations[:1])
             found.notes.append(
                 f"No {side} bound: in {step} the candidate leaves a problem that is {outcome.status}{where}."
             )
             return
         costs.append(outcome.objective)
     setattr(found, side, Bound.of(costs, series.tol))
-
-
-def _check_alike(tree: FlatTree, like: FlatTree, step: str) -> None:
-    if (tree.sense, tree.stages, tree.lp(0).column_names) != (
-        like.sense,
-        like.stages,
-        like.lp(0).column_names,
-    ):
-        raise ModelError(
-            f"the tree of {step} differs from the others in its sense, depth or first-stage columns"
-        )

@@ -57,9 +57,7 @@ class Evaluation:
         return as_text(f"Evaluation: {self.status}", {key: f"{facts[key]:.10g}" for key in facts}, {}, note)
 
 
-def evaluate(
-    tree: nx.DiGraph | FlatTree, first_stage: Mapping[str, float] | ArrayLike, **options: Any
-) -> Evaluation:
+def evaluate(tree: nx.DiGraph | FlatTree, first_stage: Mapping[str, float] | ArrayLike, **options: Any) -> Evaluation:
     """The distribution of total cost when the root's columns are fixed, and the later ones are optimal.
 
     `first_stage` maps each of the root's column names to a value, or lists the values in order. Where the
@@ -102,8 +100,8 @@ def _price(series: Series, tree: FlatTree, x: Floats, costs: Floats, violations:
     kept, rest, step = np.ones(len(tree.nodes), bool), tree, "the decision"
     while (outcome := solve_with_fixed(series, step, rest, 1, x)).status == "infeasible":
         violations += outcome.violations
-        failed = branch[[tree.index[node] for node, *_ in outcome.violations]]
-        kept &= ~np.isin(branch, failed) & failed.all() & (len(failed) > 0)
+        failed = branch[[tree.index[node] for node, *_ in outcome.violations] or [0]]
+        kept[np.isin(branch, failed) | (0 in failed)] = False  # a failure at the root is every branch's
         costs[~kept] = outcome.objective
         if not kept[1:].any():
             return outcome.status

@@ -62,12 +62,8 @@ def extended(tree: FlatTree, extensions: Sequence[Extension], which: Ints) -> Fl
         _shared(lambda old, new: np.concatenate([new.cost_share * old, new.c]), c, extras),
         _shared(lambda old, new: np.concatenate([old, new.lower]), field("lower"), extras),
         _shared(lambda old, new: np.concatenate([old, new.upper]), field("upper"), extras),
-        _shared(
-            lambda old, new, by: np.concatenate([old, new.row_lower - by]), field("row_lower"), extras, shifts
-        ),
-        _shared(
-            lambda old, new, by: np.concatenate([old, new.row_upper - by]), field("row_upper"), extras, shifts
-        ),
+        _shared(lambda old, new, by: np.concatenate([old, new.row_lower - by]), field("row_lower"), extras, shifts),
+        _shared(lambda old, new, by: np.concatenate([old, new.row_upper - by]), field("row_upper"), extras, shifts),
         (constant * list(map(attrgetter("cost_share"), extras))).tolist(),
         _matrices(field("matrices"), c, extras, places),
         _shared(lambda old, new: _joined_names(old, new.column_names), field("column_names"), extras),
@@ -80,9 +76,7 @@ def unique_rows(*columns: Ints) -> tuple[Ints, Ints]:
     """A position of each distinct combination of these nonnegative numbers, and the one at each position."""
     which = np.zeros(len(columns[0]), np.int64)
     for column in columns:
-        _, first, which = np.unique(
-            which * (column.max() + 1) + column, return_index=True, return_inverse=True
-        )
+        _, first, which = np.unique(which * (column.max() + 1) + column, return_index=True, return_inverse=True)
     return first, which
 
 

@@ -61,6 +61,8 @@ def solve_with_fixed(series: Series, step: str, tree: FlatTree, stages: int, x: 
 
 def describe(violations: list[Violation]) -> str:
     """The largest violation, and how many other nodes have one."""
+    if not violations:
+        return "though no one row is to blame"
     node, name, amount = violations[0]
     others = len({violation.node for violation in violations}) - 1
     more = f", and at {others:,} other node{'s' * (others > 1)}" if others else ""

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field
+from itertools import islice
 from math import inf, nan
 from typing import Any
 
 import networkx as nx
 import numpy as np
 
-from bqdask.analysis.fixing import LEEWAY, describe, solve_with_fixed
+from bqdask.analysis.fixing import describe, solve_with_fixed
 from bqdask.analysis.foresight import forest, scenario_batches
 from bqdask.analysis.mean_value import mean_value_tree, why_no_mean
 from bqdask.analysis.series import SOLVED, Series, UndecidedError, open_series
@@ -19,9 +20,12 @@ from bqdask.model.tree import FlatTree
 from bqdask.result.display import as_text
 from bqdask.result.records import Status, Unboundedness
 from bqdask.result.result import Result
+from bqdask.solver.strategy import NEAR
 
 # Errors in the mean-value plan pass into every scenario, and its problem is small: so ask for more accuracy.
 PLAN_TOLERANCE = 1e-11
+# A note is one line.
+NAMED_SCENARIOS = 5
 
 
 @dataclass(repr=False)
@@ -97,7 +101,19 @@ def analyze(tree: nx.DiGraph | FlatTree, **options: Any) -> Analysis:
         except UndecidedError as stop:
             found.status = stop.status
             found.notes.append(str(stop))
+    if isinstance(tree, nx.DiGraph):
+        _name_scenarios(tree, found)
     return found
+
+
+def _name_scenarios(tree: nx.DiGraph, found: Analysis) -> None:
+    """The nodes of an SMPS tree are numbers, but its file may give the scenarios names."""
+    leaves = (leaf for node in found.infeasible_nodes for leaf in nx.dfs_preorder_nodes(tree, node))
+    names = dict.fromkeys(filter(None, (tree.nodes[leaf].get("scenario") for leaf in leaves)))
+    if names:
+        more = f" and {len(names) - NAMED_SCENARIOS:,} more" if len(names) > NAMED_SCENARIOS else ""
+        shown = ", ".join(map(str, islice(names, NAMED_SCENARIOS)))
+        found.notes.append(f"The scenarios in which it fails: {shown}{more}.")
 
 
 def _wait_and_see(series: Series, tree: FlatTree, found: Analysis) -> None:
@@ -154,6 +170,6 @@ def _no_better(series: Series, step: str, value: float, limit: float, sign: floa
     """Theory says that `sign * value >= sign * limit`. Rounding may break that, but nothing larger may."""
     if sign * value >= sign * limit:
         return value
-    if abs(value - limit) <= max(np.sqrt(series.tol), LEEWAY) * (1 + abs(limit)):
+    if abs(value - limit) <= NEAR * series.tol * (1 + abs(limit)):
         return limit
     raise UndecidedError(step, "numerical_error")

@@ -34,9 +34,7 @@ def why_no_mean(tree: FlatTree) -> str | None:
         for node in np.flatnonzero(layout != layout[first]):
             one, other = np.diff(start)[[first[node], node]]
             difference = f"{one} and {other} {kind}s" if one != other else f"different {kind} names"
-            return (
-                f"nodes {tree.nodes[first[node]]!r} and {tree.nodes[node]!r} of one stage have {difference}"
-            )
+            return f"nodes {tree.nodes[first[node]]!r} and {tree.nodes[node]!r} of one stage have {difference}"
     return None
 
 

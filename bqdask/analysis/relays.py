@@ -38,9 +38,7 @@ def narrowed(tree: FlatTree, fan_out: int) -> tuple[FlatTree, Bools]:
         while span > 1:
             first, relay = unique_rows(above, rank[start:end] // span)
             total = np.bincount(relay, weight).astype(np.float64)
-            weight = np.divide(
-                weight, total[relay], out=1 / np.bincount(relay)[relay], where=total[relay] > 0
-            )
+            weight = np.divide(weight, total[relay], out=1 / np.bincount(relay)[relay], where=total[relay] > 0)
             parents.append(above[first])
             conditionals.append(total)
             original.append(np.full(len(first), -1))
@@ -60,9 +58,7 @@ def narrowed(tree: FlatTree, fan_out: int) -> tuple[FlatTree, Bools]:
     first, which = unique_rows(tree.lp_index, tree.stage)
     lps = [*(_relagged(tree.lp(node), depth[tree.stage[node] :: -1]) for node in first), _EMPTY]
     by_node = pick(lps, np.append(which, len(first))[old])
-    return assemble(
-        np.concatenate(parents), np.concatenate(conditionals), by_node, tree.sense, labels
-    ), old < 0
+    return assemble(np.concatenate(parents), np.concatenate(conditionals), by_node, tree.sense, labels), old < 0
 
 
 def sibling_rank(tree: FlatTree) -> Ints:

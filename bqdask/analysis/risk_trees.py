@@ -95,9 +95,7 @@ class _Place(NamedTuple):
         columns = {"value": value, "excess": excess}
         if len(self.chances):
             columns["threshold"] = Column()
-            columns |= {
-                f"share{k}": Column() if k < len(self.chances) else _UNUSED for k in range(self.slots)
-            }
+            columns |= {f"share{k}": Column() if k < len(self.chances) else _UNUSED for k in range(self.slots)}
         return columns
 
     def parent_columns(self) -> list[str]:
@@ -137,9 +135,7 @@ def _extension(
     cost_share: float, columns: dict[str, Column], rows: dict[str, Row], parent_columns: list[str]
 ) -> Extension:
     def table(terms: list[dict[str, float]], names: list[str]) -> Floats:
-        return np.array([[row.get(name, 0.0) for name in names] for row in terms]).reshape(
-            len(terms), len(names)
-        )
+        return np.array([[row.get(name, 0.0) for name in names] for row in terms]).reshape(len(terms), len(names))
 
     c, lower, upper = np.array(list(columns.values())).T
     return Extension(

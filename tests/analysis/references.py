@@ -113,9 +113,7 @@ def risk_averse_optimum(tree, weight, level, nested):
         bounds.append((lower, upper))
         return units[len(bounds) - 1]
 
-    x = {
-        node: np.reshape(list(map(variable, lp.lower, lp.upper)), (-1, len(one))) for node, lp in lps.items()
-    }
+    x = {node: np.reshape(list(map(variable, lp.lower, lp.upper)), (-1, len(one))) for node, lp in lps.items()}
     loss = {node: sign * (lp.c @ x[node] + lp.constant * one) for node, lp in lps.items()}
     for node, path in nx.shortest_path(tree, root).items():
         lp = lps[node]

@@ -1,0 +1,97 @@
+"""Where an estimate gets its sampled trees, and a decision's cost on fresh ones."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import networkx as nx
+from numpy.random import Generator
+
+from bqdask.analysis.fixing import Outcome, solve_with_fixed
+from bqdask.analysis.policy import simulate
+from bqdask.analysis.series import Series
+from bqdask.analysis.trees import normalized
+from bqdask.arrays import Floats
+from bqdask.errors import InputError, ModelError
+from bqdask.model.tree import FlatTree, flatten
+from bqdask.smps.program import StochasticProgram
+from bqdask.smps.sampling import Sample, Sampler
+from bqdask.smps.size import check_size
+
+# A multistage tree branches too thinly for its first stage to be a fair number of paths.
+LEAST_PATHS = 100
+
+DrawTree = Callable[[Any, Generator], nx.DiGraph]
+
+
+class SmpsSource(NamedTuple):
+    """Knows the laws, so it can continue any path."""
+
+    program: StochasticProgram
+    sample: Sample
+    batch_branching: list[int]  # the paths, then the children at each later stage of the look-ahead
+    sampling: str
+    max_nodes: int
+
+    def draw(self, rng: Generator) -> FlatTree:
+        return flatten(self.program.tree(self.sample, seed=rng, sampling=self.sampling, max_nodes=self.max_nodes))
+
+    def why_no_cost(self, like: FlatTree) -> None:
+        return None
+
+    def cost(self, series: Series, step: str, rng: Generator, like: FlatTree, x: Floats) -> Outcome:
+        return simulate(series, step, self.program, x, self.batch_branching, Sampler(rng, self.sampling))
+
+
+class FunctionSource(NamedTuple):
+    """Gives whole trees only."""
+
+    draw_tree: DrawTree
+    sample: Sample
+    batch_sample: Sample
+
+    def draw(self, rng: Generator) -> FlatTree:
+        return normalized(self.draw_tree(self.sample, rng))[0]
+
+    def why_no_cost(self, like: FlatTree) -> str | None:
+        if like.stages <= 2:
+            return None
+        return (
+            "beyond two stages it takes a policy that is simulated on fresh paths, "
+            "and a function that draws whole trees cannot continue a given path"
+        )
+
+    def cost(self, series: Series, step: str, rng: Generator, like: FlatTree, x: Floats) -> Outcome:
+        tree, _ = normalized(self.draw_tree(self.batch_sample, rng))
+        check_alike(tree, like, step)
+        return solve_with_fixed(series, step, tree, 1, x)
+
+
+Source = SmpsSource | FunctionSource
+
+
+def open_source(problem: Any, sample: Sample, batch_size: int | None, sampling: str, max_nodes: int) -> Source:
+    """Raises InputError for what cannot be sampled, or not within `max_nodes`."""
+    if sample is None:
+        raise InputError("an estimate needs a sample size")
+    if callable(problem):
+        return FunctionSource(problem, sample, batch_size or sample)
+    if not isinstance(problem, StochasticProgram):
+        raise InputError(
+            f"estimate takes what load_smps returns, or a function that draws a tree, not a {type(problem).__name__}"
+        )
+    if problem.stages == 1:
+        raise InputError(f"{problem.files[0]} has one stage, so there is nothing to sample")
+    size = problem.size(sample)
+    check_size(size, max_nodes, str(problem.files[-1]))
+    first, *later = (below.nodes // above.nodes for above, below in pairwise(size.stages))
+    branching = [batch_size or (max(first, LEAST_PATHS) if later else first), *later]
+    check_size(problem.size(branching), max_nodes, f"a batch of {branching[0]:,} paths (--batch-size, batch_size=)")
+    return SmpsSource(problem, sample, branching, sampling, max_nodes)
+
+
+def check_alike(tree: FlatTree, like: FlatTree, step: str) -> None:
+    if len({(each.sense, each.stages, each.lp(0).column_names) for each in (tree, like)}) > 1:
+        raise ModelError(f"the tree of {step} differs from the others in its sense, depth or first-stage columns")
