@@ -1,4 +1,4 @@
-"""Bound the optimum of a problem too large to solve whole, from samples, with 95% intervals."""
+"""Bound the optimum of a problem too large to solve whole, from samples, with confidence intervals."""
 
 import argparse
 
