@@ -9,9 +9,7 @@ from bqdask.jit import kernel
 
 
 @kernel
-def factor(
-    frame: Frame, lanes: tuple[int, ...], diagonal: Address, factors: Address, inboxes: Address
-) -> None:
+def factor(frame: Frame, lanes: tuple[int, ...], diagonal: Address, factors: Address, inboxes: Address) -> None:
     for number in range(frame.first, frame.last):
         block = open_block(frame, lanes, number, number - 1)
         factor_block(block, lanes_at(diagonal, block.at.vector, lanes), factors, inboxes)

@@ -154,9 +154,7 @@ def _reduction(combine: Callable[..., Any]) -> Any:
             while width := width // 2:
                 index = ir.VectorType(_INT32, width)
                 low, high = (index(list(range(start, start + width))) for start in (0, width))
-                value = combine(
-                    builder, *(builder.shuffle_vector(value, value, half) for half in (low, high))
-                )
+                value = combine(builder, *(builder.shuffle_vector(value, value, half) for half in (low, high)))
             return builder.extract_element(value, _INT32(0))
 
         return types.float64(mask, VectorType(mask.width)), emit
@@ -184,9 +182,7 @@ type_callable(operator.getitem)(_on_lanes(lambda lanes: VectorType(lanes.width))
 @type_callable(operator.setitem)
 def _type_store(context: Any) -> Any:
     def typer(lanes: Any, index: Any, value: Any) -> Any:
-        return (
-            types.none(lanes, types.intp, VectorType(lanes.width)) if isinstance(lanes, LanesType) else None
-        )
+        return types.none(lanes, types.intp, VectorType(lanes.width)) if isinstance(lanes, LanesType) else None
 
     return typer
 

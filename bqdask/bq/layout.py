@@ -39,12 +39,8 @@ class Layout(NamedTuple):
     count: Ints  # (step,) entries below the diagonal
     seed_start: Ints  # (step + 1,)
     seeds: Ints  # (seed, 2) a position, and the entry of the matrix or, counting on, of the inbox that starts there
-    update_start: (
-        Ints  # (2 step + 1,) a step's updates by single columns, and then by panels of PANEL columns
-    )
-    updates: (
-        Ints  # (update, 4) the earlier step; this step's entry in its values and in `row`; entries below that
-    )
+    update_start: Ints  # (2 step + 1,) a step's updates by single columns, and then by panels of PANEL columns
+    updates: Ints  # (update, 4) the earlier step; this step's entry in its values and in `row`; entries below that
     factor_size: int  # the pivots' reciprocals come first
     term_size: int
 
@@ -73,9 +69,7 @@ def record_type(names: Sequence[str], kind: type = np.int64) -> np.dtype[Any]:
 
 LAYOUT = record_type(Layout._fields)
 # A block: its group, its nodes' count, its links, and where its lanes start in each kind of array.
-BLOCK = record_type(
-    ["group", "nodes", "first_link", "last_link", "patch", "vector", "factor", "port", "inbox"]
-)
+BLOCK = record_type(["group", "nodes", "first_link", "last_link", "patch", "vector", "factor", "port", "inbox"])
 # The lanes of a block that have the same parent, and that parent's lane in the arrays of ports and inboxes.
 LINK = record_type(["first_lane", "last_lane", "port", "inbox", "stride"])
 

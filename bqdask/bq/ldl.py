@@ -90,9 +90,7 @@ def factor_block(block: Block, diagonal: Lanes, factors: Address, inboxes: Addre
 
     if layout.tail < layout.pivots:
         scalars = doubles_at(address_of(term), 0)
-        factor_tail(
-            layout, indices, doubles_at(factors, block.at.factor), scalars, scalars + layout.term_size
-        )
+        factor_tail(layout, indices, doubles_at(factors, block.at.factor), scalars, scalars + layout.term_size)
     add_term_to_parents(block, inboxes, term)
 
 
@@ -131,9 +129,7 @@ def substitute_block(block: Block, factors: Address, u: Lanes, outbox: Address) 
 
 
 @routine
-def subtract_products(
-    block: Block, v: Lanes, residual: Lanes, size: Lanes, ports: Address, sizes: Address
-) -> None:
+def subtract_products(block: Block, v: Lanes, residual: Lanes, size: Lanes, ports: Address, sizes: Address) -> None:
     """Take A x off the residual's rows and A'y off its columns, and add the terms' magnitudes to `size`."""
     layout, matrix = block.layout, block.data
     start, row = block.indices + (layout.entry_start - layout.rows), block.indices + layout.row

@@ -83,9 +83,5 @@ class Substitute(Sweep):
         size, ports = abs(residual), forest.new_ports(2, messages)
         forest.launch(kernels.subtract, v, residual, size, *ports)
         residual *= (system.is_row + system.root_d) > 0
-        norms = (
-            float((abs(array) * weight).max(initial=0.0))
-            for weight in system[1:]
-            for array in (residual, size)
-        )
+        norms = (float((abs(array) * weight).max(initial=0.0)) for weight in system[1:] for array in (residual, size))
         return (v, residual), forest.message_up(Residual(*norms), messages, ports)

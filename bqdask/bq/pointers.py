@@ -108,6 +108,4 @@ def _read(context: Any, builder: Any, record: RecordType, pointer: Any, name: st
 @lower_setattr_generic(RecordType)
 def _write(context: Any, builder: Any, signature: Any, args: Any, name: str) -> None:
     record, given = signature.args
-    builder.store(
-        context.cast(builder, args[1], given, record.field), _field(context, builder, record, args[0], name)
-    )
+    builder.store(context.cast(builder, args[1], given, record.field), _field(context, builder, record, args[0], name))

@@ -53,9 +53,7 @@ class Judge:
         """By how much each row falls short of its bounds, and that relative as in `primal_residual`."""
         activity, size = self._multiply(x)
         nearest = np.clip(activity, self.row_lower, self.row_upper)
-        return nearest - activity, abs(nearest - activity) / (
-            self.row_unit + abs(nearest) + TERM_SHARE * size
-        )
+        return nearest - activity, abs(nearest - activity) / (self.row_unit + abs(nearest) + TERM_SHARE * size)
 
     def infeasibility(self, x: Floats, duals: Floats, tolerance: float) -> Infeasibility | None:
         """From a solution of the elastic problem."""
@@ -90,9 +88,7 @@ class Judge:
                 return Unboundedness(NodeValues(tree, tree.column_start, ray), -tree.sign * gain, columns)
         return None
 
-    def _named(
-        self, values: Floats, places: Ints, start: Ints, names: str
-    ) -> list[tuple[object, str, float]]:
+    def _named(self, values: Floats, places: Ints, start: Ints, names: str) -> list[tuple[object, str, float]]:
         places = places[np.argsort(-abs(values[places]), kind="stable")]
         nodes = start.searchsorted(places, "right") - 1
         return [

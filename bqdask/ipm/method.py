@@ -24,9 +24,7 @@ class Point(NamedTuple):
     step: Step  # that led here
 
 
-def central_path(
-    runner: Runner, units: Units, tuning: Tuning, tolerance: float, start: Any = None
-) -> Iterator[Point]:
+def central_path(runner: Runner, units: Units, tuning: Tuning, tolerance: float, start: Any = None) -> Iterator[Point]:
     """The iterates, without end, from Mehrotra's starting point or from a given iterate."""
     return _polished(_iterates(runner, units, tuning, tolerance, start), tolerance)
 

@@ -65,9 +65,7 @@ class Advance(Sweep):
 
     def up(self, part: Part, messages: Messages, *inputs: Any) -> Up:
         forest, old = part.forest, inputs[0]
-        direction = (
-            inputs[1] if len(inputs) > 1 else Direction(old.v, old.z)
-        )  # a step of zero needs only a finite one
+        direction = inputs[1] if len(inputs) > 1 else Direction(old.v, old.z)  # a step of zero needs only a finite one
         new, factored = new_iterate(part), Factored(forest.new_factor(), forest.new_vector())
         ports, inbox, measures = (
             forest.new_ports(3, messages),
@@ -169,9 +167,7 @@ class Correct(_Finish):
 
     def down(self, part: Part, q: Floats | None, *inputs: Any) -> Down:
         iterate, factored, corrector = inputs
-        return self.finish(
-            directions.correct, part, q, 1, iterate, *factored, corrector, self.target, self.trust
-        )
+        return self.finish(directions.correct, part, q, 1, iterate, *factored, corrector, self.target, self.trust)
 
 
 @dataclass(frozen=True)

@@ -90,9 +90,7 @@ def _pattern_clusters(by_lag: dict[int, list[Matrix]], variants: int) -> Ints | 
     found = [distinct(list(map(attrgetter("pattern"), matrices))) for matrices in by_lag.values()]
     if all(len(patterns) == 1 for patterns, _ in found):
         return None
-    keys = [
-        [pattern.rows * pattern.shape[1] + pattern.columns for pattern in patterns] for patterns, _ in found
-    ]
+    keys = [[pattern.rows * pattern.shape[1] + pattern.columns for pattern in patterns] for patterns, _ in found]
     combinations, combination = np.unique([which for _, which in found], axis=1, return_inverse=True)
     label = np.zeros(combinations.shape[1], np.int64)
     pending = [np.arange(len(label))]
@@ -111,9 +109,7 @@ def _pattern_clusters(by_lag: dict[int, list[Matrix]], variants: int) -> Ints | 
     return label[combination.ravel()] if label.any() else None
 
 
-def _merge(
-    nodes: Ints, variant: Ints, parent: int, lps: list[NodeLP], by_lag: dict[int, list[Matrix]]
-) -> Group:
+def _merge(nodes: Ints, variant: Ints, parent: int, lps: list[NodeLP], by_lag: dict[int, list[Matrix]]) -> Group:
     rows, columns, values = zip(*map(_union, by_lag.values()), strict=True)
     lag = np.array(list(by_lag)).repeat([len(row) for row in rows])
     row, column, entries = np.concatenate(rows), np.concatenate(columns), Varying.join(values)
@@ -121,8 +117,7 @@ def _merge(
     if len(used) < len(row):
         lag, row, column, entries = lag[used], row[used], column[used], entries.take(used)
     c, *bounds = (
-        Varying.stack(list(map(attrgetter(name), lps)))
-        for name in ("c", "lower", "upper", "row_lower", "row_upper")
+        Varying.stack(list(map(attrgetter(name), lps))) for name in ("c", "lower", "upper", "row_lower", "row_upper")
     )
     return Group(nodes, variant, parent, lag, row, column, entries, c, *map(_with_infinities, bounds))
 

@@ -63,9 +63,7 @@ class _Graph(NamedTuple):
 
 
 @kernel
-def _eliminate(
-    graph: _Graph, members: Ints, score: Ints, least: Ints, order: Ints, given: int, done: int
-) -> int:
+def _eliminate(graph: _Graph, members: Ints, score: Ints, least: Ints, order: Ints, given: int, done: int) -> int:
     """Go on from `done` pivots until `members` may overflow. `least` bounds each chunk's scores from below."""
     start, first, count, incident, alive, outside, clique_mark, vertex_mark, degree = graph
     for step in range(done, len(order)):

@@ -46,9 +46,7 @@ class Batch(NamedTuple):
 
     def lanes(self, array: Floats, start: int, length: int) -> Floats:
         """A view, (block, length, lane), of an array in which the batch begins at `start`."""
-        return array[start : start + self.blocks * length * self.width].reshape(
-            self.blocks, length, self.width
-        )
+        return array[start : start + self.blocks * length * self.width].reshape(self.blocks, length, self.width)
 
     def load(self, lanes: Floats) -> Floats:
         """(node, length)"""
@@ -116,9 +114,7 @@ class Packer:
         programs = [self.programs[batch.group] for batch in batches]
         layouts = tabulate([program.layout for program in programs], LAYOUT)
         forms = tabulate([program.standard.form for program in programs], FORM)
-        width, count = (
-            np.array([(batch.width, len(batch.members)) for batch in batches], np.int64).reshape(-1, 2).T
-        )
+        width, count = np.array([(batch.width, len(batch.members)) for batch in batches], np.int64).reshape(-1, 2).T
         block_count = -(-count // width)
         batch_of = np.arange(len(batches)).repeat(block_count)
         rank = np.arange(len(batch_of)) - offsets(block_count)[batch_of]
@@ -160,10 +156,7 @@ class Packer:
 
         links = self._links(blocks, nodes, block_of, lane)
         data = max(
-            (
-                batch.width * program.layout.template_size
-                for batch, program in zip(batches, programs, strict=True)
-            ),
+            (batch.width * program.layout.template_size for batch, program in zip(batches, programs, strict=True)),
             default=0,
         )
         work = max(
@@ -222,6 +215,4 @@ class Packer:
 
 def _work(layout: Layout) -> int:
     """The scratch that `factor_block` lays out."""
-    return (
-        WORK_VECTORS * layout.length + layout.size + layout.term_size + STRIP * (layout.pivots - layout.tail)
-    )
+    return WORK_VECTORS * layout.length + layout.size + layout.term_size + STRIP * (layout.pivots - layout.tail)

@@ -41,9 +41,7 @@ class Plan:
         return batch.lanes(vector, start, self.programs[batch.group].layout.length)
 
 
-def compile_plan(
-    tree: FlatTree, groups: list[Group], partitions: Callable[[float], int], reduce: bool = True
-) -> Plan:
+def compile_plan(tree: FlatTree, groups: list[Group], partitions: Callable[[float], int], reduce: bool = True) -> Plan:
     """`partitions` chooses their number from the work of one iteration."""
     reductions = list(map(presolve if reduce else unreduced, groups))
     skeleton = skeleton_of(groups)

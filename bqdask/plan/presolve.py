@@ -43,9 +43,7 @@ class Reduced(NamedTuple):
 
 def unreduced(group: Group) -> Reduced:
     columns = group.columns
-    return Reduced(
-        np.arange(group.rows), group.lower, group.upper, np.zeros(columns, bool), np.ones(columns), []
-    )
+    return Reduced(np.arange(group.rows), group.lower, group.upper, np.zeros(columns, bool), np.ones(columns), [])
 
 
 def presolve(group: Group) -> Reduced:
@@ -140,9 +138,7 @@ class _Presolve:
     def _force(self, entries: Ints, at_upper: Bools) -> None:
         group = self.group
         row, columns, a = group.row[entries], group.column[entries], group.values.base[entries]
-        value = Varying(
-            np.where((a > 0) == at_upper[row], self.lower.base[columns], self.upper.base[columns])
-        )
+        value = Varying(np.where((a > 0) == at_upper[row], self.lower.base[columns], self.upper.base[columns]))
         self.lower, self.upper = self.lower.put(columns, value), self.upper.put(columns, value)
         rows = np.unique(row)
         self.removals.append(Removal(rows, ~at_upper[None, rows], at_upper[None, rows], entries))

@@ -67,9 +67,7 @@ def compile_programs(
 
 
 def _program(standard: Standard, analysis: Analysis, parent_port: Ints, parent_inbox: Ints) -> Program:
-    data = Varying.join(
-        [standard.values.take(analysis.entry_order), standard.vectors, Varying(np.zeros(NODE_SLOTS))]
-    )
+    data = Varying.join([standard.values.take(analysis.entry_order), standard.vectors, Varying(np.zeros(NODE_SLOTS))])
     patch_slots = np.concatenate([data.slots, standard.form.probability + np.arange(NODE_SLOTS)])
     layout = Layout(
         **analysis.schedule,

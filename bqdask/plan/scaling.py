@@ -60,9 +60,7 @@ def find_scaling(groups: list[Group], reductions: list[Reduced], skeleton: Skele
     primal = _typical(sides, row_log) if len(given) else _typical(bounds, -column_log)
     row_log, column_log = row_log - primal, column_log + primal
     row_log[far] = np.minimum(row_log[far], FARTHEST_LOG - np.log2(limits[far]))
-    return Scaling(
-        2.0 ** row_log.round(), 2.0 ** column_log.round(), 2.0 ** round(_typical(costs, column_log))
-    )
+    return Scaling(2.0 ** row_log.round(), 2.0 ** column_log.round(), 2.0 ** round(_typical(costs, column_log)))
 
 
 def _magnitudes(
@@ -71,9 +69,7 @@ def _magnitudes(
     """The entries that presolve has left, and the size of each row's side and each column's cost and bound."""
     starts = skeleton.row_start.tolist()
     kept = np.zeros(starts.pop(), bool)
-    kept[
-        np.concatenate([start + reduced.rows for start, reduced in zip(starts, reductions, strict=True)])
-    ] = True
+    kept[np.concatenate([start + reduced.rows for start, reduced in zip(starts, reductions, strict=True)])] = True
     fixed = np.concatenate([reduced.fixed for reduced in reductions])
     row = np.concatenate([start + group.row for start, group in zip(starts, groups, strict=True)])
     column = np.concatenate(skeleton.entry_columns)
@@ -81,9 +77,7 @@ def _magnitudes(
     lower = np.concatenate([reduced.lower.magnitude() for reduced in reductions])
     upper = np.concatenate([reduced.upper.magnitude() for reduced in reductions])
 
-    sides = np.concatenate(
-        [np.minimum(group.row_lower.magnitude(), group.row_upper.magnitude()) for group in groups]
-    )
+    sides = np.concatenate([np.minimum(group.row_lower.magnitude(), group.row_upper.magnitude()) for group in groups])
     settled = kept[row] & fixed[column]
     sides = np.where(kept & (sides < np.inf), sides, 0.0)
     sides += np.bincount(row[settled], size[settled] * lower[column[settled]], len(kept))
@@ -104,17 +98,13 @@ def _far_limits(groups: list[Group], sides: Floats) -> Bools:
     return ~demanding & (sides > FAR * typical)
 
 
-def _even_out(
-    row: Ints, column: Ints, size: Floats, row_log: Floats, column_log: Floats
-) -> tuple[Floats, Floats]:
+def _even_out(row: Ints, column: Ints, size: Floats, row_log: Floats, column_log: Floats) -> tuple[Floats, Floats]:
     """Bring each row's and column's mean logarithm to zero, with Huber's weights."""
     for _ in range(PASSES):
         for log, line in ((row_log, row), (column_log, column)):
             scaled = size + row_log[row] + column_log[column]
             weight = ORDINARY / np.maximum(abs(scaled), ORDINARY)
-            log -= np.bincount(line, weight * scaled, len(log)) / (
-                np.bincount(line, weight, len(log)) + 1e-300
-            )
+            log -= np.bincount(line, weight * scaled, len(log)) / (np.bincount(line, weight, len(log)) + 1e-300)
     return row_log, column_log
 
 

@@ -98,9 +98,7 @@ def analyse(structure: Structure) -> Analysis:
         term_starts = offsets(count[pivots:] + 1)
         value_at[pivots:], term_size = term_starts[:-1] + 1, int(term_starts[-1])
     if max(factor_size, term_size, 4 * len(row)) >= 2**31:
-        raise MemoryError(
-            f"a node with {rows:,} rows has a factor of {factor_size:,} entries, which is too large"
-        )
+        raise MemoryError(f"a node with {rows:,} rows has a factor of {factor_size:,} entries, which is too large")
 
     seed_start, seeds = _seeds(np.hstack([[entry_row, entry_column], structure.inbox]), step_of, pivot, bare)
     update_start, updates = _updates(count, value_at, row_at, step_of[row], bare, tail)
@@ -141,9 +139,7 @@ def _best_order(structure: Structure) -> _Order:
     long = length >= max(SHORTEST_DENSE_COLUMN, 5 * length.sum() / max(own.sum(), 1))
     if long.any():
         candidates = [long, length >= 4 * length[long].min()]
-        tried = [
-            (_order(structure, own, linked, deferred), deferred) for deferred in candidates if deferred.any()
-        ]
+        tried = [(_order(structure, own, linked, deferred), deferred) for deferred in candidates if deferred.any()]
         best = plain_if_close(*min(tried, key=lambda pair: pair[0].flops))
     else:
         best = _order(structure, own, linked, none)
@@ -198,9 +194,7 @@ def _seeds(positions: Ints, step_of: Ints, pivot: Ints, bare: int) -> tuple[Ints
     return offsets(np.bincount(early[used], minlength=len(pivot))), np.array([pivot[late[used]], used]).T
 
 
-def _updates(
-    count: Ints, value_at: Ints, row_at: Ints, row_step: Ints, bare: int, tail: int
-) -> tuple[Ints, Ints]:
+def _updates(count: Ints, value_at: Ints, row_at: Ints, row_step: Ints, bare: int, tail: int) -> tuple[Ints, Ints]:
     """For each step, the earlier sparse columns that have an entry in its row."""
     steps = np.arange(tail)
     continues = np.zeros(tail, bool)  # the supernode of the step before
@@ -213,9 +207,7 @@ def _updates(
     alone = np.where(in_panel, head + PANEL - 1 - steps, count[:tail])
     source, depth = _spread(np.where(steps == head, count[:tail], alone))
     slot = 2 * row_step[row_at[source] + depth] + (depth >= alone[source])
-    updates = np.array(
-        [source, value_at[source] + depth, row_at[source] + depth, count[source] - depth - 1]
-    ).T
+    updates = np.array([source, value_at[source] + depth, row_at[source] + depth, count[source] - depth - 1]).T
     return offsets(np.bincount(slot, minlength=2 * len(count))), updates[slot.argsort(kind="stable")]
 
 

@@ -75,18 +75,14 @@ def _take_step(block: Block, old: Nodes, dv: Lanes, dz: Lanes, step: Step, decay
 
 
 @routine
-def _measure(
-    block: Block, nodes: Nodes, residual: Lanes, size: Lanes, objective: float, measures: Address
-) -> None:
+def _measure(block: Block, nodes: Nodes, residual: Lanes, size: Lanes, objective: float, measures: Address) -> None:
     """The residuals (9) and the objectives."""
     layout, form, v, z, target, unit = block.layout, nodes.form, nodes.v, nodes.z, nodes.target, nodes.unit
     p, least_weight = block.data[form.probability], block.data[form.probability + 2]
     primal = dual = gap = pair_gap = turnover = primal_error = dual_error = 0.0
 
     for i in range(layout.rows):
-        primal_error = maximum(
-            primal_error, abs(residual[i]) / (unit[i] + abs(target[i]) + TERM_SHARE * size[i])
-        )
+        primal_error = maximum(primal_error, abs(residual[i]) / (unit[i] + abs(target[i]) + TERM_SHARE * size[i]))
         dual += target[i] * v[i]
         turnover += abs(v[i]) * size[i]
     for j in range(layout.rows + layout.border, form.free):
@@ -100,15 +96,11 @@ def _measure(
         j, sign = nodes.column[k], nodes.sign[k]
         rest[j] -= sign * z[k]
         size[j] += z[k]
-        primal_error = maximum(
-            primal_error, (target[k] - sign * v[j]) / (TERM_SHARE * (unit[k] + abs(target[k])))
-        )
+        primal_error = maximum(primal_error, (target[k] - sign * v[j]) / (TERM_SHARE * (unit[k] + abs(target[k]))))
         dual += target[k] * z[k]
     for j in range(form.free, layout.size):
         cost = p * target[j]
-        dual_error = maximum(
-            dual_error, abs(rest[j]) / (least_weight * unit[j] + abs(cost) + TERM_SHARE * size[j])
-        )
+        dual_error = maximum(dual_error, abs(rest[j]) / (least_weight * unit[j] + abs(cost) + TERM_SHARE * size[j]))
         primal += cost * v[j]
     for k in range(form.signed, layout.length):
         gap += v[k] * z[k]

@@ -133,9 +133,7 @@ def review(
             u[j] = 0.0
         for k in range(nodes.form.signed, layout.length):
             product = (v[k] + trial.primal * dv[k]) * (z[k] + trial.dual * dz[k])
-            push = maximum(
-                minimum(maximum(product, aim * (1 / CENTRAL)), aim * CENTRAL) - product, -CENTRAL * aim
-            )
+            push = maximum(minimum(maximum(product, aim * (1 / CENTRAL)), aim * CENTRAL) - product, -CENTRAL * aim)
             push = push if target > 0 else 0.0
             change[k] = z[k] * dv[k] + v[k] * dz[k] + push
             u[k] = (u[k] if k < layout.size else 0.0) - (z[k] + dz[k]) - push / v[k]

@@ -68,9 +68,7 @@ def find_residuals(
 
 
 @routine
-def complete_direction(
-    block: Block, nodes: Nodes, change: Lanes, dv: Lanes, dz: Lanes, reach: Address
-) -> None:
+def complete_direction(block: Block, nodes: Nodes, change: Lanes, dv: Lanes, dz: Lanes, reach: Address) -> None:
     """From dx, find ds and dz such that `z ds + s dz = change`, as in (11), and how far they can go."""
     v, z, target, column, sign = nodes.v, nodes.z, nodes.target, nodes.column, nodes.sign
     for k in range(block.layout.size, block.layout.length):
