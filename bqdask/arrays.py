@@ -45,3 +45,11 @@ def classes(labels: Ints) -> list[Ints]:
         return [np.arange(len(labels))]
     order = labels.argsort(kind="stable")
     return np.split(order, np.flatnonzero(np.diff(labels[order])) + 1)
+
+
+def sorted_distinct(keys: Ints) -> Ints:
+    """`np.unique`, which hashes, and is slower for many keys as for few."""
+    keys = np.sort(keys)
+    first = np.ones(len(keys), bool)
+    np.not_equal(keys[1:], keys[:-1], out=first[1:])
+    return keys[first]

@@ -13,6 +13,7 @@ _PACKAGE = Path(__file__).parent
 # numba notices an edit to a kernel's own file only, but a kernel holds code from several.
 _SOURCES = sorted(path for folder in ("bq", "ipm/kernels") for path in (_PACKAGE / folder).glob("*.py"))
 DIGEST = zlib.crc32(b"".join(path.read_bytes() for path in _SOURCES))
+_INTERNAL: dict[str, Any] = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -28,7 +29,12 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 def routine(function: Callable[..., Any]) -> Any:
     """Compile a function that only kernels call."""
-    return numba.njit(function, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
+    return numba.njit(function, **_INTERNAL)
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """A routine that is too small, or called too often, to be worth a call."""
+    return numba.njit(function, forceinline=True, **_INTERNAL)
 
 
 class _Notice(event.Listener):

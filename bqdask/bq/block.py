@@ -13,6 +13,7 @@ WORK_VECTORS = 3
 
 
 class Block(NamedTuple):
+    number: int
     layout: Record  # LAYOUT
     at: Record  # BLOCK
     indices: Pointer
@@ -22,19 +23,20 @@ class Block(NamedTuple):
 
 
 @routine
-def open_block(frame: Frame, lanes: tuple[int, ...], number: int, previous: int) -> Block:
+def open_block(frame: Frame, lanes: tuple[int, ...], turn: int) -> Block:
     """Lay out a block's data in scratch. After a block of the same group, only the patch needs writing."""
-    at = record_at(frame.blocks, number, BLOCK)
+    order = indices_at(frame.order, turn)
+    at = record_at(frame.blocks, order[0], BLOCK)
     layout = record_at(frame.layouts, at.group, LAYOUT)
     indices, data = indices_at(frame.indices, 0), lanes_at(frame.data, 0, lanes)
-    if not frame.first <= previous < frame.last or record_at(frame.blocks, previous, BLOCK).group != at.group:
+    if turn == 0 or record_at(frame.blocks, order[-1], BLOCK).group != at.group:
         template = doubles_at(frame.numbers, layout.template)
         for slot in range(layout.template_size):
             data[slot] = template[slot]
     slots, patch = indices + layout.patch_slots, lanes_at(frame.patches, at.patch, lanes)
     for k in range(layout.patch_size):
         data[slots[k]] = patch[k]
-    return Block(layout, at, indices, frame.links, data, lanes_at(frame.work, 0, lanes))
+    return Block(order[0], layout, at, indices, frame.links, data, lanes_at(frame.work, 0, lanes))
 
 
 @routine

@@ -64,8 +64,8 @@ class Frame(NamedTuple):
     patches: Address
     data: Address
     work: Address
-    first: int
-    last: int
+    order: Address  # of the blocks' numbers
+    count: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +74,7 @@ class Forest:
 
     layouts: Table
     blocks: Any  # (block,) of BLOCK
+    order: Any  # (2, block) their numbers in an upward and in a downward order
     links: Any  # (link,) of LINK
     patches: Floats  # for each block, (patch, lane)
     runs: list[Run]
@@ -88,12 +89,13 @@ class Forest:
         if not runs:
             return
         scratch = self.buffers.take(self.sizes.data + self.sizes.work)
-        data = scratch.ctypes.data
+        data, order = scratch.ctypes.data, self.order.ctypes.data
         memory = *_addresses((*self.layouts, self.blocks, self.links, self.patches)), data
         passed = _addresses(arguments)
         with single_threaded_blas(self.has_dense_tail):
             for run in reversed(runs) if downward else runs:
-                frame = Frame(*memory, data + 8 * self.sizes.data, run.first, run.last)  # type: ignore[call-arg]
+                first = 2 * len(self.blocks) - run.last if downward else run.first
+                frame = Frame(*memory, data + 8 * self.sizes.data, order + 4 * first, run.last - run.first)  # type: ignore[call-arg]
                 kernel(frame, NARROW if run.width == 1 else WIDE, *passed)
 
     def new_vector(self) -> Floats:

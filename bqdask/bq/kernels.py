@@ -10,22 +10,22 @@ from bqdask.jit import kernel
 
 @kernel
 def factor(frame: Frame, lanes: tuple[int, ...], diagonal: Address, factors: Address, inboxes: Address) -> None:
-    for number in range(frame.first, frame.last):
-        block = open_block(frame, lanes, number, number - 1)
+    for turn in range(frame.count):
+        block = open_block(frame, lanes, turn)
         factor_block(block, lanes_at(diagonal, block.at.vector, lanes), factors, inboxes)
 
 
 @kernel
 def eliminate(frame: Frame, lanes: tuple[int, ...], factors: Address, u: Address, ports: Address) -> None:
-    for number in range(frame.first, frame.last):
-        block = open_block(frame, lanes, number, number - 1)
+    for turn in range(frame.count):
+        block = open_block(frame, lanes, turn)
         eliminate_block(block, factors, lanes_at(u, block.at.vector, lanes), ports)
 
 
 @kernel
 def substitute(frame: Frame, lanes: tuple[int, ...], factors: Address, u: Address, outbox: Address) -> None:
-    for number in range(frame.last - 1, frame.first - 1, -1):
-        block = open_block(frame, lanes, number, number + 1)
+    for turn in range(frame.count):
+        block = open_block(frame, lanes, turn)
         substitute_block(block, factors, lanes_at(u, block.at.vector, lanes), outbox)
 
 
@@ -39,8 +39,8 @@ def subtract(
     ports: Address,
     sizes: Address,
 ) -> None:
-    for number in range(frame.first, frame.last):
-        block = open_block(frame, lanes, number, number - 1)
+    for turn in range(frame.count):
+        block = open_block(frame, lanes, turn)
         at = block.at.vector
         subtract_products(
             block,

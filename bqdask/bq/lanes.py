@@ -213,3 +213,17 @@ def lanes_at(_: Any, address: Any, offset: Any, like: Any) -> Any:
 @intrinsic
 def width_of(_: Any, lanes: Any) -> Any:
     return types.intp(lanes), lambda *_: ir.IntType(64)(lanes.width)
+
+
+@intrinsic
+def prefetch(_: Any, lanes: Any) -> Any:
+    """Start a vector on its way into the second-level cache. Any address will do. Narrow blocks gain nothing."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        if lanes.width > 1:
+            address = builder.bitcast(args[0], ir.IntType(8).as_pointer())
+            prototype = ir.FunctionType(ir.VoidType(), [address.type, _INT32, _INT32, _INT32])
+            function = builder.module.declare_intrinsic("llvm.prefetch.p0", (), prototype)
+            builder.call(function, [address, _INT32(0), _INT32(2), _INT32(1)])
+
+    return types.none(lanes), emit

@@ -39,7 +39,7 @@ class Layout(NamedTuple):
     count: Ints  # (step,) entries below the diagonal
     seed_start: Ints  # (step + 1,)
     seeds: Ints  # (seed, 2) a position, and the entry of the matrix or, counting on, of the inbox that starts there
-    update_start: Ints  # (2 step + 1,) a step's updates by single columns, and then by panels of PANEL columns
+    update_start: Ints  # (3 step + 1,) updates of four columns by a panel, of one by a column, and of one by a panel
     updates: Ints  # (update, 4) the earlier step; this step's entry in its values and in `row`; entries below that
     factor_size: int  # the pivots' reciprocals come first
     term_size: int
@@ -59,7 +59,7 @@ class Layout(NamedTuple):
     patch_slots: Ints  # (patch,) the slots where they differ
 
 
-# Columns of a supernode update this many at a time, which saves three stores in four.
+# Columns of a supernode update this many at a time, and this many are updated at a time: see `panels`.
 PANEL = 4
 
 

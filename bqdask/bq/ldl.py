@@ -21,7 +21,9 @@ from bqdask.bq.block import (
     take_from_parents,
 )
 from bqdask.bq.dense import factor_tail
-from bqdask.bq.lanes import Lanes, lanes_at
+from bqdask.bq.lanes import Lanes, lanes_at, prefetch
+from bqdask.bq.layout import PANEL
+from bqdask.bq.panels import update_by_panel, update_four_by_panel
 from bqdask.bq.pivots import safe_pivot
 from bqdask.bq.pointers import Address, address_of, doubles_at
 from bqdask.jit import routine
@@ -29,52 +31,48 @@ from bqdask.jit import routine
 
 @routine
 def factor_block(block: Block, diagonal: Lanes, factors: Address, inboxes: Address) -> None:
-    """Factor, column by column from the left, and add the term (60) to the parents' inboxes."""
+    """Factor from the left, and add the term (60) to the parents' inboxes.
+
+    PANEL columns at a time are open in scratch, each spread out by position, with the size of its pivot's terms last.
+    """
     layout, indices, matrix = block.layout, block.indices, block.data
     factor = lanes_at(factors, block.at.factor, matrix)
     inbox = lanes_at(inboxes, block.at.inbox, matrix) + -layout.entries
-    column = block.work + WORK_VECTORS * layout.length
-    term = column + layout.size
+    columns, stride = block.work + WORK_VECTORS * layout.length, layout.size + 1
+    term = columns + PANEL * stride
     pivot, row, count = indices + layout.pivot, indices + layout.row, indices + layout.count
-    seed_start, seeds = indices + layout.seed_start, indices + layout.seeds
-    update_start, updates = indices + layout.update_start, indices + layout.updates
+    seed_start, seeds, updates = indices + layout.seed_start, indices + layout.seeds, indices + layout.updates
     bare, entries = layout.bare, layout.entries
 
-    for i in range(layout.size):
-        column[i] = 0.0
+    for i in range(PANEL * stride):
+        columns[i] = 0.0
     for j in range(bare):
         factor[j] = 1.0 / diagonal[pivot[j]]
     for j in range(bare, layout.steps):
+        start = indices + (layout.update_start + 3 * j)
+        for u in range(start[0], start[1]):
+            update_four_by_panel(columns, stride, factor, row, count, updates + 4 * u)
+        column = columns + (j % PANEL) * stride
+        d, size = column[pivot[j]], column[stride - 1]
+        column[pivot[j]], column[stride - 1] = diagonal[pivot[j]], 0.0
+
         for s in range(seed_start[j], seed_start[j + 1]):
             source = seeds[2 * s + 1]
             column[seeds[2 * s]] += (matrix if source < entries else inbox)[source]
-        d = diagonal[pivot[j]] + column[pivot[j]]
-        size = abs(d)
-
-        for u in range(update_start[2 * j], update_start[2 * j + 1]):
+        d += column[pivot[j]]
+        size += abs(column[pivot[j]])
+        for u in range(start[1], start[2]):
             k, below = updates[4 * u], row + updates[4 * u + 2]
             a = (matrix if k < bare else factor) + updates[4 * u + 1]
-            la = a[0] * factor[k]
-            d -= la * a[0]
-            size += abs(la * a[0])
+            multiplier = a[0] * factor[k]
+            d -= multiplier * a[0]
+            size += abs(multiplier * a[0])
             for i in range(1, updates[4 * u + 3] + 1):
-                column[below[i]] -= la * a[i]
-        for u in range(update_start[2 * j + 1], update_start[2 * j + 2]):
-            k, below = updates[4 * u], row + updates[4 * u + 2]
-            a = factor + updates[4 * u + 1]
-            b = a + count[k + 1]
-            c = b + count[k + 2]
-            e = c + count[k + 3]
-            la, lb, lc, le = (
-                a[0] * factor[k],
-                b[0] * factor[k + 1],
-                c[0] * factor[k + 2],
-                e[0] * factor[k + 3],
-            )
-            d -= la * a[0] + lb * b[0] + lc * c[0] + le * e[0]
-            size += abs(la * a[0]) + abs(lb * b[0]) + abs(lc * c[0]) + abs(le * e[0])
-            for i in range(1, updates[4 * u + 3] + 1):
-                column[below[i]] = column[below[i]] - la * a[i] - lb * b[i] - lc * c[i] - le * e[i]
+                column[below[i]] -= multiplier * a[i]
+        for u in range(start[2], start[3]):
+            taken, magnitude = update_by_panel(column, factor, row, count, updates + 4 * u)
+            d -= taken
+            size += magnitude
 
         finished = (factor if j < layout.pivots else term) + indices[layout.value_at + j]
         below = row + indices[layout.row_at + j]
@@ -98,14 +96,16 @@ def factor_block(block: Block, diagonal: Lanes, factors: Address, inboxes: Addre
 def eliminate_block(block: Block, factors: Address, u: Lanes, ports: Address) -> None:
     """The forward sweep of (23) and (56), in place. What is left at the border is T'p, for the parents (59)."""
     layout, indices, matrix = block.layout, block.indices, block.data
-    factor, bare = lanes_at(factors, block.at.factor, u), layout.bare
+    factor, following, bare = lanes_at(factors, block.at.factor, u), layout.factor_size, layout.bare
     pivot, row, count = indices + layout.pivot, indices + layout.row, indices + layout.count
     value_at, row_at = indices + layout.value_at, indices + layout.row_at
     add_from_children(block, ports, u)
     for j in range(layout.pivots):
         a, below = (matrix if j < bare else factor) + value_at[j], row + row_at[j]
-        multiplier = u[pivot[j]] * factor[j]
+        multiplier, ahead = u[pivot[j]] * factor[j], (a + following if j >= bare else a)
+        prefetch(factor + following + j)
         for i in range(count[j]):
+            prefetch(ahead + i)
             u[below[i]] -= multiplier * a[i]
     add_to_parents(block, ports, u)
 
@@ -114,15 +114,17 @@ def eliminate_block(block: Block, factors: Address, u: Lanes, ports: Address) ->
 def substitute_block(block: Block, factors: Address, u: Lanes, outbox: Address) -> None:
     """The backward sweep, in place: with the parents' q at the border, it gives p - s at once, (70)-(83)."""
     layout, indices, matrix = block.layout, block.indices, block.data
-    factor, bare = lanes_at(factors, block.at.factor, u), layout.bare
+    factor, following, bare = lanes_at(factors, block.at.factor, u), layout.factor_size, layout.bare
     pivot, row, count = indices + layout.pivot, indices + layout.row, indices + layout.count
     value_at, row_at = indices + layout.value_at, indices + layout.row_at
     take_from_parents(block, outbox, u)
     for j in range(layout.pivots - 1, -1, -1):
         a, below = (matrix if j < bare else factor) + value_at[j], row + row_at[j]
-        rest = u[pivot[j]]
+        rest, ahead = u[pivot[j]], (a + following if j >= bare else a)
+        prefetch(factor + following + j)
         # Backward, so that the unknown that was found last is needed last.
         for i in range(count[j] - 1, -1, -1):
+            prefetch(ahead + i)
             rest -= a[i] * u[below[i]]
         u[pivot[j]] = rest * factor[j]
     leave_for_children(block, outbox, u)

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bqdask.arrays import Bools, Floats, Ints
+from bqdask.arrays import Bools, Floats, Ints, sorted_distinct
 from bqdask.bq.layout import record_type
 from bqdask.plan.groups import Group
 from bqdask.plan.presolve import Reduced
@@ -91,7 +91,7 @@ def standardize(
     entries = np.flatnonzero(row_position[group.row] >= 0)
     row, reached = row_position[group.row[entries]], skeleton.entry_columns[number][entries]
     touched = np.concatenate([reached, inherited])
-    border = np.unique(touched[touched < own.start])
+    border = sorted_distinct(touched[touched < own.start])
     border = border[(~kinds.signed[border]).argsort(kind="stable")]
 
     first_x = rows + len(border)

@@ -12,7 +12,7 @@ from bqdask.bq.block import WORK_VECTORS
 from bqdask.bq.dense import STRIP
 from bqdask.bq.forest import Forest, Route, Run, Sizes
 from bqdask.bq.lanes import WIDE
-from bqdask.bq.layout import BLOCK, LAYOUT, LINK, Layout, Table, aligned_offsets, tabulate
+from bqdask.bq.layout import BLOCK, LAYOUT, LINK, PANEL, Layout, Table, aligned_offsets, tabulate
 from bqdask.model.tree import FlatTree
 from bqdask.plan.form import FORM
 from bqdask.plan.groups import Group
@@ -174,7 +174,9 @@ class Packer:
             for some in below
         ]
         dense = bool((layouts.records["tail"] < layouts.records["pivots"]).any())
-        forest = Forest(layouts, blocks, links, patches, self._runs(batches), sizes, routes, dense)
+        # Downward, groups go in reverse, but each one's blocks still go forward, as the hardware prefetches best.
+        order = np.array([np.arange(len(blocks)), (-batch_of).argsort(kind="stable")], np.int32)
+        forest = Forest(layouts, blocks, order, links, patches, self._runs(batches), sizes, routes, dense)
         return Part(forest, forms, place(layouts.records["length"] - forms.records["signed"]))
 
     def _links(self, blocks: np.ndarray, nodes: Ints, block_of: Ints, lane: Ints) -> np.ndarray:
@@ -215,4 +217,4 @@ class Packer:
 
 def _work(layout: Layout) -> int:
     """The scratch that `factor_block` lays out."""
-    return WORK_VECTORS * layout.length + layout.size + layout.term_size + STRIP * (layout.pivots - layout.tail)
+    return WORK_VECTORS * layout.length + PANEL * (layout.size + 1) + layout.term_size + STRIP * (layout.pivots - layout.tail)

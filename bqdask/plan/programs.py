@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bqdask.arrays import Floats, Ints
+from bqdask.arrays import Floats, Ints, sorted_distinct
 from bqdask.bq.lanes import WIDE
 from bqdask.bq.layout import Layout
 from bqdask.plan.form import Columns, Standard, locate, standardize
@@ -40,7 +40,7 @@ def compile_programs(
     programs: dict[int, Program] = {}
     for number in reversed(range(len(groups))):
         group, children = groups[number], waiting.pop(number, [])
-        inherited = np.unique(np.concatenate([_NONE, *(child.border for _, child, _ in children)]))
+        inherited = sorted_distinct(np.concatenate([_NONE, *(child.border for _, child, _ in children)]))
         standard = standardize(number, group, reductions[number], inherited, skeleton, kinds, scaling)
         rows, size = len(reductions[number].rows), standard.size
         port = locate(inherited, skeleton.columns(number), standard.position, standard.border, rows)
@@ -50,7 +50,7 @@ def compile_programs(
         for (_, _, analysis), parent_port in zip(children, parent_ports, strict=True):
             ends = port[parent_port][analysis.term_positions - analysis.schedule["rows"]]
             keys.append(ends.min(axis=0) * size + ends.max(axis=0))
-        inbox = _sorted_distinct(np.concatenate([_NONE, *keys]))
+        inbox = sorted_distinct(np.concatenate([_NONE, *keys]))
         for (child, *compiled), parent_port, key in zip(children, parent_ports, keys, strict=True):
             programs[child] = _program(*compiled, parent_port, inbox.searchsorted(key))  # type: ignore[call-arg]
 
@@ -82,11 +82,6 @@ def _program(standard: Standard, analysis: Analysis, parent_port: Ints, parent_i
     )
     nothing = Varying(np.zeros(0))
     return Program(layout, standard._replace(values=nothing, vectors=nothing), data.values, analysis.cost)
-
-
-def _sorted_distinct(keys: Ints) -> Ints:
-    keys = np.sort(keys)  # np.unique hashes, which is slower for many keys
-    return keys[np.diff(keys, prepend=-1) > 0]
 
 
 _NONE = np.zeros(0, np.int64)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bqdask.arrays import Bools, Floats, Ints, offsets
+from bqdask.arrays import Bools, Floats, Ints, offsets, sorted_distinct
 from bqdask.bq.layout import PANEL
 from bqdask.plan.ordering import NEVER, Cliques, eliminate_by_fill
 
@@ -19,6 +19,9 @@ SMALLEST_TAIL = 5e4  # a factorization cheaper than this gains nothing from BLAS
 DEFERRAL_GAIN = 3.0
 SMALLEST_DEFERRAL = 1e5
 SHORTEST_DENSE_COLUMN = 30
+
+# Columns of this mean length become a panel if that stores at most this many times their entries.
+SHORTEST_PANEL, PANEL_PADDING = 6, 1.2
 
 X, Y, DEFERRED = 0, 1, 2
 
@@ -74,6 +77,8 @@ def analyse(structure: Structure) -> Analysis:
     tail = bare + sparse
     owner = np.arange(bare, tail).repeat(fill[:sparse])
     below = step_of[order.columns.members[: len(owner)]]
+    owner, below, in_panel = _pad_to_panels(owner, below, bare, tail, steps)
+    factor_size = pivots + len(owner)
     if tail == pivots:  # otherwise the term is dense
         one = step_of.repeat(np.diff(order.remaining.start))
         other = step_of[order.remaining.members]
@@ -85,7 +90,6 @@ def analyse(structure: Structure) -> Analysis:
     value_at = pivots + row_at - entries
     row_at[:bare] = value_at[:bare] = entry_start[order.bare - rows]
     count[:bare] = entry_start[order.bare - rows + 1] - row_at[:bare]
-    factor_size = pivots + int(fill[:sparse].sum())
     row = np.concatenate([entry_row, pivot[below], pivot[tail:] if tail < pivots else pivot[:0]])
     if tail < pivots:
         height, along = steps - tail, np.arange(steps - tail)
@@ -101,7 +105,7 @@ def analyse(structure: Structure) -> Analysis:
         raise MemoryError(f"a node with {rows:,} rows has a factor of {factor_size:,} entries, which is too large")
 
     seed_start, seeds = _seeds(np.hstack([[entry_row, entry_column], structure.inbox]), step_of, pivot, bare)
-    update_start, updates = _updates(count, value_at, row_at, step_of[row], bare, tail)
+    update_start, updates = _updates(count, value_at, row_at, step_of[row], in_panel)
     schedule = {
         "rows": rows, "border": structure.border, "size": size,
         "entries": entries, "entry_start": entry_start, "row": row,
@@ -185,6 +189,24 @@ def _choose_tail(fill: Ints, border: int, lanes: int) -> tuple[int, float]:
     return (sparse, float(with_tail[sparse])) if with_tail[sparse] < all_sparse else (len(fill), all_sparse)
 
 
+def _pad_to_panels(owner: Ints, below: Ints, bare: int, tail: int, steps: int) -> tuple[Ints, Ints, Bools]:
+    """Give PANEL columns in a row the union of their rows, where few zeros suffice. Also tells which steps got it."""
+    panels = tail // PANEL + 1
+    actual = np.bincount(owner // PANEL, minlength=panels)
+    first = np.arange(panels) * PANEL
+    chosen = (actual >= PANEL * SHORTEST_PANEL) & (first >= bare) & (first + PANEL <= tail)
+    if chosen.any():
+        outside = chosen[owner // PANEL] & (below // PANEL > owner // PANEL)
+        panel, row = np.divmod(sorted_distinct(owner[outside] // PANEL * steps + below[outside]), steps)
+        inner_owner, inner_below = np.triu_indices(PANEL, 1)
+        chosen &= PANEL * np.bincount(panel, minlength=panels) + len(inner_owner) <= PANEL_PADDING * actual
+        others, heads, row = ~chosen[owner // PANEL], first[chosen, None], row[chosen[panel]]
+        columns = first[panel[chosen[panel]], None] + np.arange(PANEL)
+        owner = np.concatenate([owner[others], columns.ravel(), (heads + inner_owner).ravel()])
+        below = np.concatenate([below[others], row.repeat(PANEL), (heads + inner_below).ravel()])
+    return owner, below, chosen.repeat(PANEL)[:tail]
+
+
 def _seeds(positions: Ints, step_of: Ints, pivot: Ints, bare: int) -> tuple[Ints, Ints]:
     """Each entry of the matrix and the inbox starts in the column of whichever end is eliminated first."""
     ends = step_of[positions]
@@ -194,21 +216,25 @@ def _seeds(positions: Ints, step_of: Ints, pivot: Ints, bare: int) -> tuple[Ints
     return offsets(np.bincount(early[used], minlength=len(pivot))), np.array([pivot[late[used]], used]).T
 
 
-def _updates(count: Ints, value_at: Ints, row_at: Ints, row_step: Ints, bare: int, tail: int) -> tuple[Ints, Ints]:
+def _updates(count: Ints, value_at: Ints, row_at: Ints, row_step: Ints, in_panel: Bools) -> tuple[Ints, Ints]:
     """For each step, the earlier sparse columns that have an entry in its row."""
+    tail = len(in_panel)
     steps = np.arange(tail)
-    continues = np.zeros(tail, bool)  # the supernode of the step before
-    nested = bare + np.flatnonzero(count[bare : max(tail - 1, bare)] == count[bare + 1 : tail] + 1)
-    continues[nested[row_step[row_at[nested]] == nested + 1] + 1] = True
-    head = steps - (steps - np.maximum.accumulate(np.where(continues, 0, steps))) % PANEL
-    in_panel = np.bincount(head, minlength=tail)[head] == PANEL
-
+    head = steps - steps % PANEL
     # Within its panel a column acts alone. Below it, the panel's first column stands for all.
     alone = np.where(in_panel, head + PANEL - 1 - steps, count[:tail])
     source, depth = _spread(np.where(steps == head, count[:tail], alone))
-    slot = 2 * row_step[row_at[source] + depth] + (depth >= alone[source])
+    target, by_panel = row_step[row_at[source] + depth], depth >= alone[source]
+    # A panel's updates of four columns that are open together become one.
+    leads = np.flatnonzero((by_panel & (target % PANEL == 0))[: 1 - PANEL])
+    leads = leads[(source[leads + PANEL - 1] == source[leads]) & (target[leads + PANEL - 1] == target[leads] + PANEL - 1)]
+    slot = 3 * target + 1 + by_panel
+    slot[leads] -= 2
+    kept = np.ones(len(slot), bool)
+    kept[leads[:, None] + np.arange(1, PANEL)] = False
+    source, depth, slot = source[kept], depth[kept], slot[kept]
     updates = np.array([source, value_at[source] + depth, row_at[source] + depth, count[source] - depth - 1]).T
-    return offsets(np.bincount(slot, minlength=2 * len(count))), updates[slot.argsort(kind="stable")]
+    return offsets(np.bincount(slot, minlength=3 * len(count))), updates[slot.argsort(kind="stable")]
 
 
 def _spread(sizes: Ints) -> tuple[Ints, Ints]:

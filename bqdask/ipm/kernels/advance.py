@@ -38,9 +38,9 @@ def advance(
     settings: Settings,
     out: Arrays,
 ) -> None:
-    for number in range(frame.first, frame.last):
-        block = open_block(frame, lanes, number, number - 1)
-        before, nodes = open_nodes(block, number, forms, old), open_nodes(block, number, forms, new)
+    for turn in range(frame.count):
+        block = open_block(frame, lanes, turn)
+        before, nodes = open_nodes(block, forms, old), open_nodes(block, forms, new)
         dv, dz = lanes_at(direction.v, block.at.vector, lanes), lanes_at(direction.z, nodes.pair_at, lanes)
         _take_step(block, before, dv, dz, step, settings.weight_decay, nodes)
 

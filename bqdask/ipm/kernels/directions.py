@@ -38,9 +38,9 @@ def predict(
     reach: Address,
 ) -> None:
     """Finish the affine direction, and set up Mehrotra's corrector. Only a leaf can eliminate that at once."""
-    for number in range(frame.last - 1, frame.first - 1, -1):
-        block = open_block(frame, lanes, number, number + 1)
-        nodes, layout, at = open_nodes(block, number, forms, iterate), block.layout, block.at.vector
+    for turn in range(frame.count):
+        block = open_block(frame, lanes, turn)
+        nodes, layout, at = open_nodes(block, forms, iterate), block.layout, block.at.vector
         v, z, weight, signed = nodes.v, nodes.z, nodes.weight[0], nodes.form.signed
         u, products = lanes_at(predictor, at, lanes), lanes_at(out.products, nodes.pair_at, lanes)
         dv, dz, change = block.work, block.work + layout.length, block.work + 2 * layout.length
@@ -81,9 +81,9 @@ def correct(
     reach: Address,
 ) -> None:
     """Finish the direction that aims at `s z = target * w`, with this share of the second-order term."""
-    for number in range(frame.last - 1, frame.first - 1, -1):
-        block = open_block(frame, lanes, number, number + 1)
-        nodes, layout, at = open_nodes(block, number, forms, iterate), block.layout, block.at.vector
+    for turn in range(frame.count):
+        block = open_block(frame, lanes, turn)
+        nodes, layout, at = open_nodes(block, forms, iterate), block.layout, block.at.vector
         u, dv = lanes_at(predictor, at, lanes), lanes_at(out.v, at, lanes)
         second_order, centering = (
             lanes_at(corrector.second_order, at, lanes),
@@ -119,9 +119,9 @@ def review(
     The residual is the unregularized system's, so this is also a step of iterative refinement. A target of
     zero asks for that alone. `out` gets the right-hand side, and the new `z ds + s dz`.
     """
-    for number in range(frame.first, frame.last):
-        block = open_block(frame, lanes, number, number - 1)
-        nodes, layout, at = open_nodes(block, number, forms, iterate), block.layout, block.at.vector
+    for turn in range(frame.count):
+        block = open_block(frame, lanes, turn)
+        nodes, layout, at = open_nodes(block, forms, iterate), block.layout, block.at.vector
         v, z, aim = nodes.v, nodes.z, target * nodes.weight[0]
         dv, dz = lanes_at(direction.v, at, lanes), lanes_at(direction.z, nodes.pair_at, lanes)
         u, change = lanes_at(out.v, at, lanes), lanes_at(out.z, nodes.pair_at, lanes)
@@ -155,9 +155,9 @@ def amend(
     reach: Address,
 ) -> None:
     """Finish the solve that `review` began, and add it to the direction."""
-    for number in range(frame.last - 1, frame.first - 1, -1):
-        block = open_block(frame, lanes, number, number + 1)
-        nodes, at = open_nodes(block, number, forms, iterate), block.at.vector
+    for turn in range(frame.count):
+        block = open_block(frame, lanes, turn)
+        nodes, at = open_nodes(block, forms, iterate), block.at.vector
         u, before, dv = (
             lanes_at(reviewed.v, at, lanes),
             lanes_at(direction.v, at, lanes),

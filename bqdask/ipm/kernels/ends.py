@@ -15,9 +15,9 @@ def blank(
     frame: Frame, lanes: tuple[int, ...], forms: Forms, iterate: Iterate, costs: Address, outbox: Address
 ) -> None:
     """A centered point that knows nothing of the rows; and `p c`, as a right-hand side."""
-    for number in range(frame.last - 1, frame.first - 1, -1):
-        block = open_block(frame, lanes, number, number + 1)
-        nodes, layout = open_nodes(block, number, forms, iterate), block.layout
+    for turn in range(frame.count):
+        block = open_block(frame, lanes, turn)
+        nodes, layout = open_nodes(block, forms, iterate), block.layout
         v, form, u = nodes.v, nodes.form, lanes_at(costs, block.at.vector, lanes)
         p, weight = block.data[form.probability], block.data[form.probability + 1]
         for j in range(layout.size):
@@ -53,9 +53,9 @@ def project(
 
     The affine direction from the blank point is the sum of the two solves, and `costs` is the second alone.
     """
-    for number in range(frame.last - 1, frame.first - 1, -1):
-        block = open_block(frame, lanes, number, number + 1)
-        nodes, layout, at = open_nodes(block, number, forms, iterate), block.layout, block.at.vector
+    for turn in range(frame.count):
+        block = open_block(frame, lanes, turn)
+        nodes, layout, at = open_nodes(block, forms, iterate), block.layout, block.at.vector
         v, z, column, sign = nodes.v, nodes.z, nodes.column, nodes.sign
         both, cost, dv = (
             lanes_at(predictor, at, lanes),
@@ -90,9 +90,9 @@ def price(
     sizes: Address,
 ) -> None:
     """The reduced costs: `p c - A'y` for a fixed column, and for any other the duals of its bounds."""
-    for number in range(frame.first, frame.last):
-        block = open_block(frame, lanes, number, number - 1)
-        nodes = open_nodes(block, number, forms, iterate)
+    for turn in range(frame.count):
+        block = open_block(frame, lanes, turn)
+        nodes = open_nodes(block, forms, iterate)
         g, layout, form = lanes_at(out, block.at.vector, lanes), block.layout, nodes.form
         find_residuals(block, nodes, nodes.v, g, block.work, ports, sizes)
         for j in range(form.free, layout.length):

@@ -38,14 +38,14 @@ class Nodes(NamedTuple):
 
 
 @routine
-def open_nodes(block: Block, number: int, forms: Forms, iterate: Iterate) -> Nodes:
+def open_nodes(block: Block, forms: Forms, iterate: Iterate) -> Nodes:
     form, data, size = record_at(forms.records, block.at.group, FORM), block.data, block.layout.size
-    pair_at = record_at(forms.pair_at, number, OFFSET).at - form.signed * width_of(data)
+    pair_at = record_at(forms.pair_at, block.number, OFFSET).at - form.signed * width_of(data)
     return Nodes(
         form,
         lanes_at(iterate.v, block.at.vector, data),
         lanes_at(iterate.z, pair_at, data),
-        lanes_at(iterate.weight, 8 * number, data),
+        lanes_at(iterate.weight, 8 * block.number, data),
         data + form.target,
         indices_at(forms.indices, form.bound_column - size),
         doubles_at(forms.numbers, form.bound_sign - size),
