@@ -1,6 +1,8 @@
 """Array types, and index arithmetic on ragged data."""
 
+import operator
 from collections.abc import Sequence
+from itertools import repeat
 from typing import Any, TypeVar
 
 import numpy as np
@@ -29,12 +31,12 @@ def ranges(starts: Ints, sizes: Ints) -> Ints:
 
 def distinct(items: Sequence[Item]) -> tuple[list[Item], Ints]:
     """The distinct objects by identity, in order of first use, and which of them each item is."""
-    identities = list(map(id, items))
-    objects = dict(zip(identities, items, strict=True))
-    if len(objects) == 1:
-        return [items[0]], np.zeros(len(items), dtype=np.int64)
-    number = dict(zip(objects, range(len(objects)), strict=True))
-    return list(objects.values()), np.fromiter(map(number.__getitem__, identities), np.int64, len(items))
+    if all(map(operator.is_, items, repeat(items[0] if items else None))):
+        return list(items[:1]), np.zeros(len(items), dtype=np.int64)
+    identities = np.fromiter(map(id, items), np.uint64, len(items))
+    _, first, which = np.unique(identities, return_index=True, return_inverse=True)
+    order = first.argsort()
+    return list(map(items.__getitem__, first[order].tolist())), order.argsort()[which]
 
 
 def classes(labels: Ints) -> list[Ints]:

@@ -3,45 +3,17 @@
 LAPACK's own factorizations do not serve: they stop at a pivot that rounding has ruined, or permute.
 """
 
-import threading
-from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
-from functools import cache
-from typing import Any
 
-from llvmlite import binding, ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import get_cython_function_address, intrinsic
 
+from bqdask.bq.blas import dot, subtract_multiple, subtract_product
 from bqdask.bq.pivots import safe_pivot
 from bqdask.bq.pointers import Pointer, Record
 from bqdask.jit import routine
 
 # Columns eliminated between two matrix products: wide enough for BLAS, narrow enough to stay in cache.
 STRIP = 32
-
-binding.add_symbol("bqdask_dgemm", get_cython_function_address("scipy.linalg.cython_blas", "dgemm"))
-
-
-@intrinsic
-def _subtract_product(_: Any, m: Any, n: Any, k: Any, a: Any, lda: Any, b: Any, c: Any, ldc: Any) -> Any:
-    """C -= A B', by columns, where C is m x n and B is n x k with no gaps."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        m, n, k, a, lda, b, c, ldc = args
-        plain, transposed = (ir.IntType(8)(ord(letter)) for letter in "NT")
-        minus, plus = ir.DoubleType()(-1.0), ir.DoubleType()(1.0)
-        passed = [
-            value if value.type.is_pointer else cgutils.alloca_once_value(builder, value)
-            for value in (plain, transposed, m, n, k, minus, a, lda, b, n, plus, c, ldc)
-        ]
-        prototype = ir.FunctionType(ir.VoidType(), [value.type for value in passed])
-        builder.call(cgutils.get_or_insert_function(builder.module, prototype, "bqdask_dgemm"), passed)
-
-    size = types.int32
-    return types.none(size, size, size, a, size, b, c, size), emit
-
+# The term for the parent has nothing to eliminate, and goes this many strips at a time.
+TERM_STRIPS = 4
 
 @routine
 def factor_tail(layout: Record, indices: Pointer, factor: Pointer, term: Pointer, scaled: Pointer) -> None:
@@ -55,7 +27,7 @@ def factor_tail(layout: Record, indices: Pointer, factor: Pointer, term: Pointer
     tail = factor + (indices[layout.value_at + layout.tail] - 1)
     first = 0
     while first < height:
-        last = min(first + STRIP, columns if first < columns else height)
+        last = min(first + STRIP, columns) if first < columns else min(first + TERM_STRIPS * STRIP, height)
         width, done = last - first, min(first, columns)
         for k in range(done):
             for j in range(width):
@@ -65,15 +37,13 @@ def factor_tail(layout: Record, indices: Pointer, factor: Pointer, term: Pointer
         else:
             stride = height - columns
             target = term + (first - columns) * (stride + 1)
-        _subtract_product(height - first, width, done, tail + first, height, scaled, target, stride)
+        subtract_product(height - first, width, done, tail + first, height, scaled, target, stride)
 
         for j in range(first, min(last, columns)):
             column = tail + j * height
             for k in range(first, j):
-                earlier = tail + k * height
-                multiplier = earlier[j] * reciprocal[k]
-                for i in range(j, height):
-                    column[i] -= multiplier * earlier[i]
+                earlier = tail + (k * height + j)
+                subtract_multiple(column + j, earlier[0] * reciprocal[k], earlier, height - j)
             inverse = 1.0 / safe_pivot(column[j], reciprocal[j], 1.0 if pivot[j] < layout.rows else -1.0)
             reciprocal[j] = inverse
             for i in range(j + 1, columns):
@@ -81,29 +51,32 @@ def factor_tail(layout: Record, indices: Pointer, factor: Pointer, term: Pointer
         first = last
 
 
-_lock = threading.Lock()
-_limits: list[Any] = []  # one for each running task; the first remembers the setting to restore
+@routine
+def add_to_term(term: Pointer, column: Pointer, count: int, opens: int) -> None:
+    """Move a column into the siblings' sum, or begin the sum with it."""
+    for i in range(count):
+        term[i] = column[i] if opens else term[i] + column[i]
+        column[i] = 0.0
 
 
-def single_threaded_blas(needed: bool) -> AbstractContextManager[None]:
-    """Dask supplies the parallelism, and the same bits need the same order of summation."""
-    return _limited() if needed else nullcontext()
+@routine
+def eliminate_tail(layout: Record, indices: Pointer, factor: Pointer, u: Pointer, packed: Pointer) -> None:
+    pivot, height = indices + layout.pivot + layout.tail, layout.steps - layout.tail
+    for i in range(height):
+        packed[i] = u[pivot[i]]
+    for j in range(layout.pivots - layout.tail):
+        column = factor + indices[layout.value_at + layout.tail + j]
+        subtract_multiple(packed + (j + 1), packed[j] * factor[layout.tail + j], column, height - j - 1)
+    for i in range(height):
+        u[pivot[i]] = packed[i]
 
 
-@contextmanager
-def _limited() -> Iterator[None]:
-    with _lock:
-        _limits.append(None if _limits else _controller().limit(limits=1, user_api="blas"))
-    try:
-        yield
-    finally:
-        with _lock:
-            if limit := _limits.pop():
-                limit.restore_original_limits()
-
-
-@cache
-def _controller() -> Any:
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()
+@routine
+def substitute_tail(layout: Record, indices: Pointer, factor: Pointer, u: Pointer, packed: Pointer) -> None:
+    pivot, height = indices + layout.pivot + layout.tail, layout.steps - layout.tail
+    for i in range(height):
+        packed[i] = u[pivot[i]]
+    for j in range(layout.pivots - layout.tail - 1, -1, -1):
+        column = factor + indices[layout.value_at + layout.tail + j]
+        packed[j] = (packed[j] - dot(column, packed + (j + 1), height - j - 1)) * factor[layout.tail + j]
+        u[pivot[j]] = packed[j]

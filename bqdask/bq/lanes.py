@@ -227,3 +227,10 @@ def prefetch(_: Any, lanes: Any) -> Any:
             builder.call(function, [address, _INT32(0), _INT32(2), _INT32(1)])
 
     return types.none(lanes), emit
+
+
+@intrinsic
+def scalars(_: Any, lanes: Any) -> Any:
+    """The same memory, as plain numbers."""
+    pointer = types.CPointer(types.float64)
+    return pointer(lanes), lambda _, builder, __, args: builder.bitcast(args[0], _DOUBLE.as_pointer())

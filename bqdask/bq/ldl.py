@@ -20,12 +20,12 @@ from bqdask.bq.block import (
     leave_for_children,
     take_from_parents,
 )
-from bqdask.bq.dense import factor_tail
-from bqdask.bq.lanes import Lanes, lanes_at, prefetch
+from bqdask.bq.dense import add_to_term, eliminate_tail, factor_tail, substitute_tail
+from bqdask.bq.lanes import Lanes, lanes_at, prefetch, scalars
 from bqdask.bq.layout import PANEL
 from bqdask.bq.panels import update_by_panel, update_four_by_panel
 from bqdask.bq.pivots import safe_pivot
-from bqdask.bq.pointers import Address, address_of, doubles_at
+from bqdask.bq.pointers import Address
 from bqdask.jit import routine
 
 
@@ -75,6 +75,10 @@ def factor_block(block: Block, diagonal: Lanes, factors: Address, inboxes: Addre
             size += magnitude
 
         finished = (factor if j < layout.pivots else term) + indices[layout.value_at + j]
+        if layout.tail < layout.pivots <= j:
+            column[pivot[j]] = d
+            add_to_term(scalars(finished + -1), scalars(column + pivot[j]), count[j] + 1, block.at.opens)
+            continue
         below = row + indices[layout.row_at + j]
         for i in range(count[j]):
             finished[i] = column[below[i]]
@@ -87,9 +91,9 @@ def factor_block(block: Block, diagonal: Lanes, factors: Address, inboxes: Addre
                 factor[j] = size
 
     if layout.tail < layout.pivots:
-        scalars = doubles_at(address_of(term), 0)
-        factor_tail(layout, indices, doubles_at(factors, block.at.factor), scalars, scalars + layout.term_size)
-    add_term_to_parents(block, inboxes, term)
+        factor_tail(layout, indices, scalars(factor), scalars(term), scalars(term + layout.term_size))
+    if block.at.closes:
+        add_term_to_parents(block, inboxes, term)
 
 
 @routine
@@ -100,13 +104,15 @@ def eliminate_block(block: Block, factors: Address, u: Lanes, ports: Address) ->
     pivot, row, count = indices + layout.pivot, indices + layout.row, indices + layout.count
     value_at, row_at = indices + layout.value_at, indices + layout.row_at
     add_from_children(block, ports, u)
-    for j in range(layout.pivots):
+    for j in range(layout.tail):
         a, below = (matrix if j < bare else factor) + value_at[j], row + row_at[j]
         multiplier, ahead = u[pivot[j]] * factor[j], (a + following if j >= bare else a)
         prefetch(factor + following + j)
         for i in range(count[j]):
             prefetch(ahead + i)
             u[below[i]] -= multiplier * a[i]
+    if layout.tail < layout.pivots:
+        eliminate_tail(layout, indices, scalars(factor), scalars(u), scalars(block.work + WORK_VECTORS * layout.length))
     add_to_parents(block, ports, u)
 
 
@@ -118,7 +124,9 @@ def substitute_block(block: Block, factors: Address, u: Lanes, outbox: Address) 
     pivot, row, count = indices + layout.pivot, indices + layout.row, indices + layout.count
     value_at, row_at = indices + layout.value_at, indices + layout.row_at
     take_from_parents(block, outbox, u)
-    for j in range(layout.pivots - 1, -1, -1):
+    if layout.tail < layout.pivots:
+        substitute_tail(layout, indices, scalars(factor), scalars(u), scalars(block.work + WORK_VECTORS * layout.length))
+    for j in range(layout.tail - 1, -1, -1):
         a, below = (matrix if j < bare else factor) + value_at[j], row + row_at[j]
         rest, ahead = u[pivot[j]], (a + following if j >= bare else a)
         prefetch(factor + following + j)

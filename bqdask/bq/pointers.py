@@ -48,14 +48,6 @@ def record_at(_: Any, address: Any, offset: Any, dtype: Any) -> Any:
     return pointer_into(RecordType(names, record.typeof(names[0])), record.size, dtype)
 
 
-@intrinsic
-def address_of(_: Any, pointer: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.ptrtoint(args[0], context.get_value_type(types.intp))
-
-    return types.intp(pointer), emit
-
-
 @type_callable(operator.add)
 def _type_advance(context: Any) -> Any:
     def typer(pointer: Any, count: Any) -> Any:

@@ -15,6 +15,8 @@ TRUSTED_STEP = 0.1
 # A short step stays this much farther from the boundary, since it shows that the iterate is off centre.
 CAUTION = 0.1
 WEIGHT_DECAY = 0.1
+# A residual this small that lags once asks for refinement. A larger one must lag twice in a row.
+LATE = 1e-3
 # Scaling aims at an objective of about 1 a pair. Below this it has missed, and regularization shrinks to match.
 SMALL_OBJECTIVE = 1e-2
 # A proximal term that holds a residual back is cut by this factor an iteration, down to rounding level.
@@ -24,8 +26,8 @@ RELAXATION, LEAST_REGULARIZATION = 0.1, 1e-16
 class Tuning(NamedTuple):
     rho: float = 1e-8  # regularization of x, per unit of weight
     delta: float = 1e-8  # of y, per unit of inverse weight
-    correctors: int = 2  # the most of Gondzio's in an iteration
-    short_step: float = 0.5  # a step under this asks for one
+    correctors: int = 1  # the most of Gondzio's in an iteration
+    short_step: float = 0.2  # a step under this asks for one
     refinements: int = 0  # in every iteration; one is made anyway once the residuals ask for it
     boldness: float = 0.999  # the share of the way to the boundary that a long step goes
 
@@ -43,6 +45,7 @@ class Control:
             units.gap_floor,
         )
         self._before: Errors | None = None
+        self._lagged = False
 
     def settings(self, step: Step) -> Settings:
         decay = WEIGHT_DECAY if step.shorter > LONG_STEP and self._before else 1.0
@@ -60,7 +63,11 @@ class Control:
                 self._delta = max(RELAXATION * self._delta, LEAST_REGULARIZATION)
             if dual and self.refinements:
                 self._rho = max(RELAXATION * self._rho, LEAST_REGULARIZATION)
-            self.refinements = max(self.refinements, int(primal or dual))
+            # Early on, relative residuals also rise because their denominators shrink.
+            is_late = max(errors.primal * primal, errors.dual * dual) < LATE
+            if (primal or dual) and (is_late or self._lagged):
+                self.refinements = max(self.refinements, 1)
+            self._lagged = primal or dual
         self._before, self._objective = errors, self._units.gap_scale(measures)
         per_pair = (self._objective + measures.complementarity) / (measures.weight or 1.0)
         self._shrinkage = min(1.0, per_pair / SMALL_OBJECTIVE)

@@ -81,9 +81,11 @@ def _check_values(lps: list[NodeLP], refuse: Refuse) -> None:
     for number in np.flatnonzero(~np.isfinite([lp.constant for lp in lps])).tolist():
         raise refuse(number, f"the constant is {_show(lps[number].constant)}")
 
-    values = [matrix.values for lp in lps for matrix in lp.matrices.values()]
+    matrices, which = distinct([matrix for lp in lps for matrix in lp.matrices.values()])
+    values = [matrix.values for matrix in matrices]
     if found := _first_fault(lambda entries: ~np.isfinite(entries), values):
-        number, lag = [(number, lag) for number, lp in enumerate(lps) for lag in lp.matrices][found[0]]
+        owners = [(number, lag) for number, lp in enumerate(lps) for lag in lp.matrices]
+        number, lag = owners[int(np.argmax(which == found[0]))]
         pattern, entry = lps[number].matrices[lag].pattern, found[1]
         place = f"{_matrix_name(lag)}[{pattern.rows[entry]}, {pattern.columns[entry]}]"
         raise refuse(number, f"{place} is {_show(values[found[0]][entry])}")
@@ -101,8 +103,10 @@ def _check_values(lps: list[NodeLP], refuse: Refuse) -> None:
 
 def _first_fault(faulty: Callable[..., Bools], *fields: Sequence[Floats]) -> tuple[int, int] | None:
     """The first item, and the position in it, at which a test of the fields' arrays finds a fault."""
-    identities = list(zip(*(map(id, field) for field in fields), strict=True))
-    items = sorted(dict(zip(reversed(identities), reversed(range(len(identities))), strict=True)).values())
+    # An item is checked unless it holds the very arrays of the one before it, or of the first.
+    identities = np.array([np.fromiter(map(id, field), np.uint64, len(field)) for field in fields])
+    is_new = (identities != identities[:, :1]).any(axis=0) & (identities != np.roll(identities, 1, axis=1)).any(axis=0)
+    items = [0, *np.flatnonzero(is_new).tolist()]
     for start in range(0, len(items), BATCH):
         batch = items[start : start + BATCH]
         faults = faulty(*(np.concatenate([field[item] for item in batch]) for field in fields))

@@ -4,8 +4,8 @@ An inequality row gets a slack column. A column whose lower bound is zero is its
 other bound is *explicit*, `sign * x - s = value`, so nothing is shifted and a far bound costs no accuracy.
 A node's vector is::
 
-    [ y | signed border, other border | fixed x, free x, signed x | s of the explicit bounds ]
-                                                        `------- the s of all pairs -------'
+    [ y | border: signed, free, fixed | x: fixed, free, signed | s of the explicit bounds ]
+                                                        `------- the s of all pairs ------'
 """
 
 from __future__ import annotations
@@ -92,7 +92,7 @@ def standardize(
     row, reached = row_position[group.row[entries]], skeleton.entry_columns[number][entries]
     touched = np.concatenate([reached, inherited])
     border = sorted_distinct(touched[touched < own.start])
-    border = border[(~kinds.signed[border]).argsort(kind="stable")]
+    border = border[(1 - kinds.signed[border] + kinds.fixed[border]).argsort(kind="stable")]
 
     first_x = rows + len(border)
     order = (1 - fixed + signed).argsort(kind="stable")

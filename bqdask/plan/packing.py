@@ -9,7 +9,7 @@ import numpy as np
 
 from bqdask.arrays import Floats, Ints, classes, offsets, ranges
 from bqdask.bq.block import WORK_VECTORS
-from bqdask.bq.dense import STRIP
+from bqdask.bq.dense import STRIP, TERM_STRIPS
 from bqdask.bq.forest import Forest, Route, Run, Sizes
 from bqdask.bq.lanes import WIDE
 from bqdask.bq.layout import BLOCK, LAYOUT, LINK, PANEL, Layout, Table, aligned_offsets, tabulate
@@ -173,10 +173,13 @@ class Packer:
             )
             for some in below
         ]
-        dense = bool((layouts.records["tail"] < layouts.records["pivots"]).any())
+        dense = layouts.records["tail"] < layouts.records["pivots"]
+        parent = self.tree.parent[nodes[lane == 0]]
+        blocks["opens"] = blocks["closes"] = 1
+        blocks["opens"][1:] = blocks["closes"][:-1] = ~dense[batch_of[1:]] | (rank[1:] == 0) | (np.diff(parent) != 0)
         # Downward, groups go in reverse, but each one's blocks still go forward, as the hardware prefetches best.
         order = np.array([np.arange(len(blocks)), (-batch_of).argsort(kind="stable")], np.int32)
-        forest = Forest(layouts, blocks, order, links, patches, self._runs(batches), sizes, routes, dense)
+        forest = Forest(layouts, blocks, order, links, patches, self._runs(batches), sizes, routes, bool(dense.any()))
         return Part(forest, forms, place(layouts.records["length"] - forms.records["signed"]))
 
     def _links(self, blocks: np.ndarray, nodes: Ints, block_of: Ints, lane: Ints) -> np.ndarray:
@@ -217,4 +220,4 @@ class Packer:
 
 def _work(layout: Layout) -> int:
     """The scratch that `factor_block` lays out."""
-    return WORK_VECTORS * layout.length + PANEL * (layout.size + 1) + layout.term_size + STRIP * (layout.pivots - layout.tail)
+    return WORK_VECTORS * layout.length + PANEL * (layout.size + 1) + layout.term_size + TERM_STRIPS * STRIP * (layout.pivots - layout.tail)

@@ -35,6 +35,13 @@ class Plan:
     children: list[list[int]]  # (part,)
     batches: list[list[Batch]]  # (part,)
 
+    @property
+    def factoring_share(self) -> float:
+        """Of an iteration's work, as the symbolic analysis expects."""
+        nodes = np.array([len(group.nodes) for group in self.groups])
+        arithmetic, traffic = nodes @ [(program.arithmetic, program.traffic) for program in self.programs]
+        return float(arithmetic / (1 + arithmetic + traffic))
+
     def lanes(self, part: int, batch: Batch, vector: Floats) -> Floats:
         """A batch's (block, position, lane) in one of its part's vectors."""
         start = self.parts[part].forest.blocks["vector"][batch.first_block]
@@ -51,7 +58,7 @@ def compile_plan(tree: FlatTree, groups: list[Group], partitions: Callable[[floa
 
     work = np.empty(len(tree.nodes))
     for group, program in zip(groups, programs, strict=True):
-        work[group.nodes] = 1 + program.cost
+        work[group.nodes] = 1 + program.arithmetic + program.traffic
     pieces = cut(tree, work, partitions(float(work.sum())))
     parts, batches = Packer(tree, groups, programs, pieces, _weights(tree)).pack_all()
     return Plan(tree, groups, reductions, skeleton, scaling, programs, parts, pieces.children, batches)

@@ -27,7 +27,8 @@ class Program(NamedTuple):
     layout: Layout
     standard: Standard
     patches: Floats  # (variant or 1, patch) but for the node's own slots
-    cost: float
+    arithmetic: float  # as in Analysis
+    traffic: float
 
 
 def compile_programs(
@@ -81,7 +82,7 @@ def _program(standard: Standard, analysis: Analysis, parent_port: Ints, parent_i
         patch_slots=patch_slots,
     )
     nothing = Varying(np.zeros(0))
-    return Program(layout, standard._replace(values=nothing, vectors=nothing), data.values, analysis.cost)
+    return Program(layout, standard._replace(values=nothing, vectors=nothing), data.values, analysis.arithmetic, analysis.traffic)
 
 
 _NONE = np.zeros(0, np.int64)

@@ -31,7 +31,7 @@ class Structure(NamedTuple):
 
     rows: int
     border: int
-    active: Bools  # (position,) false for fixed columns, which take no part
+    active: Bools  # (position,) false for fixed columns, which take no part; in the border they come last
     row: Ints  # (entry,)
     column: Ints  # (entry,)
     inbox: Ints  # (2, entry) the lower triangle of the children's terms
@@ -47,7 +47,8 @@ class Analysis(NamedTuple):
     entry_order: Ints  # the structure's entries, as the kernels want them
     term_at: Ints  # (entry,) in the term for the parent
     term_positions: Ints  # (2, entry)
-    cost: float  # of one node in one iteration
+    arithmetic: float  # the cost of one node in one iteration: of factoring,
+    traffic: float  # and of sweeping over its data
 
 
 class _Order(NamedTuple):
@@ -73,7 +74,7 @@ def analyse(structure: Structure) -> Analysis:
     entries = len(entry_row)
 
     fill = np.diff(order.columns.start)
-    sparse, cost = _choose_tail(fill, len(border), structure.lanes)
+    sparse, arithmetic = _choose_tail(fill, len(border), structure.lanes)
     tail = bare + sparse
     owner = np.arange(bare, tail).repeat(fill[:sparse])
     below = step_of[order.columns.members[: len(owner)]]
@@ -120,8 +121,9 @@ def analyse(structure: Structure) -> Analysis:
     step, depth = step + pivots, depth - 1  # the diagonal is at depth -1
     partner = pivot[step]
     partner[depth >= 0] = row[(row_at[step] + depth)[depth >= 0]]
-    cost += ENTRY_COST * (entries + 4 * size) + float(count[:bare] @ count[:bare]) / 2
-    return Analysis(schedule, entry_order, value_at[step] + depth, np.array([pivot[step], partner]), cost)
+    share = 1.0 if tail < pivots else min(1.0, WIDE_COST / structure.lanes)
+    costs = share * arithmetic, share * ENTRY_COST * (factor_size + entries + 4 * size)
+    return Analysis(schedule, entry_order, value_at[step] + depth, np.array([pivot[step], partner]), *costs)
 
 
 def _best_order(structure: Structure) -> _Order:
@@ -174,19 +176,21 @@ def _order(structure: Structure, own: Bools, linked: Bools, deferred: Bools) -> 
 
 
 def _choose_tail(fill: Ints, border: int, lanes: int) -> tuple[int, float]:
-    """How many pivots stay sparse, and the cost. A dense tail rules out wide blocks, so it must beat them too."""
+    """How many pivots stay sparse, and the arithmetic. A dense tail rules out wide blocks, so it must beat them too."""
 
     def costs(count: Floats, multiply_add: float) -> Floats:
         return count * (multiply_add / 2 * count + ENTRY_COST)
 
     before = np.concatenate([[0.0], costs(fill.astype(np.float64), 1.0).cumsum()])
     all_sparse = float(before[-1]) * min(1.0, WIDE_COST / lanes)
-    if before[-1] < SMALLEST_TAIL:
-        return len(fill), all_sparse
-    after = costs(border + np.arange(len(fill), dtype=np.float64), DENSE_COST).cumsum()[::-1]
-    with_tail = before[:-1] + after + border**2 / 2
-    sparse = int(with_tail.argmin())
-    return (sparse, float(with_tail[sparse])) if with_tail[sparse] < all_sparse else (len(fill), all_sparse)
+    sparse = len(fill)
+    if before[-1] >= SMALLEST_TAIL:
+        after = costs(border + np.arange(len(fill), dtype=np.float64), DENSE_COST).cumsum()[::-1]
+        with_tail = before[:-1] + after + border**2 / 2
+        if with_tail.min() < all_sparse:
+            sparse = int(with_tail.argmin())
+    dense = border + np.arange(len(fill) - sparse, dtype=np.float64)
+    return sparse, float(np.square(fill[:sparse], dtype=np.float64).sum() + DENSE_COST * np.square(dense).sum()) / 2
 
 
 def _pad_to_panels(owner: Ints, below: Ints, bare: int, tail: int, steps: int) -> tuple[Ints, Ints, Bools]:

@@ -18,8 +18,8 @@ from bqdask.runtime.local import LocalRunner
 if TYPE_CHECKING:
     from bqdask.runtime.crew import Crew
 
-# A partition needs this much work in an iteration, about a millisecond's, to be worth a task of its own.
-SMALLEST_PARTITION = 4e6
+# A partition needs this much work in an iteration, a few milliseconds of it, to be worth a task of its own.
+SMALLEST_PARTITION = 1.5e6
 # For a cluster of unknown size: the most that need only one level of crown.
 UNKNOWN_THREADS = FAN_IN
 

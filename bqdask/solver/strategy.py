@@ -17,7 +17,8 @@ from bqdask.result.records import Infeasibility, Status, Unboundedness
 from bqdask.solver.problem import Problem, Vectors
 from bqdask.solver.session import Session
 
-FAST = Tuning()
+# Extra correctors save about as much time as they take, unless factoring is more than this share of the work.
+FACTORING_DOMINATES = 0.7
 # Slower and more careful: first with less regularization, for large solutions; then with more, for singular systems.
 FALLBACKS = (
     Tuning(rho=1e-11, delta=1e-11, correctors=3, short_step=0.9, refinements=1, boldness=0.95),
@@ -40,7 +41,7 @@ class Verdict(NamedTuple):
 
 
 def decide(session: Session, problem: Problem, tolerance: float) -> Verdict:
-    if session.follow(problem, FAST, tolerance, suspicious=True):
+    if session.follow(problem, _first_tuning(problem), tolerance, suspicious=True):
         return Verdict("optimal")
     was_near = problem.error <= NEAR * tolerance
     if not was_near and (verdict := _disprove(session, problem, tolerance)):
@@ -50,6 +51,10 @@ def decide(session: Session, problem: Problem, tolerance: float) -> Verdict:
     if was_near and (verdict := _disprove(session, problem, tolerance)):
         return verdict
     return Verdict("near_optimal" if problem.error <= NEAR * tolerance else "numerical_error")
+
+
+def _first_tuning(problem: Problem) -> Tuning:
+    return Tuning(correctors=4, short_step=0.9) if problem.plan.factoring_share > FACTORING_DOMINATES else Tuning()
 
 
 def _disprove(session: Session, problem: Problem, tolerance: float) -> Verdict | None:
@@ -84,7 +89,7 @@ def _solutions(
     """Ever better solutions of an auxiliary problem, until one is accurate."""
     problem = session.open(compile_plan(tree, groups, session.backend.partitions), phase)
     try:
-        for tuning in (FAST, *FALLBACKS):
+        for tuning in (_first_tuning(problem), *FALLBACKS):
             solved = session.follow(problem, tuning, tolerance)
             yield problem.gather()
             if solved:
