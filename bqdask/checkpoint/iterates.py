@@ -29,9 +29,7 @@ def export_part(plan: Plan, state: State, part: int, iterate: Iterate) -> None:
         for side in sides:
             (slack, dual), places = getattr(state, side.name), side.places(plan, nodes)
             slack[places] = v.take(side.position, axis=1) * side.scale
-            dual[places] = z.take(side.position - standard.form.signed, axis=1) * (
-                abs(objective) / side.scale
-            )
+            dual[places] = z.take(side.position - standard.form.signed, axis=1) * (abs(objective) / side.scale)
 
 
 class StoredIterates(Sequence[Iterate]):

@@ -10,8 +10,9 @@ import sys
 from collections.abc import Sequence
 
 from bqdask.cli import analyze, estimate, export, frontier, info, solve
+from bqdask.cli.cluster import cluster_options_applied
 from bqdask.cli.console import Exit, messages_on_stderr, print_error
-from bqdask.errors import InputError
+from bqdask.errors import ClusterError, InputError
 from bqdask.version import __version__
 
 COMMANDS = {
@@ -28,7 +29,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command line, and return its exit code."""
     options = _parse(arguments)
     try:
-        with messages_on_stderr(options.quiet):
+        with messages_on_stderr(options.quiet), cluster_options_applied(options):
             code = COMMANDS[options.command].run(options)
         sys.stdout.flush()
         return code
@@ -36,7 +37,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         # The reader has left, as `head` does. Python would complain again when it flushes at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return Exit.NOT_OPTIMAL
-    except (InputError, ModuleNotFoundError, OSError) as error:
+    except (InputError, ClusterError, ModuleNotFoundError, OSError) as error:
         print_error(str(error))
         return Exit.BAD_INPUT
     except MemoryError as error:

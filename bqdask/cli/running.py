@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 from typing import TYPE_CHECKING, Any
 
-from bqdask.cli import console, reading, values
+from bqdask.cli import cluster, console, reading, values
 from bqdask.smps.size import SAMPLE_ADVICE, TreeSize, check_memory
 
 if TYPE_CHECKING:
@@ -28,6 +28,7 @@ def add_running_options(parser: argparse.ArgumentParser) -> None:
     add("--workers", type=values.count, metavar="N", help="threads or processes (default: one for each core)")
     add("--partitions", type=values.count, metavar="N", help="pieces to cut the tree into")
     add("--checkpoint", metavar="DIR", help="save progress in this folder, and resume from it")
+    cluster.add_cluster_options(parser)
 
     add = parser.add_argument_group("stopping").add_argument
     add("--tol", type=values.tolerance, help="largest relative residual and gap (default: 1e-8)")

@@ -36,8 +36,7 @@ class Backend:
             scheduler = _current_client() or "threads"
         if not _is_scheduler(scheduler):
             raise InputError(
-                "the scheduler is 'sync', 'threads', 'processes', an address, a cluster or a Client, "
-                f"not {scheduler!r}"
+                f"the scheduler is 'sync', 'threads', 'processes', an address, a cluster or a Client, not {scheduler!r}"
             )
         self.outlives_solve = scheduler not in ("sync", "threads", "processes")
         if scheduler == "sync":

@@ -184,11 +184,7 @@ class ClusterRunner:
 
 def _found(copies: dict[int, Copy], workers: dict[Any, str]) -> dict[int, Copy]:
     """A worker that retires in good order hands its values to others."""
-    return {
-        part: Copy(future, workers[future.key])
-        for part, (future, _) in copies.items()
-        if future.key in workers
-    }
+    return {part: Copy(future, workers[future.key]) for part, (future, _) in copies.items() if future.key in workers}
 
 
 def _first(value: Any, _: Any) -> Any:

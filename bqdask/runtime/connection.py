@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import logging
-import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
@@ -11,8 +10,10 @@ from typing import Any
 from distributed import Client, performance_report
 
 from bqdask.errors import ClusterError, InputError
-from bqdask.files import atomic_path
+from bqdask.extras import require
+from bqdask.files import atomic_path, check_writable
 from bqdask.runtime.processes import local_cluster
+from bqdask.runtime.settings import BATCHING, report_path
 
 _log = logging.getLogger("bqdask")
 
@@ -27,12 +28,18 @@ def connected(scheduler: Any, processes: int) -> Iterator[Client]:
             raise ClusterError(f"the Client is {scheduler.status}")
         yield scheduler
         return
+    if (report := report_path()) is not None:
+        require("bokeh", "dashboard")
+        check_writable(report)
     with ExitStack() as stack:
         if scheduler == "processes":
-            scheduler = stack.enter_context(local_cluster(processes))
-        client = stack.enter_context(_new_client(scheduler))
-        if "dashboard" in client.scheduler_info()["services"]:
+            client = stack.enter_context(_new_client(stack.enter_context(local_cluster(processes))))
+        else:
+            client = stack.enter_context(_new_client(scheduler))
             _log.info(f"Dashboard: {client.dashboard_link}")
+        client.scheduler_comm.interval = BATCHING  # type: ignore[union-attr]
+        if report is not None:
+            stack.enter_context(_reported(client, report))
         yield client
 
 
@@ -44,15 +51,21 @@ def expected_threads(client: Client) -> int:
 
 
 @contextmanager
-def reported(client: Client, path: str | os.PathLike[str]) -> Iterator[None]:
-    """Save Dask's performance report of a block."""
-    report = performance_report()
+def _reported(client: Client, path: str) -> Iterator[None]:
+    """A report that cannot be saved does not cost the user the result."""
+    report = performance_report(mode="inline")  # which opens without a network
     with client.as_current():
         report.__enter__()
     yield
-    with atomic_path(path) as temporary, client.as_current():
-        report.filename = str(temporary)
-        report.__exit__(None, None, None)
+    if client.status != "running":
+        _log.warning(f"{path} was not saved: the scheduler is gone.")
+        return
+    try:
+        with atomic_path(path) as temporary, client.as_current():
+            report.filename = str(temporary)
+            report.__exit__(None, None, None)
+    except InputError as error:
+        _log.warning(f"The performance report was not saved: {error}")
 
 
 def _new_client(scheduler: Any) -> Client:

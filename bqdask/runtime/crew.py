@@ -105,9 +105,7 @@ class Crew:
             elif isinstance(answer, Exception) or tuple(answer) == (__version__, DIGEST):
                 continue
             else:
-                fault = f"has bqdask {answer[0]}" + (
-                    " with other kernels" if answer[0] == __version__ else ""
-                )
+                fault = f"has bqdask {answer[0]}" + (" with other kernels" if answer[0] == __version__ else "")
             raise ClusterError(
                 f"worker {worker} {fault}, but the client has bqdask {__version__}: install the same on both"
             )

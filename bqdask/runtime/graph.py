@@ -45,9 +45,7 @@ def sweep_graph(
     descent: dict[int, TaskRef] = {}
     for part in range(top, -1, -1) if sweep.descends else ():
         if children[part] or part == top:
-            descent[part] = add(
-                "updy", f"{name} down", part, updy_down, sweep, parts[part], *above[part], *held[part]
-            )
+            descent[part] = add("updy", f"{name} down", part, updy_down, sweep, parts[part], *above[part], *held[part])
             q = add("send", f"{name} down", part, itemgetter(0), descent[part])
             above.update((child, (q, slot)) for slot, child in enumerate(children[part]))
 

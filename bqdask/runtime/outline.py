@@ -72,9 +72,7 @@ class IterationGraph(Mapping[Key, Task]):
     def _draw(self, picture: Any) -> None:
         names = {key: f"task{number}" for number, key in enumerate(self) if key[0] in COLORS}
         for sweep in dict.fromkeys(key[1].split()[0] for key in names):
-            with picture.subgraph(
-                name=f"cluster_{sweep}", graph_attr={"label": sweep, "color": "gray"}
-            ) as box:
+            with picture.subgraph(name=f"cluster_{sweep}", graph_attr={"label": sweep, "color": "gray"}) as box:
                 for key in (key for key in names if key[1].split()[0] == sweep):
                     box.node(names[key], f"{key[0]} {key[-1]}", fillcolor=COLORS[key[0]])
         for key, name in names.items():
@@ -96,7 +94,5 @@ def outline(passes: Sequence[Pass], children: list[list[int]]) -> IterationGraph
     for sweep, inputs, results in passes:
         graph = sweep_graph(sweep, "0", children, nothing, [left.get(name, nothing) for name in inputs])
         tasks.update(graph.tasks)
-        left.update(
-            (name, list(map(TaskRef, keys))) for name, keys in zip(results, graph.results, strict=True)
-        )
+        left.update((name, list(map(TaskRef, keys))) for name, keys in zip(results, graph.results, strict=True))
     return IterationGraph(tasks)

@@ -12,9 +12,13 @@ from bqdask.errors import InputError
 
 # Long enough for a queue to replace a job, and short enough not to waste the client's own allocation.
 WORKER_TIMEOUT = "10 minutes"
-# Whoever reaches a scheduler can run code as its owner. Port 0 is any free one.
+# Whoever reaches a scheduler can run code as its owner.
 LOOPBACK = "127.0.0.1"
-DASHBOARD_ADDRESS = f"{LOOPBACK}:0"
+
+# For clusters that we start. A sweep is a chain of short hops, and Dask holds each message back for 2 to 10
+# ms, in case more follow. Its profiler takes the GIL every 10 ms, and cannot see into a kernel.
+BATCHING = 0.0
+LEAN = {"distributed.worker.profile.enabled": False}
 
 
 def worker_timeout() -> float:
@@ -29,13 +33,19 @@ def worker_timeout() -> float:
     return seconds
 
 
-def dashboard_address() -> str:
-    """Where the dashboard of `scheduler="processes"` listens."""
-    given = str(dask.config.get("bqdask.dashboard-address", DASHBOARD_ADDRESS))
-    host, _, port = given.rpartition(":")
+def dashboard_address() -> str | None:
+    """Where the user wants the dashboard of `scheduler="processes"` to listen."""
+    if (given := dask.config.get("bqdask.dashboard-address", None)) is None:
+        return None
+    host, _, port = str(given).rpartition(":")
     if not (port.isdecimal() and int(port) < 1 << 16):
         raise InputError(f"the dashboard's address must be PORT or HOST:PORT, not {given!r}")
     return f"{host or LOOPBACK}:{port}"
+
+
+def report_path() -> str | None:
+    """Where to save Dask's performance report, when bqdask has opened the Client."""
+    return dask.config.get("bqdask.performance-report", None)
 
 
 def configured(**settings: Any) -> AbstractContextManager[Any]:

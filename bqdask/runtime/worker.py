@@ -1,18 +1,21 @@
-"""A worker of `scheduler="processes"`: `python -m bqdask.runtime.worker ADDRESS FOLDER`.
+"""A worker of `scheduler="processes"`: `python -m bqdask.runtime.worker FOLDER`.
 
-It lives until its standard input closes, which also happens if its parent is killed.
+It reads the scheduler's address from its standard input, and lives until that closes, which also happens if
+its parent is killed.
 """
 
 import asyncio
+import gc
 import logging
 import os
 import sys
 import threading
 from importlib import import_module
 
+import dask.config
 from distributed import Worker
 
-from bqdask.runtime.settings import LOOPBACK
+from bqdask.runtime.settings import BATCHING, LEAN, LOOPBACK
 
 
 def _exit_with_parent() -> None:
@@ -30,12 +33,16 @@ async def _work(scheduler: str, folder: str) -> None:
         host=LOOPBACK,
         dashboard_address=f"{LOOPBACK}:0",
     )
+    worker.batched_stream.interval = BATCHING
     async with worker:
         await worker.finished()
 
 
 if __name__ == "__main__":
-    threading.Thread(target=_exit_with_parent, daemon=True).start()
     logging.getLogger("distributed").setLevel(logging.CRITICAL)  # a task's error reaches the client
+    dask.config.set(LEAN)
     import_module("bqdask.ipm.sweeps")
-    asyncio.run(_work(*sys.argv[1:]))
+    gc.freeze()  # so that no collection walks through numba and Dask again
+    if address := sys.stdin.readline().strip():
+        threading.Thread(target=_exit_with_parent, daemon=True).start()
+        asyncio.run(_work(address, sys.argv[1]))

@@ -70,8 +70,7 @@ def _result(session: Session, problem: Problem, verdict: Verdict, gather: bool) 
         certificate=verdict.certificate,
         history=session.history,
         timeline=[
-            TaskSpan(kind, worker, start - session.began, stop - session.began)
-            for kind, worker, start, stop in spans
+            TaskSpan(kind, worker, start - session.began, stop - session.began) for kind, worker, start, stop in spans
         ],
         release=release,
     )

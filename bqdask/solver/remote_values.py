@@ -43,9 +43,7 @@ class RemoteSolution:
             part = int(self._owner[node])
             solutions = list(recover(self._problem.plan, part, *self._runner.fetch(self._handle(), part)))
             self._recent = part, solutions
-        solution = next(
-            some for some in solutions if some.nodes[0] <= node <= some.nodes[-1] and node in some.nodes
-        )
+        solution = next(some for some in solutions if some.nodes[0] <= node <= some.nodes[-1] and node in some.nodes)
         return getattr(solution, field)[solution.nodes.searchsorted(node)]
 
     def close(self) -> None:
@@ -54,9 +52,7 @@ class RemoteSolution:
 
     def _handle(self) -> Any:
         if self._priced is None:
-            raise InputError(
-                "this result is closed, and its solution was left on the cluster by gather=False"
-            )
+            raise InputError("this result is closed, and its solution was left on the cluster by gather=False")
         return self._priced
 
 
@@ -64,9 +60,7 @@ class RemoteValues(NodeValues):
     """One field of a RemoteSolution."""
 
     def __init__(self, solution: RemoteSolution, field: str) -> None:
-        super().__init__(
-            solution.tree, vector_starts(solution.tree)[Vectors._fields.index(field)], np.zeros(0)
-        )
+        super().__init__(solution.tree, vector_starts(solution.tree)[Vectors._fields.index(field)], np.zeros(0))
         self._solution, self._field = solution, field
 
     @property

@@ -67,7 +67,5 @@ class Safeguard:
 
 def start_again(problem: Problem) -> None:
     has_checkpoint = problem.checkpoints and problem.checkpoints.path.exists()
-    _log.warning(
-        f"No snapshot survived. Starting again from the {'checkpoint' if has_checkpoint else 'beginning'}."
-    )
+    _log.warning(f"No snapshot survived. Starting again from the {'checkpoint' if has_checkpoint else 'beginning'}.")
     problem.resumes = True

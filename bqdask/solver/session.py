@@ -64,9 +64,7 @@ class Session:
             return "interrupted"
         return "time_limit" if time.time() >= self.deadline else None
 
-    def _iterate(
-        self, problem: Problem, tuning: Tuning, tolerance: float, watch: Watch, guard: Safeguard
-    ) -> bool:
+    def _iterate(self, problem: Problem, tuning: Tuning, tolerance: float, watch: Watch, guard: Safeguard) -> bool:
         path = central_path(problem.runner, problem.units, tuning, tolerance, guard.start())
         for number, point in enumerate(path):
             self.iterations += number > 0
@@ -85,9 +83,7 @@ class Session:
         return is_solved
 
     def _log(self, problem: Problem, point: Point) -> None:
-        objectives = map(
-            problem.units.objective, (point.measures.primal_objective, point.measures.dual_objective)
-        )
+        objectives = map(problem.units.objective, (point.measures.primal_objective, point.measures.dual_objective))
         numbers = *objectives, *point.errors[:3], point.step.primal, point.step.dual, time.time() - self.began
         self.history.append(Iteration._make((self.iterations, *numbers, problem.phase)))
         if self.callback:

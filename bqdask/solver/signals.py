@@ -8,9 +8,10 @@ from contextlib import contextmanager
 
 @contextmanager
 def deferred_sigterm(notice: threading.Event) -> Iterator[None]:
-    """Within the block SIGTERM only sets `notice`. After it, the signal has the effect that it would have had.
+    """Within the block SIGTERM only sets `notice`. After it, the signal has its former effect.
 
-    Only the main thread can handle signals, so in any other this does nothing.
+    If that was to act as Ctrl-C, the notice has seen to it. Only the main thread can handle signals, so in
+    any other this does nothing.
     """
     if threading.current_thread() is not threading.main_thread():
         yield
@@ -26,5 +27,5 @@ def deferred_sigterm(notice: threading.Event) -> Iterator[None]:
         yield
     finally:
         signal.signal(signal.SIGTERM, signal.SIG_DFL if former is None else former)
-        if received:
+        if received and former is not signal.default_int_handler:
             signal.raise_signal(signal.SIGTERM)
