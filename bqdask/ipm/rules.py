@@ -10,6 +10,8 @@ from bqdask.ipm.termination import Errors, Units
 NO_STEP = Step(0.0, 0.0)
 # A step this long should cut the residuals by half its length at least; and only after one may weights change.
 LONG_STEP = 0.5
+# A shorter step that leaves this share of a residual shows that the residual is what blocks it.
+STUCK = 0.9
 # After an affine step shorter than this, the second-order term overshoots, and is damped in proportion.
 TRUSTED_STEP = 0.1
 # A short step stays this much farther from the boundary, since it shows that the iterate is off centre.
@@ -19,13 +21,17 @@ WEIGHT_DECAY = 0.1
 LATE = 1e-3
 # Scaling aims at an objective of about 1 a pair. Below this it has missed, and regularization shrinks to match.
 SMALL_OBJECTIVE = 1e-2
-# A proximal term that holds a residual back is cut by this factor an iteration, down to rounding level.
-RELAXATION, LEAST_REGULARIZATION = 0.1, 1e-16
+# While one residual lags, its own proximal term is cut by this factor an iteration, and the other grows by it.
+SHIFT = 10.0
+LEAST_REGULARIZATION, LARGEST_RHO, LARGEST_DELTA = 1e-16, 1e-1, 1e-8
+# Near a degenerate vertex, rounding in A D A' swamps the pivots of nearly empty rows, and the primal residual lags.
+# This rho caps D enough to save them, and by then x has too little way to go for it to matter.
+DEGENERATE_RHO = 1e-3
 
 
 class Tuning(NamedTuple):
     rho: float = 1e-8  # regularization of x, per unit of weight
-    delta: float = 1e-8  # of y, per unit of inverse weight
+    delta: float = 1e-10  # of y, per unit of inverse weight
     correctors: int = 1  # the most of Gondzio's in an iteration
     short_step: float = 0.2  # a step under this asks for one
     refinements: int = 0  # in every iteration; one is made anyway once the residuals ask for it
@@ -53,24 +59,32 @@ class Control:
 
     def observe(self, measures: Measures, errors: Errors, step: Step) -> None:
         def lags(old: float, new: float, length: float) -> bool:
-            """Whether a residual that holds up the end fell by much less than an exact step would cut it."""
-            return length > LONG_STEP and new > max(self._tolerance, errors.slackness, (1 - length / 2) * old)
+            """Whether a residual that holds up the end fell by much less than it should."""
+            expected = (1 - length / 2 if length > LONG_STEP else STUCK) * old
+            return new > max(self._tolerance, errors.slackness, expected)
 
-        if self._before:
-            primal = lags(self._before.primal, errors.primal, step.primal)
-            dual = lags(self._before.dual, errors.dual, step.dual)
-            if primal and self.refinements:
-                self._delta = max(RELAXATION * self._delta, LEAST_REGULARIZATION)
-            if dual and self.refinements:
-                self._rho = max(RELAXATION * self._rho, LEAST_REGULARIZATION)
-            # Early on, relative residuals also rise because their denominators shrink.
-            is_late = max(errors.primal * primal, errors.dual * dual) < LATE
-            if (primal or dual) and (is_late or self._lagged):
-                self.refinements = max(self.refinements, 1)
-            self._lagged = primal or dual
+        if before := self._before:
+            self._react(errors, lags(before.primal, errors.primal, step.primal), lags(before.dual, errors.dual, step.dual))
         self._before, self._objective = errors, self._units.gap_scale(measures)
         per_pair = (self._objective + measures.complementarity) / (measures.weight or 1.0)
         self._shrinkage = min(1.0, per_pair / SMALL_OBJECTIVE)
+
+    def _react(self, errors: Errors, primal_lags: bool, dual_lags: bool) -> None:
+        if self.refinements and primal_lags:
+            self._delta = max(self._delta / SHIFT, LEAST_REGULARIZATION)
+        if self.refinements and dual_lags:
+            self._rho = max(self._rho / SHIFT, LEAST_REGULARIZATION)
+        if primal_lags and not dual_lags:
+            grown = min(SHIFT * self._rho, LARGEST_RHO) if self.refinements else self._rho
+            self._rho = max(grown, DEGENERATE_RHO) if errors.primal < LATE else grown
+        if self.refinements and dual_lags and not primal_lags:
+            self._delta = min(SHIFT * self._delta, LARGEST_DELTA)
+
+        # Early on, relative residuals also rise because their denominators shrink.
+        is_late = max(errors.primal * primal_lags, errors.dual * dual_lags) < LATE
+        lagged, self._lagged = self._lagged, primal_lags or dual_lags
+        if self._lagged and (is_late or lagged):
+            self.refinements = max(self.refinements, 1)
 
 
 def first_step(blank: Measures, reach: Reach) -> Step:

@@ -12,6 +12,8 @@ from bqdask.plan.skeleton import Skeleton
 PASSES = 10
 # A number under this share of its neighbours is a zero with rounding error, and says nothing about units.
 NEGLIGIBLE = 1e-12
+# Nor does a right-hand side under this, and under its square times the largest: it may be a solver's zero.
+SOLVER_NOISE = 1e-3
 # An entry that ends up more than this many powers of two from 1 is an outlier, such as a big M, and counts less.
 ORDINARY = 4.0
 # A residual is measured against at least 1, scaled or not, whichever is less; but against at least this, unscaled.
@@ -83,8 +85,9 @@ def _magnitudes(
     sides += np.bincount(row[settled], size[settled] * lower[column[settled]], len(kept))
     costs = np.where(fixed, 0.0, np.concatenate([group.c.magnitude() for group in groups]))
     bounds = np.where((lower > 0) & (lower < upper), lower, np.where(fixed | (upper == np.inf), 0.0, upper))
-    for vector in (sides, costs, bounds):
-        vector[vector < NEGLIGIBLE * min(1.0, vector.max(initial=0.0))] = 0.0
+    costs[costs < NEGLIGIBLE * min(1.0, costs.max(initial=0.0))] = 0.0
+    for vector in (sides, bounds):
+        vector[vector < min(SOLVER_NOISE, SOLVER_NOISE**2 * vector.max(initial=0.0))] = 0.0
 
     neighbours = np.maximum(_largest(row, size, len(kept))[row], _largest(column, size, len(fixed))[column])
     live = kept[row] & ~fixed[column] & (size > NEGLIGIBLE * np.minimum(neighbours, 1.0))

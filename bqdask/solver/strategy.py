@@ -22,7 +22,7 @@ FACTORING_DOMINATES = 0.7
 # Slower and more careful: first with less regularization, for large solutions; then with more, for singular systems.
 FALLBACKS = (
     Tuning(rho=1e-11, delta=1e-11, correctors=3, short_step=0.9, refinements=1, boldness=0.95),
-    Tuning(rho=1e-6, delta=1e-6, correctors=3, short_step=0.9, refinements=3, boldness=0.9),
+    Tuning(rho=1e-5, delta=1e-7, correctors=3, short_step=0.9, refinements=3, boldness=0.9),
     Tuning(rho=1e-14, delta=1e-9, correctors=3, short_step=0.9, refinements=2, boldness=0.9),
 )
 # An error within this factor of the tolerance is nearly optimal.
