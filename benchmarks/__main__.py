@@ -28,6 +28,7 @@ class Section(NamedTuple):
 
 SECTIONS = {
     "machine": Section("The machine", ["machine"], Suite.machine, tables.machine),
+    "kernels": Section("The kernels", problems.TARGETS, Suite.kernels, tables.kernels),
     "large": Section("Large public problems", problems.LARGE, Suite.contest, tables.comparison),
     "cliffs": Section("Awkward shapes", problems.CLIFFS, Suite.contest, tables.comparison),
     "huge": Section("The largest public problem", [problems.HUGE], Suite.solve, tables.phases),
@@ -50,9 +51,7 @@ def parse_arguments() -> argparse.Namespace:
     add("--fresh", action="store_true", help="discard the stored runs of the peers")
     add("--report", action="store_true", help="measure nothing; print and draw what is stored")
     add("--results", type=Path, default=CHECKOUT / "build" / "benchmarks.json", metavar="FILE")
-    add(
-        "--plot", type=Path, metavar="FILE", help="default: docs/images/speed.png, unless --problems is given"
-    )
+    add("--plot", type=Path, metavar="FILE", help="default: docs/images/speed.png, unless --problems is given")
     arguments = parser.parse_args()
     for name in set(arguments.sections) - set(SECTIONS):
         parser.error(f"there is no section {name!r}; choose from {', '.join(SECTIONS)}")
@@ -62,9 +61,7 @@ def parse_arguments() -> argparse.Namespace:
         chosen[name] = chosen[name]._replace(problems=arguments.problems or chosen[name].problems)
         for problem in chosen[name].problems:
             if not problems.exists(problem):
-                parser.error(
-                    f"{problem!r} is neither generator:size nor in {problems.FOLDER / 'manifest.tsv'}"
-                )
+                parser.error(f"{problem!r} is neither generator:size nor in {problems.FOLDER / 'manifest.tsv'}")
     arguments.sections = chosen
     return arguments
 

@@ -33,11 +33,7 @@ def truss(scenarios: int) -> nx.DiGraph:
     rng = np.random.default_rng(0)
     layers = np.arange(20).reshape(4, 5)
     joints = np.array(list(product(range(4), range(5)))) + rng.uniform(-0.2, 0.2, (20, 2))
-    bars = [
-        bar
-        for near in range(3)
-        for bar in (*combinations(layers[near], 2), *product(*layers[near : near + 2]))
-    ]
+    bars = [bar for near in range(3) for bar in (*combinations(layers[near], 2), *product(*layers[near : near + 2]))]
     forces, lengths = np.zeros((20, 2, len(bars))), np.zeros(len(bars))
     for bar, (start, end) in enumerate(bars):
         lengths[bar] = np.linalg.norm(joints[end] - joints[start])

@@ -27,14 +27,10 @@ def draw(contests: Sequence[Contest], path: Path) -> None:
         for side, time, (solver, colour, label) in zip((-1, 1), times, dots, strict=False):
             axes.plot(time, row, "o" if contest.counts(solver) else ">", color=colour)
             align = "right" if side < 0 else "left"
-            axes.annotate(
-                label, (time, row), (8 * side, 0), textcoords="offset points", size=9, ha=align, va="center"
-            )
+            axes.annotate(label, (time, row), (8 * side, 0), textcoords="offset points", size=9, ha=align, va="center")
     axes.plot([], [], "o", color=OUR_COLOUR, label=OURS)
     axes.plot([], [], "o", color=PEER_COLOUR, label="best general solver")
-    axes.set(
-        xscale="log", xlabel=f"Seconds to the optimum on {CORES} cores", ylim=(len(contests) - 0.5, -0.5)
-    )
+    axes.set(xscale="log", xlabel=f"Seconds to the optimum on {CORES} cores", ylim=(len(contests) - 0.5, -0.5))
     axes.set_yticks(range(len(contests)), [contest.problem for contest in contests])
     axes.xaxis.set_major_formatter("{x:g}")
     axes.margins(x=0.4)

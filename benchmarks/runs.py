@@ -10,6 +10,7 @@ TOLERANCE = 1e-8
 AGREEMENT = 1e-6
 
 OURS, ONE_THREAD, CLUSTER, LINEAR_SYSTEM = "bqdask", "bqdask, one thread", "bqdask, cluster", "factorize"
+KERNELS = "kernels"
 IPX, HIPO, SIMPLEX, PIQP, CLARABEL = PEERS = "HiGHS IPX", "HiGHS HiPO", "HiGHS simplex", "PIQP", "Clarabel"
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from benchmarks import machine, ours, peers, small
+from benchmarks import kernels, machine, ours, peers, small
 from benchmarks.isolation import Job, run_isolated
 from benchmarks.problems import listed_optimum
 from benchmarks.runs import (
@@ -16,6 +16,7 @@ from benchmarks.runs import (
     CORES,
     HIPO,
     IPX,
+    KERNELS,
     LINEAR_SYSTEM,
     ONE_THREAD,
     OURS,
@@ -64,6 +65,9 @@ class Suite:
     def parallel(self, problem: str) -> None:
         for solver in OURS, ONE_THREAD, CLUSTER:
             self.solve(problem, solver)
+
+    def kernels(self, problem: str) -> None:
+        self.measure(problem, KERNELS, kernels.rates, problem, limit=self.limit)
 
     def small(self, group: str) -> None:
         for name, job in small.JOBS.items():

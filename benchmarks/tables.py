@@ -8,7 +8,7 @@ import psutil
 
 from benchmarks.machine import processor
 from benchmarks.problems import TARGETS
-from benchmarks.runs import CLUSTER, CORES, LINEAR_SYSTEM, ONE_THREAD, OURS, PEERS, Run
+from benchmarks.runs import CLUSTER, CORES, KERNELS, LINEAR_SYSTEM, ONE_THREAD, OURS, PEERS, Run
 from benchmarks.verdicts import Contest, seconds
 
 PACKAGES = "bqdask", "highspy", "piqp", "clarabel", "numba", "dask"
@@ -76,9 +76,7 @@ def comparison(contests: Sequence[Contest]) -> str:
     ]
     speedups = [contest.speedup for contest in contests if contest.problem in TARGETS and contest.speedup]
     if len(speedups) == len(TARGETS):
-        parts.append(
-            f"Geometric mean of the speed-up on {', '.join(TARGETS)}: {geometric_mean(speedups):.1f}."
-        )
+        parts.append(f"Geometric mean of the speed-up on {', '.join(TARGETS)}: {geometric_mean(speedups):.1f}.")
     return "\n\n".join([*parts, phases(contests)])
 
 
@@ -143,16 +141,23 @@ def scaling(contests: Sequence[Contest]) -> str:
 
 
 def small(contests: Sequence[Contest]) -> str:
-    return table(
-        ["Task", "Seconds"], ([name, time_of(group, name)] for group in contests for name in group.runs)
-    )
+    return table(["Task", "Seconds"], ([name, time_of(group, name)] for group in contests for name in group.runs))
+
+
+def kernels(contests: Sequence[Contest]) -> str:
+    runs = {contest.problem: contest.runs[KERNELS] for contest in contests if KERNELS in contest.runs}
+    return _figures("Problem", runs)
+
+
+def _figures(heading: str, runs: dict[str, Run]) -> str:
+    names = list(dict.fromkeys(name for run in runs.values() for name in run.figures))
+    rows = ([label, *(figure(run.figures.get(name)) for name in names)] for label, run in runs.items())
+    return table([heading, *names], rows)
 
 
 def machine(contests: Sequence[Contest]) -> str:
     runs = {threads: run for group in contests for threads, run in group.runs.items()}
-    names = list(dict.fromkeys(name for run in runs.values() for name in run.figures))
-    rows = ([threads, *(figure(run.figures.get(name)) for name in names)] for threads, run in runs.items())
     versions = {package.name: package.version for package in distributions()}
     software = ", ".join(f"{name} {versions[name]}" for name in PACKAGES if name in versions)
     hardware = f"{processor()}, {psutil.cpu_count()} cores, {psutil.virtual_memory().total / 1e9:.0f} GB"
-    return f"{hardware}; {software}.\n\n{table(['Threads', *names], rows)}"
+    return f"{hardware}; {software}.\n\n{_figures('Threads', runs)}"

@@ -11,7 +11,8 @@ from numba.core import event
 
 _PACKAGE = Path(__file__).parent
 # numba notices an edit to a kernel's own file only, but a kernel holds code from several.
-_SOURCES = sorted(path for folder in ("bq", "ipm/kernels") for path in (_PACKAGE / folder).glob("*.py"))
+_HOMES = "bq/*.py", "ipm/kernels/*.py", "ipm/state.py", "plan/form.py"
+_SOURCES = sorted(path for home in _HOMES for path in _PACKAGE.glob(home))
 DIGEST = zlib.crc32(b"".join(path.read_bytes() for path in _SOURCES))
 _INTERNAL: dict[str, Any] = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 

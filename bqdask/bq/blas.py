@@ -31,7 +31,9 @@ def subtract_product(_: Any, m: Any, n: Any, k: Any, a: Any, lda: Any, b: Any, c
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         m, n, k, a, lda, b, c, ldc = args
         plain, transposed = (ir.IntType(8)(ord(letter)) for letter in "NT")
-        _call(builder, "dgemm", ir.VoidType(), plain, transposed, m, n, k, _DOUBLE(-1), a, lda, b, n, _DOUBLE(1), c, ldc)
+        _call(
+            builder, "dgemm", ir.VoidType(), plain, transposed, m, n, k, _DOUBLE(-1), a, lda, b, n, _DOUBLE(1), c, ldc
+        )
 
     return types.none(_SIZE, _SIZE, _SIZE, a, _SIZE, b, c, _SIZE), emit
 

@@ -3,8 +3,6 @@
 LAPACK's own factorizations do not serve: they stop at a pivot that rounding has ruined, or permute.
 """
 
-
-
 from bqdask.bq.blas import dot, subtract_multiple, subtract_product
 from bqdask.bq.pivots import safe_pivot
 from bqdask.bq.pointers import Pointer, Record
@@ -14,6 +12,7 @@ from bqdask.jit import routine
 STRIP = 32
 # The term for the parent has nothing to eliminate, and goes this many strips at a time.
 TERM_STRIPS = 4
+
 
 @routine
 def factor_tail(layout: Record, indices: Pointer, factor: Pointer, term: Pointer, scaled: Pointer) -> None:

@@ -49,8 +49,8 @@ class Message(NamedTuple):
     """What a forest sends up: the paper's T'p and T'R^-1 T for its roots' parents, and its statistics."""
 
     totals: Any  # has `merge`
-    ports: Floats | None = None  # (channel, port)
-    inbox: Floats | None = None
+    ports: Any = None  # (channel, port)
+    inbox: Any = None
 
 
 class Frame(NamedTuple):
@@ -65,7 +65,7 @@ class Frame(NamedTuple):
     data: Address
     work: Address
     order: Address  # of the blocks' numbers
-    count: int
+    turns: int  # how many blocks
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,12 +90,12 @@ class Forest:
             return
         scratch = self.buffers.take(self.sizes.data + self.sizes.work)
         data, order = scratch.ctypes.data, self.order.ctypes.data
-        memory = *_addresses((*self.layouts, self.blocks, self.links, self.patches)), data
+        memory = [*_addresses((*self.layouts, self.blocks, self.links, self.patches)), data, data + 8 * self.sizes.data]
         passed = _addresses(arguments)
         with single_threaded_blas(self.has_dense_tail):
             for run in reversed(runs) if downward else runs:
                 first = 2 * len(self.blocks) - run.last if downward else run.first
-                frame = Frame(*memory, data + 8 * self.sizes.data, order + 4 * first, run.last - run.first)  # type: ignore[call-arg]
+                frame = Frame._make([*memory, order + 4 * first, run.last - run.first])
                 kernel(frame, NARROW if run.width == 1 else WIDE, *passed)
 
     def new_vector(self) -> Floats:

@@ -10,21 +10,21 @@ from bqdask.jit import kernel
 
 @kernel
 def factor(frame: Frame, lanes: tuple[int, ...], diagonal: Address, factors: Address, inboxes: Address) -> None:
-    for turn in range(frame.count):
+    for turn in range(frame.turns):
         block = open_block(frame, lanes, turn)
         factor_block(block, lanes_at(diagonal, block.at.vector, lanes), factors, inboxes)
 
 
 @kernel
 def eliminate(frame: Frame, lanes: tuple[int, ...], factors: Address, u: Address, ports: Address) -> None:
-    for turn in range(frame.count):
+    for turn in range(frame.turns):
         block = open_block(frame, lanes, turn)
         eliminate_block(block, factors, lanes_at(u, block.at.vector, lanes), ports)
 
 
 @kernel
 def substitute(frame: Frame, lanes: tuple[int, ...], factors: Address, u: Address, outbox: Address) -> None:
-    for turn in range(frame.count):
+    for turn in range(frame.turns):
         block = open_block(frame, lanes, turn)
         substitute_block(block, factors, lanes_at(u, block.at.vector, lanes), outbox)
 
@@ -39,7 +39,7 @@ def subtract(
     ports: Address,
     sizes: Address,
 ) -> None:
-    for turn in range(frame.count):
+    for turn in range(frame.turns):
         block = open_block(frame, lanes, turn)
         at = block.at.vector
         subtract_products(

@@ -7,7 +7,7 @@ whatever registers the CPU has. A kernel is written once, and compiled for WIDE 
 
 import operator
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 from llvmlite import ir
 from numba import types
@@ -20,7 +20,9 @@ from bqdask.bq.pointers import pointer_into
 WIDE = tuple(range(8))  # one cache line
 NARROW = (0,)
 
-Vector = Lanes = Any  # these exist only inside kernels
+# These exist only inside kernels.
+Vector: TypeAlias = Any
+Lanes: TypeAlias = Any
 
 _DOUBLE, _INT32 = ir.DoubleType(), ir.IntType(32)
 

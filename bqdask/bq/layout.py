@@ -36,7 +36,7 @@ class Layout(NamedTuple):
     pivot: Ints  # (step,) its position
     value_at: Ints  # (step,) where its column starts: in the matrix, the factor, or (border) the term for the parent
     row_at: Ints  # (step,) in `row`
-    count: Ints  # (step,) entries below the diagonal
+    height: Ints  # (step,) entries below the diagonal
     seed_start: Ints  # (step + 1,)
     seeds: Ints  # (seed, 2) a position, and the entry of the matrix or, counting on, of the inbox that starts there
     update_start: Ints  # (3 step + 1,) updates of four columns by a panel, of one by a column, and of one by a panel
@@ -70,7 +70,9 @@ def record_type(names: Sequence[str], kind: type = np.int64) -> np.dtype[Any]:
 LAYOUT = record_type(Layout._fields)
 # A block: its group, its nodes' count, its links, and where its lanes start in each kind of array.
 # Siblings with dense tails sum their terms before they send them: the first opens the sum, and the last closes it.
-BLOCK = record_type(["group", "nodes", "first_link", "last_link", "patch", "vector", "factor", "port", "inbox", "opens", "closes"])
+BLOCK = record_type(
+    ["group", "nodes", "first_link", "last_link", "patch", "vector", "factor", "port", "inbox", "opens", "closes"]
+)
 # The lanes of a block that have the same parent, and that parent's lane in the arrays of ports and inboxes.
 LINK = record_type(["first_lane", "last_lane", "port", "inbox", "stride"])
 

@@ -40,7 +40,7 @@ def factor_block(block: Block, diagonal: Lanes, factors: Address, inboxes: Addre
     inbox = lanes_at(inboxes, block.at.inbox, matrix) + -layout.entries
     columns, stride = block.work + WORK_VECTORS * layout.length, layout.size + 1
     term = columns + PANEL * stride
-    pivot, row, count = indices + layout.pivot, indices + layout.row, indices + layout.count
+    pivot, row, count = indices + layout.pivot, indices + layout.row, indices + layout.height
     seed_start, seeds, updates = indices + layout.seed_start, indices + layout.seeds, indices + layout.updates
     bare, entries = layout.bare, layout.entries
 
@@ -101,7 +101,7 @@ def eliminate_block(block: Block, factors: Address, u: Lanes, ports: Address) ->
     """The forward sweep of (23) and (56), in place. What is left at the border is T'p, for the parents (59)."""
     layout, indices, matrix = block.layout, block.indices, block.data
     factor, following, bare = lanes_at(factors, block.at.factor, u), layout.factor_size, layout.bare
-    pivot, row, count = indices + layout.pivot, indices + layout.row, indices + layout.count
+    pivot, row, count = indices + layout.pivot, indices + layout.row, indices + layout.height
     value_at, row_at = indices + layout.value_at, indices + layout.row_at
     add_from_children(block, ports, u)
     for j in range(layout.tail):
@@ -121,11 +121,13 @@ def substitute_block(block: Block, factors: Address, u: Lanes, outbox: Address) 
     """The backward sweep, in place: with the parents' q at the border, it gives p - s at once, (70)-(83)."""
     layout, indices, matrix = block.layout, block.indices, block.data
     factor, following, bare = lanes_at(factors, block.at.factor, u), layout.factor_size, layout.bare
-    pivot, row, count = indices + layout.pivot, indices + layout.row, indices + layout.count
+    pivot, row, count = indices + layout.pivot, indices + layout.row, indices + layout.height
     value_at, row_at = indices + layout.value_at, indices + layout.row_at
     take_from_parents(block, outbox, u)
     if layout.tail < layout.pivots:
-        substitute_tail(layout, indices, scalars(factor), scalars(u), scalars(block.work + WORK_VECTORS * layout.length))
+        substitute_tail(
+            layout, indices, scalars(factor), scalars(u), scalars(block.work + WORK_VECTORS * layout.length)
+        )
     for j in range(layout.tail - 1, -1, -1):
         a, below = (matrix if j < bare else factor) + value_at[j], row + row_at[j]
         rest, ahead = u[pivot[j]], (a + following if j >= bare else a)

@@ -22,7 +22,9 @@ def update_by_panel(column: Lanes, factor: Lanes, row: Pointer, count: Pointer, 
 
 
 @inlined
-def update_four_by_panel(first: Lanes, stride: int, factor: Lanes, row: Pointer, count: Pointer, update: Pointer) -> None:
+def update_four_by_panel(
+    first: Lanes, stride: int, factor: Lanes, row: Pointer, count: Pointer, update: Pointer
+) -> None:
     """Update all four open columns, diagonals too. What lands above a diagonal is never read."""
     a, b, c, d = _panel(factor, count, update)
     below, reciprocals = row + update[2], factor + update[0]

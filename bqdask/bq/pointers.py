@@ -1,7 +1,7 @@
 """Raw memory for numba. Kernels get addresses, not arrays: no reference counts, and far less to compile."""
 
 import operator
-from typing import Any
+from typing import Any, TypeAlias
 
 from numba import types
 from numba.core.typing.templates import AttributeTemplate
@@ -16,8 +16,10 @@ from numba.extending import (
     type_callable,
 )
 
-Address = int  # of an array, which `Forest.launch` keeps alive
-Pointer = Record = Any  # these exist only inside kernels
+Address: TypeAlias = Any  # an array in Python, and in the kernel that `Forest.launch` runs its address
+# These exist only inside kernels.
+Pointer: TypeAlias = Any
+Record: TypeAlias = Any
 
 
 def pointer_into(result: Any, item_size: int, *arguments: Any) -> Any:

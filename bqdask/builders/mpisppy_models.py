@@ -65,9 +65,7 @@ def tree_from_mpisppy(
         for stage, node in enumerate(scenario.nodes):
             if node.name not in shared:
                 if shared and not stage:
-                    raise ModelError(
-                        f"scenario {name!r} starts at {node.name!r}, not at {next(iter(shared))!r}"
-                    )
+                    raise ModelError(f"scenario {name!r} starts at {node.name!r}, not at {next(iter(shared))!r}")
                 shared[node.name] = _SharedNode(name, scenario, stage)
             shared[node.name].add(number, name, scenario, stage)
         lp = pool.node_lp(scenario.columns[-1], scenario.rows[-1], scenario.column_start, scenario.constant)
@@ -139,15 +137,11 @@ class _SharedNode:
         matrix = csr_array(entries, shape=(len(rows), self._column_start[-1]))
         lower, upper = np.array([row.lower for row in rows]), np.array([row.upper for row in rows])
         columns = self._columns._replace(c=mean)
-        return pool.node_lp(
-            columns, Rows(list(self._rows.values()), matrix, lower, upper), self._column_start
-        )
+        return pool.node_lp(columns, Rows(list(self._rows.values()), matrix, lower, upper), self._column_start)
 
 
 def _each_row(rows: Rows) -> Iterable[_Row]:
-    start, columns, values = (
-        part.tolist() for part in (rows.matrix.indptr, rows.matrix.indices, rows.matrix.data)
-    )
+    start, columns, values = (part.tolist() for part in (rows.matrix.indptr, rows.matrix.indices, rows.matrix.data))
     for row, name in enumerate(rows.names):
         entries = slice(start[row], start[row + 1])
         yield _Row(name, tuple(columns[entries]), tuple(values[entries]), rows.lower[row], rows.upper[row])
@@ -180,9 +174,7 @@ def _probabilities(leaves: list[_Leaf]) -> Floats:
     return given / given.sum()
 
 
-def _tree(
-    shared: dict[Hashable, _SharedNode], leaves: list[_Leaf], probability: Floats, pool: Pool
-) -> nx.DiGraph:
+def _tree(shared: dict[Hashable, _SharedNode], leaves: list[_Leaf], probability: Floats, pool: Pool) -> nx.DiGraph:
     mass = {name: float(probability[node.scenarios].sum()) for name, node in shared.items()}
 
     def conditional(parent: Hashable, own_mass: float, scenarios: int) -> float:

@@ -62,9 +62,7 @@ def split_scenario(name: Hashable, model: Model, relax_integers: bool) -> Scenar
         names = [form.row_names[row] for row in own]
         rows.append(Rows(names, matrix[own], form.row_lower[own], form.row_upper[own]))
     listed = [tuple(column[id(variable)] for variable in variables) for variables in shared]
-    return Scenario(
-        nodes, listed, columns, rows, start, form.constant, form.sense, _probability(model, place)
-    )
+    return Scenario(nodes, listed, columns, rows, start, form.constant, form.sense, _probability(model, place))
 
 
 def _nonanticipative(node: Any, place: str) -> list[Variable]:

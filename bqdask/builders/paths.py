@@ -20,9 +20,7 @@ class Paths(NamedTuple):
     outcomes: list[dict[Any, Any]]  # the distinct rows, less the scenario and its probability
 
 
-def read_paths(
-    table: pd.DataFrame, scenario: Hashable, stage: Hashable, probability: Hashable | None
-) -> Paths:
+def read_paths(table: pd.DataFrame, scenario: Hashable, stage: Hashable, probability: Hashable | None) -> Paths:
     """The paths in a table with a row for each scenario and stage. The other arguments name its columns."""
     roles = {"scenario": scenario, "stage": stage, "probability": probability}
     table = _with_columns(table, {role: name for role, name in roles.items() if name is not None})
@@ -50,9 +48,7 @@ def read_paths(
 
 def _with_columns(table: pd.DataFrame, roles: dict[str, Hashable]) -> pd.DataFrame:
     if not isinstance(table, pd.DataFrame):
-        raise ModelError(
-            f"the table must be a DataFrame, as pandas.read_csv gives, not a {type(table).__name__}"
-        )
+        raise ModelError(f"the table must be a DataFrame, as pandas.read_csv gives, not a {type(table).__name__}")
     if levels := [name for name in roles.values() if name in table.index.names and name not in table.columns]:
         table = table.reset_index(levels)
     for name in table.columns[table.columns.duplicated()]:
@@ -111,18 +107,14 @@ def _probabilities(column: pd.Series, scenario_of: Ints, scenarios: list[Hashabl
 
 def _check_stages(paths: Paths, scenario_of: Ints, stage_of: Ints, ordered: bool) -> None:
     def refuse(scenario: int, fault: str, stage: int, advice: str = "") -> ModelError:
-        return ModelError(
-            f"scenario {paths.scenarios[scenario]!r} {fault} stage {paths.stages[stage]!r}{advice}"
-        )
+        return ModelError(f"scenario {paths.scenarios[scenario]!r} {fault} stage {paths.stages[stage]!r}{advice}")
 
     for row in np.flatnonzero(pd.Index(scenario_of * len(paths.stages) + stage_of).duplicated()):
         raise refuse(scenario_of[row], "has two rows for", stage_of[row])
     if not ordered:
         for row in np.flatnonzero(pd.Series(stage_of).groupby(scenario_of).diff() < 0):
             advice = "; stages that are text must be listed in order, or be an ordered Categorical"
-            raise refuse(
-                scenario_of[row], "has its rows in another order than earlier ones at", stage_of[row], advice
-            )
+            raise refuse(scenario_of[row], "has its rows in another order than earlier ones at", stage_of[row], advice)
     present = paths.outcome >= 0
     for scenario, stage in np.argwhere(~present[:, :-1] & present[:, 1:]):
         raise refuse(scenario, "has no row for", stage)

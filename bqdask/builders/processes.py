@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 import networkx as nx
 import numpy as np
-import psutil
 
 from bqdask.arrays import Floats, Ints, offsets, ranges
 from bqdask.builders.layers import Layer, distribution, pick, stack
 from bqdask.errors import ModelError
+from bqdask.memory import available_memory
 
 # About what networkx needs for a node and its edge. A tree that cannot fit is refused before it is begun.
 BYTES_PER_NODE = 900
@@ -121,9 +121,7 @@ def _markov_steps(stages: list[Any], transition: Any, start: Any) -> list[_Step]
                 names, data = sources, _in_order(dict(zip(names, data, strict=True)), sources, place)
             given = _in_order(matrices[stage - 2], sources, place)
             rows = {f"{place} from {source!r}": row for source, row in zip(sources, given, strict=True)}
-        matrix = np.array(
-            [distribution(_in_order(row, names, at, 0.0), names, at) for at, row in rows.items()]
-        )
+        matrix = np.array([distribution(_in_order(row, names, at, 0.0), names, at) for at, row in rows.items()])
         steps.append(_Step(names, data, (matrix > 0).sum(axis=1), matrix.nonzero()[1], matrix[matrix > 0]))
     return steps
 
@@ -151,9 +149,7 @@ def _in_order(values: Any, states: list[Hashable], place: str, absent: float | N
             raise ModelError(f"{place}: state {next(s for s in states if s not in values)!r} has no row")
         return [values.get(state, absent) for state in states]
     if isinstance(values, str) or not isinstance(values, Sequence | np.ndarray) or len(values) != len(states):
-        raise ModelError(
-            f"{place} must have an entry for each of {len(states)} states, but is {values!r:.60}"
-        )
+        raise ModelError(f"{place} must have an entry for each of {len(states)} states, but is {values!r:.60}")
     return list(values)
 
 
@@ -182,7 +178,7 @@ def _children(
 
 
 def _check_size(nodes: float, stage: int) -> None:
-    if nodes * BYTES_PER_NODE > psutil.virtual_memory().total:
+    if nodes * BYTES_PER_NODE > available_memory():
         raise ModelError(
             f"by stage {stage} the tree has {nodes:,.0f} nodes, which cannot fit in this machine's memory: "
             "use fewer stages or outcomes, or give a sample of its paths to tree_from_table"

@@ -97,15 +97,11 @@ class _Parent:
         model, above = self._lineage.built.model, self._lineage.above
         if not hasattr(model, name):
             if name != "parent":
-                raise AttributeError(
-                    f"the model of stage {self._lineage.built.stage} has no component {name!r}"
-                )
+                raise AttributeError(f"the model of stage {self._lineage.built.stage} has no component {name!r}")
             self._only_variables = False
             return above and _Parent(above)
         found = getattr(model, name)
-        self._only_variables &= (
-            isinstance(found, require("pyomo.core", "pyomo").Var) and not found.is_reference()
-        )
+        self._only_variables &= isinstance(found, require("pyomo.core", "pyomo").Var) and not found.is_reference()
         return found
 
 
@@ -140,9 +136,7 @@ class _Translator:
     def sense(self, stated: str) -> str:
         first = self._first_with_sense
         if len(first) > 1:
-            raise ModelError(
-                f"node {first['min']!r} minimizes its objective, but node {first['max']!r} maximizes"
-            )
+            raise ModelError(f"node {first['min']!r} minimizes its objective, but node {first['max']!r} maximizes")
         if stated == "max" and "min" in first:
             raise ModelError(f"node {first['min']!r} minimizes its objective, but the tree's sense is 'max'")
         return next(iter(first), stated)

@@ -11,7 +11,7 @@ from bqdask.arrays import Floats, Ints
 from bqdask.checkpoint.file import State
 from bqdask.checkpoint.pairs import Side, sides_of
 from bqdask.ipm.state import Iterate
-from bqdask.plan.packing import Batch
+from bqdask.plan.batch import Batch
 from bqdask.plan.plan import Plan
 from bqdask.plan.recovery import chunks, scatter
 

@@ -7,7 +7,8 @@ import bqdask
 from bqdask.cli import console, reading
 from bqdask.errors import InputError
 from bqdask.files import check_writable
-from bqdask.smps.size import SAMPLE_ADVICE, check_memory
+from bqdask.memory import check_memory
+from bqdask.smps.size import SAMPLE_ADVICE
 
 # Measured peaks of writing an extensive form, whose names are all in memory.
 BYTES_PER_NAME = 150

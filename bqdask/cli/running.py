@@ -6,7 +6,8 @@ import argparse
 from typing import TYPE_CHECKING, Any
 
 from bqdask.cli import cluster, console, reading, values
-from bqdask.smps.size import SAMPLE_ADVICE, TreeSize, check_memory
+from bqdask.memory import check_memory
+from bqdask.smps.size import SAMPLE_ADVICE, TreeSize
 
 if TYPE_CHECKING:
     from bqdask.smps.program import StochasticProgram

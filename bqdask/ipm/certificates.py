@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bqdask.arrays import Floats, Ints
+from bqdask.arrays import Floats, Ints, ranges
 from bqdask.ipm.kernels.advance import TERM_SHARE
 from bqdask.model.extensive import joined
 from bqdask.model.tree import FlatTree
@@ -35,19 +35,19 @@ class Judge:
 
     def __init__(self, tree: FlatTree, groups: list[Group]) -> None:
         self.tree, self.groups = tree, groups
-        skeleton = skeleton_of(groups)
-        self.scaling = find_scaling(groups, list(map(unreduced, groups)), skeleton)
+        self._skeleton = skeleton_of(groups)
+        self.scaling = find_scaling(groups, list(map(unreduced, groups)), self._skeleton)
         self.lower, self.upper, self.row_lower, self.row_upper = (
             np.where(abs(bound) < INFINITE_BOUND, bound, np.copysign(np.inf, bound))
             for bound in (joined(tree, name) for name in ("lower", "upper", "row_lower", "row_upper"))
         )
-        self.row_scale, self.column_scale = np.empty(tree.rows), np.empty(tree.columns)
-        for number, group in enumerate(groups):
-            rows = tree.row_start[group.nodes, None] + np.arange(group.rows)
-            columns = tree.column_start[group.nodes, None] + np.arange(group.columns)
-            self.row_scale[rows] = self.scaling.row[skeleton.rows(number)]
-            self.column_scale[columns] = self.scaling.column[skeleton.columns(number)]
+        self.row_scale = self.for_all_rows(self.scaling.row)
+        self.column_scale = self._for_all(self.scaling.column, self._skeleton.column_start, tree.column_start)
         self.row_unit = residual_unit(self.row_scale) / self.row_scale
+
+    def for_all_rows(self, values: Floats) -> Floats:
+        """From the skeleton's rows to the extensive form's."""
+        return self._for_all(values, self._skeleton.row_start, self.tree.row_start)
 
     def misses(self, x: Floats) -> tuple[Floats, Floats]:
         """By how much each row falls short of its bounds, and that relative as in `primal_residual`."""
@@ -55,8 +55,8 @@ class Judge:
         nearest = np.clip(activity, self.row_lower, self.row_upper)
         return nearest - activity, abs(nearest - activity) / (self.row_unit + abs(nearest) + TERM_SHARE * size)
 
-    def infeasibility(self, x: Floats, duals: Floats, tolerance: float) -> Infeasibility | None:
-        """From a solution of the elastic problem."""
+    def infeasibility(self, x: Floats, duals: Floats, costs: Floats, tolerance: float) -> Infeasibility | None:
+        """From a solution of the elastic problem, in which missing each row had these costs."""
         duals = np.where(np.isfinite(np.where(duals > 0, self.row_lower, self.row_upper)), duals, 0.0)
         for y in _cleaned(duals, self.row_scale):
             g, size = self._multiply(y, transposed=True)
@@ -68,7 +68,9 @@ class Judge:
             beyond_doubt = margin > tolerance / SAFETY * (abs(y) * self.row_unit).sum()
             if beyond_doubt and _proves(margin, cancelled, stray, size, self.column_scale):
                 misses, relative = self.misses(x)
-                rows = np.flatnonzero((misses * y > 0) & (relative >= min(tolerance, relative.max())))
+                # A row that must be missed has a dual as large as its cost. Any other miss is the solver's noise.
+                missed = (relative > tolerance) & (abs(misses) * self.row_scale > SAFETY * (1 - abs(duals) / costs))
+                rows = np.flatnonzero(missed if missed.any() else relative == relative.max())
                 violations = map(Violation._make, self._named(misses, rows, self.tree.row_start, "row_names"))
                 return Infeasibility(NodeValues(self.tree, self.tree.row_start, y), margin, list(violations))
         return None
@@ -87,6 +89,12 @@ class Judge:
                 columns = self._named(ray, largest, tree.column_start, "column_names")
                 return Unboundedness(NodeValues(tree, tree.column_start, ray), -tree.sign * gain, columns)
         return None
+
+    def _for_all(self, values: Floats, group_start: Ints, node_start: Ints) -> Floats:
+        group_of = np.empty(len(self.tree.nodes), np.int64)
+        for number, group in enumerate(self.groups):
+            group_of[group.nodes] = number
+        return values[ranges(group_start[group_of], np.diff(node_start))]
 
     def _named(self, values: Floats, places: Ints, start: Ints, names: str) -> list[tuple[object, str, float]]:
         places = places[np.argsort(-abs(values[places]), kind="stable")]
@@ -114,12 +122,8 @@ class Judge:
         for group in (group for group in self.groups if len(group.row)):
             stride = max(ENTRIES_AT_A_TIME // len(group.row), 1)
             for first in range(0, len(group.nodes), stride):
-                lineage = [group.nodes[first : first + stride]]
-                for _ in range(group.lag[-1]):
-                    lineage.append(tree.parent[lineage[-1]])
-                columns = tree.column_start[lineage].T[:, group.lag] + group.column
-                values = group.values.for_variants(group.variant[first : first + stride]).table()
-                yield tree.row_start[lineage[0], None] + group.row, columns, values
+                members = slice(first, first + stride)
+                yield tree.row_start[group.nodes[members], None] + group.row, *group.matrices(tree, members)
 
 
 def _proves(margin: float, cancelled: float, stray: Floats, size: Floats, typical: Floats) -> bool:

@@ -64,7 +64,9 @@ class Control:
             return new > max(self._tolerance, errors.slackness, expected)
 
         if before := self._before:
-            self._react(errors, lags(before.primal, errors.primal, step.primal), lags(before.dual, errors.dual, step.dual))
+            self._react(
+                errors, lags(before.primal, errors.primal, step.primal), lags(before.dual, errors.dual, step.dual)
+            )
         self._before, self._objective = errors, self._units.gap_scale(measures)
         per_pair = (self._objective + measures.complementarity) / (measures.weight or 1.0)
         self._shrinkage = min(1.0, per_pair / SMALL_OBJECTIVE)

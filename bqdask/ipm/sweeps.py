@@ -29,7 +29,7 @@ class Factored(NamedTuple):
 
 
 def _forms(part: Part) -> Forms:
-    return Forms(*part.forms, part.pair_at)  # type: ignore[call-arg, arg-type]
+    return Forms(*part.forms, part.pair_at)
 
 
 def _new_direction(part: Part) -> Direction:
@@ -72,7 +72,7 @@ class Advance(Sweep):
             forest.new_inbox(messages),
             np.zeros(len(Measures._fields)),
         )
-        out = advance.Arrays(factored.factors, inbox, factored.predictor, *ports, measures)  # type: ignore[call-arg, arg-type]
+        out = advance.Arrays(factored.factors, inbox, factored.predictor, ports[0], ports[1], ports[2], measures)
         forest.launch(
             advance.advance,
             _forms(part),
@@ -133,7 +133,7 @@ class Predict(Sweep):
     def down(self, part: Part, q: Floats | None, *inputs: Any) -> Down:
         forest, (iterate, factored) = part.forest, inputs
         second_order, products = _new_direction(part)
-        corrector = Corrector(products, second_order, forest.new_vector())  # type: ignore[arg-type]
+        corrector = Corrector(products, second_order, forest.new_vector())
         outbox, ports, reach = forest.new_outbox(1, q), forest.new_ports(2), np.zeros(len(Reach._fields))
         forest.launch(
             directions.predict,

@@ -49,9 +49,7 @@ def extensive_form(tree: nx.DiGraph | FlatTree) -> ExtensiveForm:
     flat = flatten(tree)
     c, lower, upper, row_lower, row_upper = (joined(flat, name) for name in VECTORS)
     c *= flat.probability.repeat(np.diff(flat.column_start))
-    return ExtensiveForm(
-        c, _matrix(flat), row_lower, row_upper, lower, upper, flat.constant, flat.sense, flat
-    )
+    return ExtensiveForm(c, _matrix(flat), row_lower, row_upper, lower, upper, flat.constant, flat.sense, flat)
 
 
 def joined(tree: FlatTree, name: str) -> Floats:

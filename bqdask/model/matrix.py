@@ -31,9 +31,7 @@ class Pattern:
         key = shape, row_bytes, column_bytes
         pattern = _patterns.get(key)
         if pattern is None:
-            pattern = Pattern(
-                shape, np.frombuffer(row_bytes, np.int64), np.frombuffer(column_bytes, np.int64)
-            )
+            pattern = Pattern(shape, np.frombuffer(row_bytes, np.int64), np.frombuffer(column_bytes, np.int64))
             _patterns[key] = pattern
         return pattern
 

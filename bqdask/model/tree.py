@@ -132,9 +132,7 @@ def breadth_first(tree: nx.DiGraph) -> tuple[list[Hashable], Ints, list[int], li
             first, second, *_ = tree.predecessors(node)
             raise ModelError(f"node {node!r} has more than one parent: {first!r} and {second!r}")
     if len(roots) > 1:
-        raise ModelError(
-            f"the tree has {len(roots)} roots: nodes {roots[0]!r} and {roots[1]!r} have no parent"
-        )
+        raise ModelError(f"the tree has {len(roots)} roots: nodes {roots[0]!r} and {roots[1]!r} have no parent")
 
     children_of = dict(tree.adjacency())
     nodes, stage_start = roots, [0]

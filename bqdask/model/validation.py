@@ -69,8 +69,7 @@ def _check_links(nodes: list[Hashable], parent: Ints, lps: list[NodeLP], lp_inde
             if target < 0:
                 raise ModelError(f"{place} reaches past the root")
             raise ModelError(
-                f"{place} has {width[node]} columns, but it acts on node {nodes[target]!r}, "
-                f"which has {columns[target]}"
+                f"{place} has {width[node]} columns, but it acts on node {nodes[target]!r}, which has {columns[target]}"
             )
 
 

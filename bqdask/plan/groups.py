@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bqdask.arrays import Ints, classes, distinct, ranges
+from bqdask.arrays import Floats, Ints, classes, distinct, ranges
 from bqdask.model.matrix import Matrix
 from bqdask.model.node import NodeLP
 from bqdask.model.tree import FlatTree
@@ -47,6 +47,14 @@ class Group(NamedTuple):
     @property
     def columns(self) -> int:
         return len(self.c.base)
+
+    def matrices(self, tree: FlatTree, members: Ints | slice) -> tuple[Ints, Floats]:
+        """(node, entry) some nodes' entries: their columns in the extensive form, and their values."""
+        lineage = [self.nodes[members]]
+        for _ in range(self.lag.max(initial=0)):
+            lineage.append(tree.parent[lineage[-1]])
+        columns = tree.column_start[np.array(lineage).T][:, self.lag] + self.column
+        return columns, self.values.for_variants(self.variant[members]).table()
 
 
 def find_groups(tree: FlatTree) -> list[Group]:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,12 +11,13 @@ from bqdask.bq.block import WORK_VECTORS
 from bqdask.bq.dense import STRIP, TERM_STRIPS
 from bqdask.bq.forest import Forest, Route, Run, Sizes
 from bqdask.bq.lanes import WIDE
-from bqdask.bq.layout import BLOCK, LAYOUT, LINK, PANEL, Layout, Table, aligned_offsets, tabulate
+from bqdask.bq.layout import BLOCK, LAYOUT, LINK, PANEL, Table, aligned_offsets, tabulate
 from bqdask.model.tree import FlatTree
+from bqdask.plan.batch import Batch
 from bqdask.plan.form import FORM
 from bqdask.plan.groups import Group
 from bqdask.plan.partition import Cut
-from bqdask.plan.programs import Program
+from bqdask.plan.programs import NODE_SLOTS, Program
 
 # A wide block costs about as much as this many narrow ones.
 FEWEST_FOR_WIDE = 3
@@ -30,35 +30,6 @@ class Part:
     forest: Forest
     forms: Table
     pair_at: Ints  # (block + 1,) where each block's lanes start in an array over pairs
-
-
-class Batch(NamedTuple):
-    """The nodes that a part has of one group. They fill consecutive blocks, lane by lane."""
-
-    group: int
-    members: Ints  # positions in the group's nodes
-    width: int
-    first_block: int
-
-    @property
-    def blocks(self) -> int:
-        return -(-len(self.members) // self.width)
-
-    def lanes(self, array: Floats, start: int, length: int) -> Floats:
-        """A view, (block, length, lane), of an array in which the batch begins at `start`."""
-        return array[start : start + self.blocks * length * self.width].reshape(self.blocks, length, self.width)
-
-    def load(self, lanes: Floats) -> Floats:
-        """(node, length)"""
-        return lanes.transpose(0, 2, 1).reshape(self.blocks * self.width, lanes.shape[1])[: len(self.members)]
-
-    def store(self, lanes: Floats, first: int, table: Floats, idle: float | None = None) -> None:
-        """Write (node, length) from position `first` on. Idle lanes repeat the last node, unless told otherwise."""
-        target, whole = lanes[:, first : first + table.shape[1]].transpose(0, 2, 1), len(table) // self.width
-        target[:whole] = table[: whole * self.width].reshape(whole, self.width, table.shape[1])
-        if whole < self.blocks:
-            target[whole] = table[-1] if idle is None else idle
-            target[whole, : len(table) % self.width] = table[whole * self.width :]
 
 
 class Packer:
@@ -88,9 +59,10 @@ class Packer:
 
     def pack_all(self) -> tuple[list[Part], list[list[Batch]]]:
         owned = {int(self.cut.owner[nodes[0]]): nodes for nodes in classes(self.cut.owner)}
-        parts, batches, stand_ins = [], [], []
+        parts, batches = [], []
+        stand_ins: list[Ints] = []  # for each part, the parents that it or a part below it does not own
         for number, children in enumerate(self.cut.children):
-            nodes = owned.get(number, np.zeros(0, np.int64))
+            nodes = owned.get(number, _NONE)
             below = [stand_ins[child] for child in children]
             parents = np.concatenate([self.tree.parent[nodes[nodes > 0]], *below])
             stand_ins.append(np.unique(parents[self.cut.owner[parents] != number]))
@@ -114,73 +86,63 @@ class Packer:
         programs = [self.programs[batch.group] for batch in batches]
         layouts = tabulate([program.layout for program in programs], LAYOUT)
         forms = tabulate([program.standard.form for program in programs], FORM)
-        width, count = np.array([(batch.width, len(batch.members)) for batch in batches], np.int64).reshape(-1, 2).T
-        block_count = -(-count // width)
-        batch_of = np.arange(len(batches)).repeat(block_count)
-        rank = np.arange(len(batch_of)) - offsets(block_count)[batch_of]
+        layout, grid = layouts.records, _Grid(batches)
 
-        def place(length: Ints) -> Ints:
-            """(block + 1,) offsets in an array that has `length` for each of a batch's nodes."""
-            starts = aligned_offsets(length * width * block_count)
-            return np.append(starts[batch_of] + rank * (length * width)[batch_of], starts[-1])
-
-        blocks, ends = np.zeros(len(batch_of), BLOCK), {}
-        blocks["group"], blocks["nodes"] = (
-            batch_of,
-            np.minimum(count[batch_of] - rank * width[batch_of], width[batch_of]),
-        )
+        blocks, ends = np.zeros(len(grid.batch), BLOCK), {}
+        blocks["group"], blocks["nodes"] = grid.batch, grid.nodes
         for name in ("patch", "vector", "factor", "port", "inbox"):
-            starts = place(layouts.records["length" if name == "vector" else f"{name}_size"])
+            starts = grid.place(layout["length" if name == "vector" else f"{name}_size"])
             blocks[name], ends[name] = starts[:-1], int(starts[-1])
 
-        patches, members = np.zeros(ends["patch"]), [np.zeros(0, np.int64)]
-        for batch, program in zip(batches, programs, strict=True):
-            group = self.groups[batch.group]
-            members.append(group.nodes[batch.members])
-            table = self.own_slots[members[-1]]
-            if program.patches.shape[1]:
-                table = np.hstack([program.patches[group.variant[batch.members]], table])
-            batch.store(batch.lanes(patches, blocks["patch"][batch.first_block], table.shape[1]), 0, table)
-
-        nodes = np.concatenate(members)
-        block_of = np.arange(len(blocks)).repeat(blocks["nodes"])
-        lane = np.arange(len(nodes)) - offsets(blocks["nodes"])[block_of]
-        self.port[nodes], self.inbox[nodes] = (
-            blocks["port"][block_of] + lane,
-            blocks["inbox"][block_of] + lane,
-        )
-        self.stride[nodes], self.stride[stand_ins] = width[batch_of][block_of], 1
+        nodes = np.concatenate([_NONE, *(self.groups[batch.group].nodes[batch.members] for batch in batches)])
+        block_of = np.arange(len(blocks)).repeat(grid.nodes)
+        lane = np.arange(len(nodes)) - offsets(grid.nodes)[block_of]
+        self.port[nodes], self.inbox[nodes] = blocks["port"][block_of] + lane, blocks["inbox"][block_of] + lane
+        self.stride[nodes], self.stride[stand_ins] = grid.width[grid.batch[block_of]], 1
         port_starts = ends["port"] + offsets(self.port_size[self.group_of[stand_ins]])
         inbox_starts = ends["inbox"] + offsets(self.inbox_size[self.group_of[stand_ins]])
         self.port[stand_ins], self.inbox[stand_ins] = port_starts[:-1], inbox_starts[:-1]
 
-        links = self._links(blocks, nodes, block_of, lane)
-        data = max(
-            (batch.width * program.layout.template_size for batch, program in zip(batches, programs, strict=True)),
-            default=0,
-        )
-        work = max(
-            (batch.width * _work(program.layout) for batch, program in zip(batches, programs, strict=True)),
-            default=0,
-        )
-        sizes = Sizes(
-            ends["vector"], ends["factor"], int(port_starts[-1]), int(inbox_starts[-1]), ends["port"], ends["inbox"], -(-data // 8) * 8, work
-        )  # fmt: skip
-        routes = [
-            Route(
-                self._entries(self.port, self.port_size, some),
-                self._entries(self.inbox, self.inbox_size, some),
-            )
-            for some in below
-        ]
-        dense = layouts.records["tail"] < layouts.records["pivots"]
-        parent = self.tree.parent[nodes[lane == 0]]
+        dense, new_parent = layout["tail"] < layout["pivots"], np.diff(self.tree.parent[nodes[lane == 0]]) != 0
         blocks["opens"] = blocks["closes"] = 1
-        blocks["opens"][1:] = blocks["closes"][:-1] = ~dense[batch_of[1:]] | (rank[1:] == 0) | (np.diff(parent) != 0)
-        # Downward, groups go in reverse, but each one's blocks still go forward, as the hardware prefetches best.
-        order = np.array([np.arange(len(blocks)), (-batch_of).argsort(kind="stable")], np.int32)
-        forest = Forest(layouts, blocks, order, links, patches, self._runs(batches), sizes, routes, bool(dense.any()))
-        return Part(forest, forms, place(layouts.records["length"] - forms.records["signed"]))
+        blocks["opens"][1:] = blocks["closes"][:-1] = ~dense[grid.batch[1:]] | (grid.rank[1:] == 0) | new_parent
+
+        # The scratch that `factor_block` lays out
+        work = WORK_VECTORS * layout["length"] + PANEL * (layout["size"] + 1) + layout["term_size"]
+        work += TERM_STRIPS * STRIP * (layout["pivots"] - layout["tail"])
+        sizes = Sizes(
+            vector=ends["vector"],
+            factor=ends["factor"],
+            port=int(port_starts[-1]),
+            inbox=int(inbox_starts[-1]),
+            own_port=ends["port"],
+            own_inbox=ends["inbox"],
+            data=len(WIDE) * -(-int((grid.width * layout["template_size"]).max(initial=0)) // len(WIDE)),
+            work=int((grid.width * work).max(initial=0)),
+        )
+        forest = Forest(
+            layouts,
+            blocks,
+            # Downward the groups go in reverse, but each one's blocks still go forward, as memory is fastest so.
+            order=np.array([np.arange(len(blocks)), (-grid.batch).argsort(kind="stable")], np.int32),
+            links=self._links(blocks, nodes, block_of, lane),
+            patches=self._patches(batches, blocks["patch"], ends["patch"]),
+            runs=self._runs(batches),
+            sizes=sizes,
+            routes=list(map(self._route, below)),
+            has_dense_tail=bool(dense.any()),
+        )
+        return Part(forest, forms, grid.place(layout["length"] - forms.records["signed"]))
+
+    def _patches(self, batches: list[Batch], starts: Ints, size: int) -> Floats:
+        patches = np.zeros(size)
+        for batch in batches:
+            group, varying = self.groups[batch.group], self.programs[batch.group].patches
+            lanes = batch.lanes(patches, starts[batch.first_block], varying.shape[1] + NODE_SLOTS)
+            if varying.shape[1]:
+                batch.store(lanes, 0, varying[group.variant[batch.members]])
+            batch.store(lanes, varying.shape[1], self.own_slots[group.nodes[batch.members]])
+        return patches
 
     def _links(self, blocks: np.ndarray, nodes: Ints, block_of: Ints, lane: Ints) -> np.ndarray:
         parent = self.tree.parent[nodes]
@@ -198,10 +160,12 @@ class Packer:
         blocks["first_link"], blocks["last_link"] = ends[:-1], ends[1:]
         return links
 
-    def _entries(self, start: Ints, size: Ints, nodes: Ints) -> Ints:
-        """The places of all entries of these nodes' ports, or inboxes."""
-        sizes = size[self.group_of[nodes]]
-        return start[nodes].repeat(sizes) + ranges(0 * sizes, sizes) * self.stride[nodes].repeat(sizes)
+    def _route(self, nodes: Ints) -> Route:
+        def places(start: Ints, size: Ints) -> Ints:
+            sizes = size[self.group_of[nodes]]
+            return start[nodes].repeat(sizes) + ranges(0 * sizes, sizes) * self.stride[nodes].repeat(sizes)
+
+        return Route(places(self.port, self.port_size), places(self.inbox, self.inbox_size))
 
     def _runs(self, batches: list[Batch]) -> list[Run]:
         runs: list[Run] = []
@@ -218,6 +182,20 @@ class Packer:
         return runs
 
 
-def _work(layout: Layout) -> int:
-    """The scratch that `factor_block` lays out."""
-    return WORK_VECTORS * layout.length + PANEL * (layout.size + 1) + layout.term_size + TERM_STRIPS * STRIP * (layout.pivots - layout.tail)
+class _Grid:
+    """A part's blocks."""
+
+    def __init__(self, batches: list[Batch]) -> None:
+        shapes = np.array([(batch.width, batch.blocks, len(batch.members)) for batch in batches], np.int64)
+        self.width, self._blocks, members = shapes.reshape(-1, 3).T  # (batch,)
+        self.batch = np.arange(len(batches)).repeat(self._blocks)  # (block,)
+        self.rank = np.arange(len(self.batch)) - offsets(self._blocks)[self.batch]  # (block,) within its batch
+        self.nodes = np.minimum(members[self.batch] - self.rank * self.width[self.batch], self.width[self.batch])
+
+    def place(self, length: Ints) -> Ints:
+        """(block + 1,) offsets in an array that has `length` for each of a batch's nodes."""
+        starts = aligned_offsets(length * self.width * self._blocks)
+        return np.append(starts[self.batch] + self.rank * (length * self.width)[self.batch], starts[-1])
+
+
+_NONE: Ints = np.zeros(0, np.int64)

@@ -9,8 +9,9 @@ import numpy as np
 
 from bqdask.arrays import Floats
 from bqdask.model.tree import FlatTree
+from bqdask.plan.batch import Batch
 from bqdask.plan.groups import Group
-from bqdask.plan.packing import Batch, Packer, Part
+from bqdask.plan.packing import Packer, Part
 from bqdask.plan.partition import cut
 from bqdask.plan.presolve import Reduced, presolve, unreduced
 from bqdask.plan.programs import Program, compile_programs
@@ -41,6 +42,15 @@ class Plan:
         nodes = np.array([len(group.nodes) for group in self.groups])
         arithmetic, traffic = nodes @ [(program.arithmetic, program.traffic) for program in self.programs]
         return float(arithmetic / (1 + arithmetic + traffic))
+
+    @property
+    def memory(self) -> int:
+        """The bytes that a solve takes at its peak, roughly: the factors, the iterates and directions, the result."""
+        doubles = 2 * self.tree.columns + self.tree.rows
+        for part in self.parts:
+            sizes = part.forest.sizes
+            doubles += sizes.factor + sizes.inbox + sizes.work + 7 * sizes.vector + 5 * int(part.pair_at[-1])
+        return 8 * doubles
 
     def lanes(self, part: int, batch: Batch, vector: Floats) -> Floats:
         """A batch's (block, position, lane) in one of its part's vectors."""

@@ -52,8 +52,8 @@ def compile_programs(
             ends = port[parent_port][analysis.term_positions - analysis.schedule["rows"]]
             keys.append(ends.min(axis=0) * size + ends.max(axis=0))
         inbox = sorted_distinct(np.concatenate([_NONE, *keys]))
-        for (child, *compiled), parent_port, key in zip(children, parent_ports, keys, strict=True):
-            programs[child] = _program(*compiled, parent_port, inbox.searchsorted(key))  # type: ignore[call-arg]
+        for (child, form, analysis), parent_port, key in zip(children, parent_ports, keys, strict=True):
+            programs[child] = _program(form, analysis, parent_port, inbox.searchsorted(key))
 
         lanes = min(len(WIDE), -(-len(group.nodes) // 2))  # as two partitions would have
         pattern = standard.active, standard.row, standard.column, np.array(divmod(inbox, max(size, 1)))
@@ -82,7 +82,9 @@ def _program(standard: Standard, analysis: Analysis, parent_port: Ints, parent_i
         patch_slots=patch_slots,
     )
     nothing = Varying(np.zeros(0))
-    return Program(layout, standard._replace(values=nothing, vectors=nothing), data.values, analysis.arithmetic, analysis.traffic)
+    return Program(
+        layout, standard._replace(values=nothing, vectors=nothing), data.values, analysis.arithmetic, analysis.traffic
+    )
 
 
 _NONE = np.zeros(0, np.int64)

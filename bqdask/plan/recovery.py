@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bqdask.arrays import Floats, Ints
-from bqdask.plan.packing import Batch
+from bqdask.plan.batch import Batch
 from bqdask.plan.plan import Plan
 from bqdask.plan.presolve import restore_duals
 

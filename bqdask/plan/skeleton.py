@@ -20,7 +20,7 @@ class Skeleton(NamedTuple):
 
 def skeleton_of(groups: list[Group]) -> Skeleton:
     column_start = offsets([group.columns for group in groups])
-    entry_columns = []
+    entry_columns: list[Ints] = []
     for number, group in enumerate(groups):
         ancestors = [number]
         for _ in range(group.lag[-1] if len(group.lag) else 0):

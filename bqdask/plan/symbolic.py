@@ -76,7 +76,7 @@ def analyse(structure: Structure) -> Analysis:
     fill = np.diff(order.columns.start)
     sparse, arithmetic = _choose_tail(fill, len(border), structure.lanes)
     tail = bare + sparse
-    owner = np.arange(bare, tail).repeat(fill[:sparse])
+    owner: Ints = np.arange(bare, tail).repeat(fill[:sparse])
     below = step_of[order.columns.members[: len(owner)]]
     owner, below, in_panel = _pad_to_panels(owner, below, bare, tail, steps)
     factor_size = pivots + len(owner)
@@ -111,7 +111,7 @@ def analyse(structure: Structure) -> Analysis:
         "rows": rows, "border": structure.border, "size": size,
         "entries": entries, "entry_start": entry_start, "row": row,
         "bare": bare, "tail": tail, "pivots": pivots, "steps": steps,
-        "pivot": pivot, "value_at": value_at, "row_at": row_at, "count": count,
+        "pivot": pivot, "value_at": value_at, "row_at": row_at, "height": count,
         "seed_start": seed_start, "seeds": seeds, "update_start": update_start, "updates": updates,
         "factor_size": factor_size, "term_size": term_size,
         "port_size": len(structure.port), "inbox_size": structure.inbox.shape[1], "port": structure.port,
@@ -231,7 +231,9 @@ def _updates(count: Ints, value_at: Ints, row_at: Ints, row_step: Ints, in_panel
     target, by_panel = row_step[row_at[source] + depth], depth >= alone[source]
     # A panel's updates of four columns that are open together become one.
     leads = np.flatnonzero((by_panel & (target % PANEL == 0))[: 1 - PANEL])
-    leads = leads[(source[leads + PANEL - 1] == source[leads]) & (target[leads + PANEL - 1] == target[leads] + PANEL - 1)]
+    leads = leads[
+        (source[leads + PANEL - 1] == source[leads]) & (target[leads + PANEL - 1] == target[leads] + PANEL - 1)
+    ]
     slot = 3 * target + 1 + by_panel
     slot[leads] -= 2
     kept = np.ones(len(slot), bool)

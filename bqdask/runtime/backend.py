@@ -11,6 +11,7 @@ from dask.system import CPU_COUNT
 
 from bqdask.bq.tasks import Runner
 from bqdask.errors import InputError
+from bqdask.memory import check_memory
 from bqdask.plan.partition import FAN_IN
 from bqdask.plan.plan import Plan
 from bqdask.runtime.local import LocalRunner
@@ -66,6 +67,8 @@ class Backend:
 
     def runner(self, plan: Plan) -> Runner:
         if self._crew is None:
+            advice = "A cluster (scheduler=...) spreads it over several machines; a sample of the scenarios needs less"
+            check_memory(plan.memory, f"solving this tree of {plan.tree.scenarios:,} scenarios", advice)
             return LocalRunner(plan, self._threads)
         from bqdask.runtime.cluster import ClusterRunner
 

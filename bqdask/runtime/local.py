@@ -27,7 +27,8 @@ class LocalRunner:
         parts, *held = ([DataNode(None, value) for value in values] for values in (self._parts, *inputs))
         graph = sweep_graph(sweep, next(self._labels), self._children, parts, held)
         if self._pool:
-            sent, *results = dask.threaded.get(graph.tasks, [graph.totals, *graph.results], pool=self._pool)
+            wanted: Any = [graph.totals, *graph.results]
+            sent, *results = dask.threaded.get(graph.tasks, wanted, pool=self._pool)
         else:
             # The tasks are listed in an order that works, and Dask's ordering would double a small tree's time.
             done: dict[Any, Any] = {}

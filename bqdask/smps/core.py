@@ -156,9 +156,7 @@ class _CoreReader:
             pairs = [(fields[at], source.bound(fields[at + 1])) for at in range(0, len(fields), 2)]
             if name and name != set_names.setdefault(section, name):
                 if name not in ignored:
-                    source.warn(
-                        f"{section} set {name} is ignored: only the first, {set_names[section]}, counts"
-                    )
+                    source.warn(f"{section} set {name} is ignored: only the first, {set_names[section]}, counts")
                 ignored.add(name)
                 continue
             for row_name, value in pairs:
@@ -187,9 +185,7 @@ class _CoreReader:
                 core.upper[column] = upper
                 if upper < 0:
                     negative[column] = name, source.line
-        if unbounded := [
-            column for column in negative if column not in core.lower and core.upper[column] < 0
-        ]:
+        if unbounded := [column for column in negative if column not in core.lower and core.upper[column] < 0]:
             core.lower.update(dict.fromkeys(unbounded, -inf))
             name, line = negative[unbounded[0]]
             others = f" (and likewise for {len(unbounded) - 1:,} more)" if unbounded[1:] else ""

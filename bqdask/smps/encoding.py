@@ -41,9 +41,7 @@ def read_lines(path: Path) -> list[str]:
         raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', None) or error}") from None
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
-        raise InputError(
-            f"{path}, line {line}: a zero byte shows that this is not a text file, or is damaged"
-        )
+        raise InputError(f"{path}, line {line}: a zero byte shows that this is not a text file, or is damaged")
     for character in _INVISIBLE:
         text = text.replace(character, "")
     # Not splitlines(), which also breaks at form feeds and so miscounts the lines.

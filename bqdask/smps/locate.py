@@ -30,8 +30,7 @@ def locate(given: Sequence[PathLike], notes: list[str]) -> list[Path]:
         return _in_order(paths)
     if len(paths) != 1:
         raise InputError(
-            f"got {len(paths)} files; give the core, time and stoch files, "
-            "or one .smps list, folder or .mps file"
+            f"got {len(paths)} files; give the core, time and stoch files, or one .smps list, folder or .mps file"
         )
     try:
         return _from_one(paths[0], notes)
@@ -70,8 +69,7 @@ def _listed(listing: Path) -> list[Path]:
     names = [name.replace("\\", "/") for name in names if name and not name.startswith("*")]
     if len(names) != len(ROLES):
         raise InputError(
-            f"{listing}: expected the names of the core, time and stoch files, one a line, "
-            f"but found {len(names)} lines"
+            f"{listing}: expected the names of the core, time and stoch files, one a line, but found {len(names)} lines"
         )
     return _in_order([listing.parent / name for name in names])
 

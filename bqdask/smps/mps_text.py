@@ -65,9 +65,7 @@ def write_lp(file: TextIO, lp: MpsLP) -> None:
     write_lines(file, f"    {RHS_SET:8}  {{:8}}  {{}}\n", lp.row_names[lp.rhs != 0], lp.rhs[lp.rhs != 0])
     if lp.has_range.any():
         file.write("RANGES\n")
-        write_lines(
-            file, f"    {RANGE_SET:8}  {{:8}}  {{}}\n", lp.row_names[lp.has_range], lp.ranges[lp.has_range]
-        )
+        write_lines(file, f"    {RANGE_SET:8}  {{:8}}  {{}}\n", lp.row_names[lp.has_range], lp.ranges[lp.has_range])
     _write_bounds(file, lp)
     file.write("ENDATA\n")
 
@@ -86,9 +84,7 @@ def _write_columns(file: TextIO, lp: MpsLP) -> None:
     row_names = np.concatenate([np.full(len(priced), OBJECTIVE_NAME, object), lp.row_names[lp.rows]])
     values = np.concatenate([lp.c[priced], lp.values])
     file.write("COLUMNS\n")
-    write_lines(
-        file, "    {:8}  {:8}  {}\n", lp.column_names[columns[order]], row_names[order], values[order]
-    )
+    write_lines(file, "    {:8}  {:8}  {}\n", lp.column_names[columns[order]], row_names[order], values[order])
 
 
 def _write_bounds(file: TextIO, lp: MpsLP) -> None:

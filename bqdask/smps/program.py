@@ -97,9 +97,7 @@ class StochasticProgram:
         paths = []
         for path in range(count):
             nodes = [0] + [path] * (self.stages - 1)
-            known = [
-                Layer.single(at.values, at.outcome[node]) for at, node in zip(layers, nodes, strict=True)
-            ]
+            known = [Layer.single(at.values, at.outcome[node]) for at, node in zip(layers, nodes, strict=True)]
             paths.append(History([own[node] for own, node in zip(lps, nodes, strict=True)], known))
         return paths
 
@@ -107,19 +105,13 @@ class StochasticProgram:
         return branching(sample, [self.process.branches(stage) for stage in range(first_stage, self.stages)])
 
     def _draw(self, layers: list[Layer], children: list[int], sampler: Sampler, max_nodes: int) -> None:
-        check_size(
-            self._size(list(accumulate([1] * len(layers) + children, mul))), max_nodes, str(self.files[-1])
-        )
+        check_size(self._size(list(accumulate([1] * len(layers) + children, mul))), max_nodes, str(self.files[-1]))
         for count in children:
-            layers.append(
-                self.process.draw_next(layers, count, partial(sampler.points, layers[-1].nodes, count))
-            )
+            layers.append(self.process.draw_next(layers, count, partial(sampler.points, layers[-1].nodes, count)))
 
     def _size(self, node_counts: Sequence[int]) -> TreeSize:
         stages, memory = [], 0
-        per_stage = zip(
-            self.period_names, self.templates, node_counts, self.process.outcome_counts(), strict=True
-        )
+        per_stage = zip(self.period_names, self.templates, node_counts, self.process.outcome_counts(), strict=True)
         for name, template, nodes, outcomes in per_stage:
             stages.append(
                 StageSize(name, nodes, len(template.row_names), len(template.column_names), template.nonzeros)

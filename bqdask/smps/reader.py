@@ -81,9 +81,7 @@ def load_smps(
     return _load([core, time, stoch], maximize, relax_integers, normalize)
 
 
-def _load(
-    given: list[PathLike | None], maximize: bool, relax_integers: bool, normalize: bool
-) -> StochasticProgram:
+def _load(given: list[PathLike | None], maximize: bool, relax_integers: bool, normalize: bool) -> StochasticProgram:
     notes: list[str] = []
     try:
         paths = locate([path for path in given if path is not None], notes)

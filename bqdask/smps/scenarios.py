@@ -28,9 +28,7 @@ class Changes(NamedTuple):
     value: Floats  # (change,)
 
 
-def scenario_values(
-    scenarios: ScenarioList, period: int, core_values: Floats, changes: Changes
-) -> tuple[Floats, Ints]:
+def scenario_values(scenarios: ScenarioList, period: int, core_values: Floats, changes: Changes) -> tuple[Floats, Ints]:
     """The data (node, entry) of a period's nodes, in the order of their owners, and each scenario's node."""
     owns = scenarios.branch <= period
     owner = np.where(owns, np.arange(len(owns)), scenarios.parent)

@@ -2,26 +2,18 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
 from dataclasses import dataclass
-from decimal import Decimal
 from numbers import Real
-from pathlib import Path
 from typing import NamedTuple
 
-import psutil
-
 from bqdask.errors import InputError
+from bqdask.memory import check_memory, show_count
 
 # Fourteen times the nodes of pltexpA5_16. Building this many takes a few seconds and about a gigabyte.
 MAX_NODES = 1_000_000
 # Measured: networkx's dictionaries for a node and its edge; a NodeLP with its array headers.
 BYTES_PER_NODE = 900
 BYTES_PER_LP = 700
-# Longer counts are easier to read with an exponent.
-_LARGEST_SPELLED_OUT = 10**12
-# A container's limit, in versions 2 and 1 of cgroups. psutil sees the host's memory only.
-_CONTAINER_LIMITS = (Path("/sys/fs/cgroup/memory.max"), Path("/sys/fs/cgroup/memory/memory.limit_in_bytes"))
 
 SAMPLE_ADVICE = "--sample N (sample=N) draws a smaller tree, with N children for each node of a random stage"
 
@@ -75,25 +67,3 @@ def check_size(size: TreeSize, max_nodes: int, origin: str) -> None:
             f"{SAMPLE_ADVICE}; --max-nodes (max_nodes=) raises the limit"
         )
     check_memory(size.memory, f"{origin}: building the tree of {size}", SAMPLE_ADVICE)
-
-
-def check_memory(needed: int, task: str, advice: str) -> None:
-    available = available_memory()
-    if needed > available:
-        raise InputError(
-            f"{task} needs about {show_count(needed // 10**6)} MB of memory, "
-            f"and {show_count(available // 10**6)} MB are available. {advice}"
-        )
-
-
-def available_memory() -> int:
-    available = psutil.virtual_memory().available
-    for limit in _CONTAINER_LIMITS:
-        with suppress(OSError, ValueError):  # no such file, or it says "max"
-            available = min(available, int(limit.read_text()) - psutil.Process().memory_info().rss)
-    return available
-
-
-def show_count(count: int) -> str:
-    # A count can be too large for a float.
-    return f"{count:,}" if count < _LARGEST_SPELLED_OUT else f"{Decimal(count):.3e}"

@@ -48,9 +48,7 @@ def write_smps(tree: nx.DiGraph, path: PathLike) -> Path:
     tables, name = stage_tables(flat), safe_name(str(tree.name or "TREE"))
     with ExitStack() as renames, ExitStack() as closes:
         temporaries = [renames.enter_context(atomic_path(target)) for target in paths]
-        listing, core, time, stoch = (
-            closes.enter_context(open(file, "w", encoding="utf-8")) for file in temporaries
-        )
+        listing, core, time, stoch = (closes.enter_context(open(file, "w", encoding="utf-8")) for file in temporaries)
         listing.writelines(f"{target.name}\n" for target in paths[1:])
         arrays = {key: np.concatenate([table.core[key] for table in tables]) for key in tables[0].core}
         write_lp(core, MpsLP(name, flat.sense, flat.lp(0).constant, **arrays))
@@ -118,9 +116,7 @@ def _write_blocks(file: TextIO, tree: FlatTree, tables: list[StageTable]) -> Non
         if table.labels:
             texts, start = _entry_lines(table), tree.stage_start[stage]
             for child in range(tree.child_count[tree.parent[start]]):
-                file.write(
-                    f" BL BLOCK{stage + 1:<3}  {_period(stage):8}  {tree.conditional[start + child]}\n"
-                )
+                file.write(f" BL BLOCK{stage + 1:<3}  {_period(stage):8}  {tree.conditional[start + child]}\n")
                 file.write(texts[table.variant[child]])
 
 
@@ -145,9 +141,7 @@ def _write_scenarios(file: TextIO, tree: FlatTree, tables: list[StageTable], nam
         if parent < 0 or owner[parent] != scenario:
             origin = "ROOT" if parent < 0 else names[owner[parent]]
             probability = tree.probability[first_leaf + scenario]
-            file.write(
-                f" SC {names[scenario]:8}  {origin:8}  {probability:<12}   {_period(tree.stage[node])}\n"
-            )
+            file.write(f" SC {names[scenario]:8}  {origin:8}  {probability:<12}   {_period(tree.stage[node])}\n")
         file.write(text_of_node[node])
         if has_random_constant and node >= first_leaf:
             file.write(f"    {RHS_SET:8}  {OBJECTIVE_NAME:8}  {-constant[node]}\n")

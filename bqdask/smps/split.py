@@ -71,9 +71,7 @@ def split_core(core: Core, periods: Periods, entries: Sequence[Entry], files: st
 def _matrices(core: Core, entries: Sequence[Entry], rows: _Axis, columns: _Axis) -> list[dict[int, Matrix]]:
     """Each period's matrices by lag. A random entry is in the pattern even where its value is zero."""
     coefficients = {place: value for place, value in core.coefficients.items() if value and place[0] >= 0}
-    coefficients |= {
-        (entry.row, entry.column): entry.core_value for entry in entries if entry.kind == "matrix"
-    }
+    coefficients |= {(entry.row, entry.column): entry.core_value for entry in entries if entry.kind == "matrix"}
     row, column = np.array(list(coefficients), np.int64).reshape(-1, 2).T
     period, lag = rows.period[row], rows.period[row] - columns.period[column]
     order = np.lexsort((column, row, lag, period))

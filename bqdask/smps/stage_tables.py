@@ -56,9 +56,7 @@ def stage_tables(tree: FlatTree) -> list[StageTable]:
             matrices, which = distinct([lp.matrices.get(lag, empty) for lp in lps])
             rows, columns, values = _on_one_pattern(matrices)
             columns += column_start[stage - lag]
-            table.add_varying(
-                "    {:8}  {:8}", [all_columns[columns], table.core["row_names"][rows]], values, which
-            )
+            table.add_varying("    {:8}  {:8}", [all_columns[columns], table.core["row_names"][rows]], values, which)
             parts.append((rows + row_start[stage], columns, values[0]))
         for name, pieces in zip(("rows", "columns", "values"), zip(*parts, strict=True), strict=True):
             table.core[name] = np.concatenate(pieces)
@@ -78,9 +76,7 @@ def _distinct_lps(tree: FlatTree, start: int, end: int) -> tuple[list[NodeLP], I
                 f"and {first.columns}; {_USE_MPS}"
             )
     if any((lp.row_names, lp.column_names) != (first.row_names, first.column_names) for lp in lps):
-        message = (
-            f"the nodes in the stage of {tree.nodes[start]!r} differ in their names; all get that node's"
-        )
+        message = f"the nodes in the stage of {tree.nodes[start]!r} differ in their names; all get that node's"
         warnings.warn(message, InputWarning, stacklevel=2)
     return lps, variant
 
@@ -94,9 +90,7 @@ def _add_columns(table: StageTable, lps: list[NodeLP], names: np.ndarray) -> Non
     ):
         arrays, which = distinct([getattr(lp, vector) for lp in lps])
         table.core[vector] = arrays[0]
-        table.add_varying(
-            layout, [names], np.array(arrays) if vector == "c" else finite(np.array(arrays)), which
-        )
+        table.add_varying(layout, [names], np.array(arrays) if vector == "c" else finite(np.array(arrays)), which)
 
 
 def _add_rows(table: StageTable, lps: list[NodeLP], names: np.ndarray) -> None:

@@ -91,9 +91,7 @@ class Stagewise:
 
     def draw_next(self, layers: Sequence[Layer], children: int, draw: Draw) -> Layer:
         nodes = layers[-1].nodes * children
-        values = np.hstack(
-            [np.empty((nodes, 0)), *(law.quantiles(draw()) for law in self._laws[len(layers)])]
-        )
+        values = np.hstack([np.empty((nodes, 0)), *(law.quantiles(draw()) for law in self._laws[len(layers)])])
         return equally_likely(layers[-1], children, np.arange(nodes), values)
 
     def data(self, layers: Sequence[Layer], period: int) -> tuple[Floats, Ints]:

@@ -54,9 +54,7 @@ class Template:
         """How many numbers an LP may hold that it does not share with the period's other LPs."""
         arrays = [*self.vectors.values(), *(slots for _, slots in self.matrices.values())]
         row_bounds_vary = bool(self.vectors["rhs"].entries or self.vectors["range"].entries)
-        return sum(len(slots.base) for slots in arrays if slots.entries) + row_bounds_vary * len(
-            self.row_names
-        )
+        return sum(len(slots.base) for slots in arrays if slots.entries) + row_bounds_vary * len(self.row_names)
 
     def stamp(self, values: Floats) -> list[NodeLP]:
         """An LP for each row of values (outcome, entry). Equal arrays, and equal LPs, are one object."""
@@ -79,9 +77,7 @@ class Template:
         lower, upper = row_bounds(self.row_types, rhs, ranges)
         self._refuse_impossible("row", self.row_names, lower, upper)
         lowers = _sharing_rows(lower)
-        return list(
-            zip(lowers, lowers if np.array_equal(lower, upper) else _sharing_rows(upper), strict=True)
-        )
+        return list(zip(lowers, lowers if np.array_equal(lower, upper) else _sharing_rows(upper), strict=True))
 
     def _matrices(self, values: Floats) -> list[dict[int, Matrix]]:
         by_lag = [_variants(matrix, slots, values) for matrix, slots in self.matrices.values()]
@@ -97,8 +93,7 @@ class Template:
             at = tuple(np.argwhere(impossible)[0])
             lower, upper = np.broadcast_arrays(lower, upper)
             raise InputError(
-                f"{self.origin}: {kind} {names[at[1]]} has the impossible bounds "
-                f"[{lower[at]:g}, {upper[at]:g}]"
+                f"{self.origin}: {kind} {names[at[1]]} has the impossible bounds [{lower[at]:g}, {upper[at]:g}]"
             )
 
 

@@ -13,6 +13,7 @@ from bqdask.arrays import Floats, Ints
 from bqdask.bq.normal import Eliminate, Factor, Substitute, System
 from bqdask.errors import InputError
 from bqdask.model.tree import FlatTree, flatten
+from bqdask.plan.batch import Batch
 from bqdask.plan.groups import Group, find_groups
 from bqdask.plan.plan import compile_plan
 from bqdask.plan.recovery import scatter
@@ -45,9 +46,7 @@ class Factors:
 
     def __init__(self, tree: FlatTree, d: Floats, backend: Backend) -> None:
         self._backend: Backend | None = backend
-        self._plan = compile_plan(
-            tree, list(map(_matrix_alone, find_groups(tree))), backend.partitions, reduce=False
-        )
+        self._plan = compile_plan(tree, list(map(_matrix_alone, find_groups(tree))), backend.partitions, reduce=False)
         self._runner = backend.runner(self._plan)
         backend.callback(self._runner.close)
         self._system = self._runner.put([self._system_of(part, d) for part in range(len(self._plan.parts))])
@@ -102,15 +101,12 @@ class Factors:
         system = System(*np.zeros((3, plan.parts[part].forest.sizes.vector)))
         for batch in plan.batches[part]:
             group, program = plan.groups[batch.group], plan.programs[batch.group]
-            lineage = [group.nodes[batch.members]]
-            for _ in range(group.lag.max(initial=0)):
-                lineage.append(tree.parent[lineage[-1]])
-            terms = d[tree.column_start[lineage].T[:, group.lag] + group.column]
-            terms *= group.values.for_variants(group.variant[batch.members]).table() ** 2
-            rows = (np.arange(len(terms))[:, None] * group.rows + group.row).ravel()
-            normal = np.bincount(rows, terms.ravel(), len(terms) * group.rows).reshape(len(terms), group.rows)
-            normal = normal * plan.scaling.row[plan.skeleton.rows(batch.group)] ** 2
-            own = d[tree.column_start[lineage[0], None] + np.arange(group.columns)]
+            columns, values = group.matrices(tree, batch.members)
+            nodes = group.nodes[batch.members, None]
+            rows = (np.arange(len(nodes))[:, None] * group.rows + group.row).ravel()
+            sums = np.bincount(rows, (d[columns] * values**2).ravel(), len(nodes) * group.rows)
+            normal = sums.reshape(len(nodes), group.rows) * plan.scaling.row[plan.skeleton.rows(batch.group)] ** 2
+            own = d[tree.column_start[nodes] + np.arange(group.columns)]
             own /= plan.scaling.column[plan.skeleton.columns(batch.group)] ** 2
 
             first_x, lanes = program.layout.size - group.columns, self._lanes(part, batch, *system)
@@ -138,7 +134,7 @@ class Factors:
             table = table * plan.scaling.row[plan.skeleton.rows(batch.group)]
             scatter(dy, plan.tree.row_start, group.nodes[batch.members], table)
 
-    def _lanes(self, part: int, batch: Any, *vectors: Floats) -> list[Floats]:
+    def _lanes(self, part: int, batch: Batch, *vectors: Floats) -> list[Floats]:
         return [self._plan.lanes(part, batch, vector) for vector in vectors]
 
 
@@ -184,9 +180,7 @@ def _matrix_alone(group: Group) -> Group:
     """Equality rows and free columns, which the standard form leaves as they are."""
     zero, infinite = Varying(np.zeros(group.rows)), np.full(group.columns, np.inf)
     costs = Varying(np.zeros(group.columns))
-    return group._replace(
-        c=costs, lower=Varying(-infinite), upper=Varying(infinite), row_lower=zero, row_upper=zero
-    )
+    return group._replace(c=costs, lower=Varying(-infinite), upper=Varying(infinite), row_lower=zero, row_upper=zero)
 
 
 def _joined(tree: FlatTree, start: Ints, vectors: Mapping[Hashable, ArrayLike], name: str) -> Floats:
@@ -206,7 +200,5 @@ def _joined(tree: FlatTree, start: Ints, vectors: Mapping[Hashable, ArrayLike], 
         raise InputError(f"{name} has an entry for node {node!r}, which is not in the tree")
     flat = np.concatenate(arrays)
     for place in np.flatnonzero(~np.isfinite(flat)):
-        raise InputError(
-            f"node {tree.nodes[start.searchsorted(place, 'right') - 1]!r}: {name} holds {flat[place]}"
-        )
+        raise InputError(f"node {tree.nodes[start.searchsorted(place, 'right') - 1]!r}: {name} holds {flat[place]}")
     return flat

@@ -68,8 +68,8 @@ def _disprove(session: Session, problem: Problem, tolerance: float) -> Verdict |
             residual = float(judge.misses(x)[1].max(initial=0.0))
             if residual <= tolerance:
                 ray = _find_ray(session, judge)
-                return ray and Verdict("unbounded", ray, point, residual)
-            if farkas := judge.infeasibility(x, duals, tolerance):
+                return Verdict("unbounded", ray, point, residual) if ray else None
+            if farkas := judge.infeasibility(x, duals, judge.for_all_rows(row_scale), tolerance):
                 return Verdict("infeasible", farkas, point, residual)
     return None
 

@@ -30,17 +30,13 @@ def check(seed):
     faults = []
     for name, judge in judges.items():
         if result.status != judge.status:
-            faults.append(
-                f"{result.status} after {result.iterations} iterations, but {name} is {judge.status}"
-            )
+            faults.append(f"{result.status} after {result.iterations} iterations, but {name} is {judge.status}")
         elif judge.status == "optimal" and not error(result.objective, judge.objective) <= TOLERANCE:
             faults.append(f"the optimum is {result.objective:.10g}, but {name} has {judge.objective:.10g}")
     if result.status != planted.status:
         return faults[:1]
     if result.status != "optimal" and str(float(result.objective)) != str(float(planted.objective)):
-        faults.append(
-            f"{result.status}, so the objective should be {planted.objective}, not {result.objective}"
-        )
+        faults.append(f"{result.status}, so the objective should be {planted.objective}, not {result.objective}")
     return faults + result_faults(tree, result, planted.units)
 
 

@@ -127,9 +127,7 @@ def test_duals_and_reduced_costs_are_the_marginals_of_linprog(sense):
     assert result.objective == close_to(sign * reference.fun)
     assert result.x.flat == close_to(reference.x)
     assert result.duals.flat == close_to(sign * duals)
-    assert result.reduced_costs.flat == close_to(
-        sign * (reference.lower.marginals + reference.upper.marginals)
-    )
+    assert result.reduced_costs.flat == close_to(sign * (reference.lower.marginals + reference.upper.marginals))
 
 
 def test_a_chain_of_5000_stages_solves():

@@ -37,7 +37,7 @@ def test_a_tree_that_does_not_fit_in_memory_is_refused(tmp_path):
 
 def test_a_containers_memory_limit_counts(tmp_path, monkeypatch):
     limit = tmp_path / "memory.max"
-    monkeypatch.setattr("bqdask.smps.size._CONTAINER_LIMITS", [limit])
+    monkeypatch.setattr("bqdask.memory._CONTAINER_LIMITS", [limit])
     limit.write_text("max\n")
     assert len(read(tmp_path)) == 7
     limit.write_text(f"{psutil.Process().memory_info().rss + 10**8}\n")

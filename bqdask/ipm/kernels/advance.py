@@ -38,7 +38,7 @@ def advance(
     settings: Settings,
     out: Arrays,
 ) -> None:
-    for turn in range(frame.count):
+    for turn in range(frame.turns):
         block = open_block(frame, lanes, turn)
         before, nodes = open_nodes(block, forms, old), open_nodes(block, forms, new)
         dv, dz = lanes_at(direction.v, block.at.vector, lanes), lanes_at(direction.z, nodes.pair_at, lanes)

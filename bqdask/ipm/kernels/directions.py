@@ -38,7 +38,7 @@ def predict(
     reach: Address,
 ) -> None:
     """Finish the affine direction, and set up Mehrotra's corrector. Only a leaf can eliminate that at once."""
-    for turn in range(frame.count):
+    for turn in range(frame.turns):
         block = open_block(frame, lanes, turn)
         nodes, layout, at = open_nodes(block, forms, iterate), block.layout, block.at.vector
         v, z, weight, signed = nodes.v, nodes.z, nodes.weight[0], nodes.form.signed
@@ -81,7 +81,7 @@ def correct(
     reach: Address,
 ) -> None:
     """Finish the direction that aims at `s z = target * w`, with this share of the second-order term."""
-    for turn in range(frame.count):
+    for turn in range(frame.turns):
         block = open_block(frame, lanes, turn)
         nodes, layout, at = open_nodes(block, forms, iterate), block.layout, block.at.vector
         u, dv = lanes_at(predictor, at, lanes), lanes_at(out.v, at, lanes)
@@ -119,7 +119,7 @@ def review(
     The residual is the unregularized system's, so this is also a step of iterative refinement. A target of
     zero asks for that alone. `out` gets the right-hand side, and the new `z ds + s dz`.
     """
-    for turn in range(frame.count):
+    for turn in range(frame.turns):
         block = open_block(frame, lanes, turn)
         nodes, layout, at = open_nodes(block, forms, iterate), block.layout, block.at.vector
         v, z, aim = nodes.v, nodes.z, target * nodes.weight[0]
@@ -155,7 +155,7 @@ def amend(
     reach: Address,
 ) -> None:
     """Finish the solve that `review` began, and add it to the direction."""
-    for turn in range(frame.count):
+    for turn in range(frame.turns):
         block = open_block(frame, lanes, turn)
         nodes, at = open_nodes(block, forms, iterate), block.at.vector
         u, before, dv = (

@@ -15,7 +15,7 @@ def blank(
     frame: Frame, lanes: tuple[int, ...], forms: Forms, iterate: Iterate, costs: Address, outbox: Address
 ) -> None:
     """A centered point that knows nothing of the rows; and `p c`, as a right-hand side."""
-    for turn in range(frame.count):
+    for turn in range(frame.turns):
         block = open_block(frame, lanes, turn)
         nodes, layout = open_nodes(block, forms, iterate), block.layout
         v, form, u = nodes.v, nodes.form, lanes_at(costs, block.at.vector, lanes)
@@ -53,7 +53,7 @@ def project(
 
     The affine direction from the blank point is the sum of the two solves, and `costs` is the second alone.
     """
-    for turn in range(frame.count):
+    for turn in range(frame.turns):
         block = open_block(frame, lanes, turn)
         nodes, layout, at = open_nodes(block, forms, iterate), block.layout, block.at.vector
         v, z, column, sign = nodes.v, nodes.z, nodes.column, nodes.sign
@@ -90,7 +90,7 @@ def price(
     sizes: Address,
 ) -> None:
     """The reduced costs: `p c - A'y` for a fixed column, and for any other the duals of its bounds."""
-    for turn in range(frame.count):
+    for turn in range(frame.turns):
         block = open_block(frame, lanes, turn)
         nodes = open_nodes(block, forms, iterate)
         g, layout, form = lanes_at(out, block.at.vector, lanes), block.layout, nodes.form

@@ -1,0 +1,45 @@
+"""The factor and solve kernels on their own, on one core, to hold against the machine's limits."""
+
+from collections.abc import Iterator
+from timeit import repeat
+from typing import Any
+
+import numpy as np
+
+from benchmarks.machine import TRIES
+from benchmarks.problems import load
+from benchmarks.runs import Run
+from bqdask.bq import kernels
+from bqdask.model.tree import flatten
+from bqdask.plan.groups import find_groups
+from bqdask.plan.plan import compile_plan
+
+
+def rates(problem: str) -> Iterator[Run]:
+    """Of one partition that holds all but the root. Bytes are the least that must cross the memory bus."""
+    tree = flatten(load(problem))
+    plan = compile_plan(tree, find_groups(tree), lambda work: 1)
+    forest = plan.parts[0].forest
+    diagonal, flops = np.zeros(forest.sizes.vector), 0.0
+    for batch in plan.batches[0]:
+        layout, lanes = plan.programs[batch.group].layout, plan.lanes(0, batch, diagonal)
+        lanes[:, : layout.rows], lanes[:, layout.rows + layout.border :] = 1.0, -1.0
+        heights = layout.height[: layout.pivots].astype(np.float64)
+        flops += len(batch.members) * float(heights @ (heights + 1))
+    factors, u, ports = forest.new_factor(), np.zeros(forest.sizes.vector), forest.new_ports(1)
+    yield Run("running")
+
+    def seconds(kernel: Any, *arguments: Any, downward: bool = False) -> float:
+        return min(repeat(lambda: forest.launch(kernel, *arguments, downward=downward), number=1, repeat=TRIES))
+
+    factoring = seconds(kernels.factor, diagonal, factors, forest.new_inbox([]))
+    solving = seconds(kernels.eliminate, factors, u, ports) + seconds(
+        kernels.substitute, factors, u, ports, downward=True
+    )
+    figures = {
+        "Factors, MB": factors.nbytes / 1e6,
+        "Factor, GFLOP/s": flops / factoring / 1e9,
+        "Factor, GB/s": (factors.nbytes + diagonal.nbytes) / factoring / 1e9,
+        "Solve, GB/s": 2 * (factors.nbytes + 2 * u.nbytes) / solving / 1e9,
+    }
+    yield Run("done", figures=figures)
