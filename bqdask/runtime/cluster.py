@@ -166,6 +166,9 @@ class ClusterRunner:
                 return work()
             except Disturbed:
                 continue
+            except Exception:
+                self._crew.check_connection()  # without one, Dask raises errors of many kinds
+                raise
         raise too_many_setbacks()
 
     def _take_stock(self, is_disturbed: bool) -> None:

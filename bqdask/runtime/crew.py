@@ -71,12 +71,15 @@ class Crew:
 
     def ask(self, question: str, **arguments: Any) -> Any:
         """Call one of the scheduler's handlers."""
+        self.check_connection()
         try:
-            if self.client.status != "running":
-                raise OSError(f"the Client is {self.client.status}")
             return self.client.sync(getattr(self.client.scheduler, question), **arguments)
         except OSError as error:
             raise ClusterError(f"lost the connection to the scheduler: {error}") from None
+
+    def check_connection(self) -> None:
+        if self.client.status != "running":
+            raise ClusterError(f"lost the connection to the scheduler: the Client is {self.client.status}")
 
     def _look(self) -> bool:
         threads = self.ask("ncores")

@@ -12,7 +12,7 @@ from bqdask.result.values import NodeValues
 from bqdask.runtime.faults import Impatient, Lost, Remote, despite_losses
 from bqdask.solver.problem import Problem, Vectors, vector_starts
 from bqdask.solver.remote_values import RemoteSolution, RemoteValues
-from bqdask.solver.safeguard import start_again
+from bqdask.solver.safeguard import fall_back, protect_best
 from bqdask.solver.session import Session, Stop
 from bqdask.solver.strategy import Verdict, decide
 
@@ -22,10 +22,9 @@ def conclude(session: Session, problem: Problem, tolerance: float, gather: bool)
         try:
             return _result(session, problem, _verdict(session, problem, tolerance), gather)
         except Lost:  # a run makes good its own losses, so this is a finished one's best iterate
-            problem.best = None
             if session.urgency():
                 raise Impatient from None
-            start_again(problem)
+            fall_back(problem)
             raise
 
     with session.backend.impatient_when(session.urgency), suppress(Impatient):
@@ -84,5 +83,7 @@ def _values(
     if gather or point or problem.best is None or not isinstance(runner, Remote):
         vectors = zip(vector_starts(tree), point or problem.gather(), strict=True)
         return [NodeValues(tree, start, flat) for start, flat in vectors], None
+    protect_best(problem)
+    problem.snapshot = None
     solution = RemoteSolution(problem, runner, problem.price(), session.backend.hand_over())
     return [RemoteValues(solution, field) for field in Vectors._fields], solution.close

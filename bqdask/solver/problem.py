@@ -32,6 +32,11 @@ def vector_starts(tree: FlatTree) -> tuple[Ints, Ints, Ints]:
     return tree.column_start, tree.row_start, tree.column_start
 
 
+class Snapshot(NamedTuple):
+    iterate: Any  # a handle, whose values are each on two workers
+    iteration: int
+
+
 @dataclass
 class Problem:
     plan: Plan
@@ -39,7 +44,8 @@ class Problem:
     units: Units
     phase: str
     checkpoints: CheckpointFolder | None = None
-    resumes: bool = True  # whether the next run starts from the checkpoint, if there is one
+    snapshot: Snapshot | None = None  # of the latest run
+    resumes: bool = True  # whether the next run starts from the snapshot or the checkpoint, if there is one
     best: Point | None = None  # of any run
 
     @property

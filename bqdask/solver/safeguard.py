@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import logging
 import math
+import time
 from typing import Any
 
 from bqdask.ipm.method import Point
 from bqdask.runtime.faults import MOST_SETBACKS, Remote, too_many_setbacks
-from bqdask.solver.problem import Problem
+from bqdask.solver.problem import Problem, Snapshot
 
-# The most iterations that a lost worker undoes. A snapshot takes about a fifth of an iteration's time.
-SNAPSHOT_INTERVAL = 5
+# Between two snapshots the solve works this many times as long as the last one took...
+WORK_PER_SNAPSHOT = 20
+# ...but for at least, and at most, this many iterations. The latter is the most that a lost worker undoes.
+SHORTEST_INTERVAL, LONGEST_INTERVAL = 5, 25
 
 _log = logging.getLogger("bqdask")
 
@@ -19,53 +22,58 @@ _log = logging.getLogger("bqdask")
 class Safeguard:
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        self._remote = problem.runner if isinstance(problem.runner, Remote) else None
-        self._snapshot: Any = None  # a handle
-        self._snapshot_iteration = 0
         self._least_error, self._setbacks = math.inf, 0
+        self._unprotected, self._affordable = 0, -math.inf  # iterations; and a time, on the monotonic clock
 
     def start(self) -> Any:
         """A handle for the iterate to start from, or None for Mehrotra's point."""
         problem = self._problem
         resumes, problem.resumes = problem.resumes, False
-        if self._snapshot is not None:
-            return self._snapshot
+        if resumes and problem.snapshot:
+            self._unprotected = LONGEST_INTERVAL  # the loss has left some of it without a copy
+            return problem.snapshot.iterate
+        problem.snapshot, self._unprotected = None, 0
         if resumes and problem.checkpoints and (iterates := problem.checkpoints.load(problem.plan)):
             return problem.runner.put(iterates)  # type: ignore[arg-type]
         return None
 
-    def protect(self, point: Point, number: int, iteration: int, is_last: bool) -> None:
-        """`number` counts from the last `start`, and `iteration` as the log does."""
+    def protect(self, point: Point, iteration: int, is_last: bool) -> None:
         problem = self._problem
         if point.errors.worst < self._least_error:
             self._least_error, self._setbacks = point.errors.worst, 0
         if problem.checkpoints and (is_last or problem.checkpoints.is_due):
             problem.checkpoints.save(problem.plan, problem.runner, point, iteration)
-        if self._remote is None:
-            return
-        if is_last and problem.best:
-            self._remote.snapshot(problem.best.iterate)
-        elif number % SNAPSHOT_INTERVAL == 0:
-            self._remote.snapshot(point.iterate)
-            self._snapshot, self._snapshot_iteration = point.iterate, iteration
+        began = time.monotonic()
+        interval = SHORTEST_INTERVAL if began >= self._affordable else LONGEST_INTERVAL
+        if isinstance(problem.runner, Remote) and self._unprotected >= interval and not is_last:
+            problem.runner.snapshot(point.iterate)
+            problem.snapshot, self._unprotected = Snapshot(point.iterate, iteration), 0
+            self._affordable = time.monotonic() + WORK_PER_SNAPSHOT * (time.monotonic() - began)
+        self._unprotected += 1
 
-    def fall_back(self) -> None:
-        """After a loss, prepare the next `start`."""
-        assert self._remote is not None
+    def note_loss(self) -> None:
         self._setbacks += 1
         if self._setbacks >= MOST_SETBACKS:
             raise too_many_setbacks()
-        problem = self._problem
-        if problem.best and not self._remote.holds(problem.best.iterate):
-            problem.best = None
-        if self._snapshot is not None and self._remote.holds(self._snapshot):
-            _log.warning(f"Going back to the snapshot of iteration {self._snapshot_iteration}.")
-        else:
-            self._snapshot = None
-            start_again(problem)
+        fall_back(self._problem)
 
 
-def start_again(problem: Problem) -> None:
-    has_checkpoint = problem.checkpoints and problem.checkpoints.path.exists()
-    _log.warning(f"No snapshot survived. Starting again from the {'checkpoint' if has_checkpoint else 'beginning'}.")
+def protect_best(problem: Problem) -> None:
+    """For a best iterate that will not be read at once."""
+    if isinstance(problem.runner, Remote) and problem.best:
+        problem.runner.snapshot(problem.best.iterate)
+
+
+def fall_back(problem: Problem) -> None:
+    """Forget what a loss has taken, and have the next run start from the latest iterate that is left."""
+    assert isinstance(problem.runner, Remote)
     problem.resumes = True
+    if problem.best and not problem.runner.holds(problem.best.iterate):
+        problem.best = None
+    if problem.snapshot and problem.runner.holds(problem.snapshot.iterate):
+        _log.warning(f"Going back to the snapshot of iteration {problem.snapshot.iteration}.")
+        return
+    cause = "No snapshot survived" if problem.snapshot else "There was no snapshot yet"
+    has_checkpoint = problem.checkpoints and problem.checkpoints.path.exists()
+    _log.warning(f"{cause}. Starting again from the {'checkpoint' if has_checkpoint else 'beginning'}.")
+    problem.snapshot = None

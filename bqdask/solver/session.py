@@ -17,7 +17,7 @@ from bqdask.result.records import Iteration, Status
 from bqdask.runtime.backend import Backend
 from bqdask.runtime.faults import Lost
 from bqdask.solver.problem import Problem
-from bqdask.solver.safeguard import Safeguard
+from bqdask.solver.safeguard import Safeguard, protect_best
 
 # A run that takes longer than this is better started again in another way.
 LONGEST_RUN = 300
@@ -56,7 +56,7 @@ class Session:
             try:
                 return self._iterate(problem, tuning, tolerance, Watch(tolerance, suspicious), guard)
             except Lost:
-                guard.fall_back()
+                guard.note_loss()
 
     def urgency(self) -> Status | None:
         """The reason, if any, to wait for nothing more."""
@@ -75,11 +75,13 @@ class Session:
             limit: Status | None = "iteration_limit" if self.iterations >= self.max_iter else self.urgency()
             is_stuck = watch.gives_up(point.measures, point.errors) or number >= LONGEST_RUN
             is_last = is_solved or is_stuck or limit is not None
-            guard.protect(point, number, self.iterations, is_last)
+            guard.protect(point, self.iterations, is_last)
             if is_last:
                 break
         if limit and not is_solved:
             raise Stop(limit)
+        if not is_solved or problem.phase != "optimize":
+            protect_best(problem)
         return is_solved
 
     def _log(self, problem: Problem, point: Point) -> None:

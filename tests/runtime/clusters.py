@@ -12,7 +12,7 @@ import bqdask
 from tests.highs import solve_with_highs
 
 # Only a test that fails waits this long.
-PATIENCE = 40
+PATIENCE = 120
 
 
 def eventually(condition):

@@ -13,7 +13,7 @@ import pytest
 from distributed import SchedulerPlugin
 
 import bqdask
-from bqdask.solver.safeguard import SNAPSHOT_INTERVAL
+from bqdask.solver.safeguard import SHORTEST_INTERVAL
 from tests.runtime.clusters import (
     PATIENCE,
     assert_optimal,
@@ -25,9 +25,14 @@ from tests.runtime.clusters import (
     production,
 )
 
-TREE = production()
+TREE = production((3, 4, 3))
 # A little under the tasks of one solve of it on two partitions.
 TASKS = 350
+
+
+@pytest.fixture(autouse=True)
+def _snapshots_whatever_they_cost(monkeypatch):
+    monkeypatch.setattr("bqdask.solver.safeguard.WORK_PER_SNAPSHOT", 0)
 
 
 def undisturbed(**options):
@@ -77,20 +82,28 @@ def test_a_worker_may_be_killed_at_any_moment(client, seed):
     with killing(client, seed % 2, lambda count, key: count > moment):
         result = bqdask.solve(TREE, scheduler=client, partitions=2)
     assert_optimal(result, TREE)
-    assert result.iterations <= undisturbed().iterations + SNAPSHOT_INTERVAL + 2
+    assert result.iterations <= undisturbed().iterations + SHORTEST_INTERVAL + 2
 
 
-def test_a_worker_may_be_killed_during_a_snapshot(client, caplog):
-    with killing(client, 0, lambda count, key: count > 150 and key[:2] == ("snapshot", "in")):
-        result = bqdask.solve(TREE, scheduler=client, partitions=2)
-    assert_optimal(result, TREE)
-    assert "Going back to the snapshot of iteration 0" in caplog.text
+def test_a_worker_may_be_killed_during_a_snapshot_or_while_the_solution_is_gathered(client, caplog):
+    with killing(client, 0, lambda count, key: key[:2] == ("snapshot", "in")):
+        assert_optimal(bqdask.solve(TREE, scheduler=client, partitions=2), TREE)
+    client.wait_for_workers(2, timeout=PATIENCE)
+    caplog.clear()
+    with killing(client, 1, lambda count, key: key[:2] == ("findy", "price")):
+        assert_optimal(bqdask.solve(TREE, scheduler=client, partitions=2), TREE)
+    assert "Going back to the snapshot" in caplog.text
 
 
-def test_a_worker_may_be_killed_while_the_solution_is_gathered(client):
-    with killing(client, 1, lambda count, key: key[:2] == ("send", "price")):
-        result = bqdask.solve(TREE, scheduler=client, partitions=2, max_iter=1)
-    assert_same_bits(result, undisturbed(max_iter=1))
+def test_an_ungathered_solution_outlives_a_worker(client):
+    with (
+        bqdask.solve(TREE, scheduler=client, partitions=2, max_iter=1, gather=False) as result,
+        killing(client, 0, lambda count, key: True),
+    ):
+        workers = set(client.nthreads())
+        client.submit(int, pure=False)
+        eventually(lambda: workers - set(client.nthreads()))
+        assert_same_bits(result, undisturbed(max_iter=1))
 
 
 def test_factors_are_made_again_after_a_loss(client):
@@ -136,7 +149,7 @@ def test_when_all_workers_are_gone_it_waits_and_starts_again(source, caplog, tmp
             TREE,
             scheduler=client,
             checkpoint=tmp_path if source == "checkpoint" else None,
-            callback=at(3, lambda: lose_all_workers(client)),
+            callback=at(SHORTEST_INTERVAL + 1, lambda: lose_all_workers(client)),
         )
         queue.join()
     assert_optimal(result, TREE)

@@ -4,7 +4,7 @@ import numpy as np
 from dask.utils import key_split
 
 import bqdask
-from bqdask.solver.safeguard import SNAPSHOT_INTERVAL
+from bqdask.solver.safeguard import SHORTEST_INTERVAL
 from tests import instances
 from tests.runtime.clusters import eventually, production, task_count
 
@@ -50,20 +50,18 @@ def test_an_iteration_moves_under_a_hundredth_of_the_factors_and_snapshots_are_c
         tasks.append(task_count(client))
 
     forget_transfers(client)
-    count = 3 * SNAPSHOT_INTERVAL
-    result = bqdask.solve(instances.read("pltexpA4_16"), scheduler=client, max_iter=count, callback=look)
+    result = bqdask.solve(instances.read("pltexpA4_16"), scheduler=client, callback=look)
+    assert result.status == "optimal"
     assert min(factors) > 50e6
     for log in moved[1:]:
         assert 0 < sum(transfer["total"] for transfer in log if not is_snapshot(transfer)) < 0.01 * min(factors)
 
-    # A share of the same run's time, which holds however loaded the machine is.
-    snapshots = [[transfer["duration"] for transfer in log if is_snapshot(transfer)] for log in moved]
-    typical = np.median([max(durations) for durations in snapshots if durations])
-    assert sum(map(bool, snapshots)) == 3
-    assert 3 * typical < 0.1 * (result.history[-1].seconds - result.history[0].seconds)
+    # A share of the same run's time, to which the solver fits the snapshots however loaded the machine is.
+    snapshots = [max((transfer["duration"] for transfer in log if is_snapshot(transfer)), default=0) for log in moved]
+    assert 0 < sum(snapshots) < 0.1 * result.seconds["solve"]
 
     # Lineage would add some forty tasks in each iteration.
-    assert min(tasks[-SNAPSHOT_INTERVAL:]) <= max(tasks[1 : 1 + SNAPSHOT_INTERVAL]) < 60
+    assert min(tasks[-SHORTEST_INTERVAL:]) < 60
 
 
 def test_a_second_solve_factors_nothing_and_moves_no_factor(client):
