@@ -15,6 +15,8 @@ PATIENCE = 15
 RUNAWAY = 1e5
 # Less is enough once one side is feasible.
 RUNAWAY_WHEN_FEASIBLE, FEASIBLE = 1e2, 1e-6
+# The first iterations' objectives mean nothing.
+SETTLING = 5
 
 
 class Errors(NamedTuple):
@@ -62,26 +64,32 @@ class Units(NamedTuple):
 
 
 class Watch:
-    """Notices when the iterates have stopped getting anywhere."""
+    """Notices when the iterates have stopped getting anywhere, or, if `suspicious`, seem to follow a ray."""
 
     def __init__(self, tolerance: float, suspicious: bool) -> None:
         self._tolerance, self._suspicious = tolerance, suspicious
-        self._records = [math.inf] * (len(Errors._fields) + 1)
-        self._idle = 0
+        self._records = [math.inf] * len(Errors._fields)
+        self._least_complementarity = math.inf
+        self._seen = self._idle = 0
 
     def gives_up(self, measures: Measures, errors: Errors) -> bool:
-        if errors.worst == math.inf:
-            return True
-        self._idle += 1
-        for kind, size in enumerate((*errors, measures.complementarity)):
-            done = (
-                self._records[kind] <= self._tolerance
-                if kind < len(errors)
-                else errors.slackness < 1e-3 * self._tolerance
-            )
-            if size < PROGRESS * self._records[kind] and not done:
-                self._records[kind], self._idle = size, 0
-        primal, dual = measures.primal_objective, measures.dual_objective
-        runaway = RUNAWAY_WHEN_FEASIBLE if min(errors.primal, errors.dual) < FEASIBLE else RUNAWAY
-        crossed = dual - primal > runaway * (1 + min(abs(primal), abs(dual)))
-        return self._idle >= PATIENCE or (self._suspicious and crossed)
+        self._seen += 1
+        self._idle = 0 if self._progresses(measures, errors) else self._idle + 1
+        runs_away = self._suspicious and self._seen > SETTLING and _objectives_cross(measures, errors)
+        return errors.worst == math.inf or self._idle >= PATIENCE or runs_away
+
+    def _progresses(self, measures: Measures, errors: Errors) -> bool:
+        progress = False
+        for kind, (error, record) in enumerate(zip(errors, self._records, strict=True)):
+            if record > self._tolerance and error < PROGRESS * record:
+                self._records[kind], progress = error, True
+        # While the objective falls as fast as the gap, only the absolute gap shows it.
+        if errors.slackness > self._tolerance and measures.complementarity < PROGRESS * self._least_complementarity:
+            self._least_complementarity, progress = measures.complementarity, True
+        return progress
+
+
+def _objectives_cross(measures: Measures, errors: Errors) -> bool:
+    primal, dual = measures.primal_objective, measures.dual_objective
+    runaway = RUNAWAY_WHEN_FEASIBLE if min(errors.primal, errors.dual) < FEASIBLE else RUNAWAY
+    return dual - primal > runaway * (1 + min(abs(primal), abs(dual)))

@@ -60,6 +60,10 @@ def _first_tuning(problem: Problem) -> Tuning:
 def _disprove(session: Session, problem: Problem, tolerance: float) -> Verdict | None:
     """Look for a certificate of infeasibility; and, once a feasible point is known, of unboundedness."""
     tree, groups = problem.plan.tree, problem.plan.groups
+    seen = [line for line in session.history if line.phase == problem.phase]
+    is_bounded = any(line.dual_residual <= tolerance for line in seen)
+    if is_bounded and any(line.primal_residual <= tolerance for line in seen):
+        return None
     judge = Judge(tree, groups)
     # The user's own units give the clearest diagnosis, and scaled rows the easier LP.
     for row_scale in (np.ones_like(judge.scaling.row), judge.scaling.row):
@@ -67,7 +71,7 @@ def _disprove(session: Session, problem: Problem, tolerance: float) -> Verdict |
             point = Vectors(x, np.full(tree.rows, np.nan), np.full(tree.columns, np.nan))
             residual = float(judge.misses(x)[1].max(initial=0.0))
             if residual <= tolerance:
-                ray = _find_ray(session, judge)
+                ray = None if is_bounded else _find_ray(session, judge)
                 return Verdict("unbounded", ray, point, residual) if ray else None
             if farkas := judge.infeasibility(x, duals, judge.for_all_rows(row_scale), tolerance):
                 return Verdict("infeasible", farkas, point, residual)
@@ -90,9 +94,9 @@ def _solutions(
     problem = session.open(compile_plan(tree, groups, session.backend.partitions), phase)
     try:
         for tuning in (_first_tuning(problem), *FALLBACKS):
-            solved = session.follow(problem, tuning, tolerance)
+            session.follow(problem, tuning, tolerance)
             yield problem.gather()
-            if solved:
+            if problem.error <= AUXILIARY_TOLERANCE:
                 break
     finally:
         problem.runner.close()

@@ -19,3 +19,12 @@ def test_a_public_problem_gets_its_listed_answer_with_proof(name):
     if result.status == "optimal":
         assert instances.error(result.objective, SMALL[name]["objective"]) <= TOLERANCE
     assert result_faults(tree, result) == []
+
+
+@instances.needs_instances
+@pytest.mark.parametrize("name", instances.manifest("hard"))
+def test_a_problem_without_a_reference_meets_the_optimality_conditions(name):
+    tree = instances.read(name)
+    result = bqdask.solve(tree)
+    assert result.status == "optimal"
+    assert result_faults(tree, result) == []
