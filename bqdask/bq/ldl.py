@@ -20,7 +20,7 @@ from bqdask.bq.block import (
     leave_for_children,
     take_from_parents,
 )
-from bqdask.bq.dense import add_to_term, eliminate_tail, factor_tail, substitute_tail
+from bqdask.bq.dense import add_to_term, eliminate_tail, factor_tail, substitute_tail, take_off_term
 from bqdask.bq.lanes import Lanes, lanes_at, prefetch, scalars
 from bqdask.bq.layout import PANEL
 from bqdask.bq.panels import update_by_panel, update_four_by_panel
@@ -76,8 +76,10 @@ def factor_block(block: Block, diagonal: Lanes, factors: Address, inboxes: Addre
 
         finished = (factor if j < layout.pivots else term) + indices[layout.value_at + j]
         if layout.tail < layout.pivots <= j:
-            column[pivot[j]] = d
-            add_to_term(scalars(finished + -1), scalars(column + pivot[j]), count[j] + 1, block.at.opens)
+            by_four = start + -3 * (j % PANEL)
+            if block.at.opens or seed_start[j] < seed_start[j + 1] or start[1] < start[3] or by_four[0] < by_four[1]:
+                column[pivot[j]] = d
+                add_to_term(scalars(finished + -1), scalars(column + pivot[j]), count[j] + 1, block.at.opens)
             continue
         below = row + indices[layout.row_at + j]
         for i in range(count[j]):
@@ -91,7 +93,9 @@ def factor_block(block: Block, diagonal: Lanes, factors: Address, inboxes: Addre
                 factor[j] = size
 
     if layout.tail < layout.pivots:
-        factor_tail(layout, indices, scalars(factor), scalars(term), scalars(term + layout.term_size))
+        scratch = scalars(term + layout.term_size)
+        factor_tail(layout, indices, scalars(factor), scratch)
+        take_off_term(layout, block.at, indices, scalars(factor), scalars(term), scratch)
     if block.at.closes:
         add_term_to_parents(block, inboxes, term)
 

@@ -7,6 +7,7 @@ A partition does both halves in one task. The crown above it does one half befor
 from __future__ import annotations
 
 import os
+import socket
 import threading
 import time
 from collections.abc import Callable, Sequence
@@ -101,4 +102,4 @@ def updy_down(sweep: Sweep, part: Any, above: Sent | None, slot: int, *inputs: A
 
 
 def _span(kind: str, start: float) -> Span:
-    return Span(kind, f"{os.getpid()}/{threading.current_thread().name}", start, time.time())
+    return Span(kind, f"{socket.gethostname()}/{os.getpid()}/{threading.current_thread().name}", start, time.time())

@@ -8,7 +8,7 @@ import numpy as np
 
 from bqdask.arrays import Floats, Ints, classes, offsets, ranges
 from bqdask.bq.block import WORK_VECTORS
-from bqdask.bq.dense import STRIP, TERM_STRIPS
+from bqdask.bq.dense import scratch_size
 from bqdask.bq.forest import Forest, Route, Run, Sizes
 from bqdask.bq.lanes import WIDE
 from bqdask.bq.layout import BLOCK, LAYOUT, LINK, PANEL, Table, aligned_offsets, tabulate
@@ -109,7 +109,7 @@ class Packer:
 
         # The scratch that `factor_block` lays out
         work = WORK_VECTORS * layout["length"] + PANEL * (layout["size"] + 1) + layout["term_size"]
-        work += TERM_STRIPS * STRIP * (layout["pivots"] - layout["tail"])
+        work += scratch_size(layout["pivots"] - layout["tail"], layout["steps"] - layout["pivots"])
         sizes = Sizes(
             vector=ends["vector"],
             factor=ends["factor"],

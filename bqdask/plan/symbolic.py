@@ -74,7 +74,7 @@ def analyse(structure: Structure) -> Analysis:
     entries = len(entry_row)
 
     fill = np.diff(order.columns.start)
-    sparse, arithmetic = _choose_tail(fill, len(border), structure.lanes)
+    sparse, arithmetic = _choose_tail(fill, len(border), len(order.remaining.members) // 2, structure.lanes)
     tail = bare + sparse
     owner: Ints = np.arange(bare, tail).repeat(fill[:sparse])
     below = step_of[order.columns.members[: len(owner)]]
@@ -175,18 +175,18 @@ def _order(structure: Structure, own: Bools, linked: Bools, deferred: Bools) -> 
     return _Order(np.flatnonzero(bare), pivots, columns, remaining, float((counts * counts).sum()) / 2)
 
 
-def _choose_tail(fill: Ints, border: int, lanes: int) -> tuple[int, float]:
+def _choose_tail(fill: Ints, border: int, term: int, lanes: int) -> tuple[int, float]:
     """How many pivots stay sparse, and the arithmetic. A dense tail rules out wide blocks, so it must beat them too."""
 
     def costs(count: Floats, multiply_add: float) -> Floats:
         return count * (multiply_add / 2 * count + ENTRY_COST)
 
     before = np.concatenate([[0.0], costs(fill.astype(np.float64), 1.0).cumsum()])
-    all_sparse = float(before[-1]) * min(1.0, WIDE_COST / lanes)
+    all_sparse = (float(before[-1]) + ENTRY_COST * term) * min(1.0, WIDE_COST / lanes)
     sparse = len(fill)
     if before[-1] >= SMALLEST_TAIL:
         after = costs(border + np.arange(len(fill), dtype=np.float64), DENSE_COST).cumsum()[::-1]
-        with_tail = before[:-1] + after + border**2 / 2
+        with_tail = before[:-1] + after + border**2 / 2 / lanes  # siblings share the dense term
         if with_tail.min() < all_sparse:
             sparse = int(with_tail.argmin())
     dense = border + np.arange(len(fill) - sparse, dtype=np.float64)
