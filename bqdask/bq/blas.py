@@ -1,9 +1,5 @@
-"""scipy's BLAS, called from kernels and held to one thread."""
+"""scipy's BLAS, called from kernels."""
 
-import threading
-from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
-from functools import cache
 from typing import Any
 
 from llvmlite import binding, ir
@@ -56,31 +52,3 @@ def dot(_: Any, x: Any, y: Any, n: Any) -> Any:
         return _call(builder, "ddot", _DOUBLE, n, x, _ONE, y, _ONE)
 
     return types.float64(x, y, _SIZE), emit
-
-
-_lock = threading.Lock()
-_limits: list[Any] = []  # one for each running task; the first remembers the setting to restore
-
-
-def single_threaded_blas(needed: bool) -> AbstractContextManager[None]:
-    """Dask supplies the parallelism, and the same bits need the same order of summation."""
-    return _limited() if needed else nullcontext()
-
-
-@contextmanager
-def _limited() -> Iterator[None]:
-    with _lock:
-        _limits.append(None if _limits else _controller().limit(limits=1, user_api="blas"))
-    try:
-        yield
-    finally:
-        with _lock:
-            if limit := _limits.pop():
-                limit.restore_original_limits()
-
-
-@cache
-def _controller() -> Any:
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()

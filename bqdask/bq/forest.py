@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bqdask.arrays import Floats, Ints
-from bqdask.bq.blas import single_threaded_blas
 from bqdask.bq.buffers import Buffers
 from bqdask.bq.lanes import NARROW, WIDE
 from bqdask.bq.layout import Table
 from bqdask.bq.pointers import Address
+from bqdask.bq.threads import single_threaded_blas
 
 
 class Run(NamedTuple):

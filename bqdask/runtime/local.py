@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from itertools import count
 from typing import Any
 
-import dask.threaded
+from dask.callbacks import Callback
+from dask.local import get_async, synchronous_executor
 from dask.task_spec import DataNode
 
 from bqdask.bq.tasks import Span, Sweep
+from bqdask.bq.threads import single_threaded_blas
 from bqdask.plan.plan import Plan
-from bqdask.runtime.graph import sweep_graph
+from bqdask.runtime.graph import SweepGraph, sweep_graph
 
 
 class LocalRunner:
@@ -20,21 +22,15 @@ class LocalRunner:
         self.spans: list[Span] = []
         self._children, self._parts = plan.children, plan.parts
         self._labels = map(str, count())
+        self._uses_blas = any(part.forest.has_dense_tail for part in plan.parts)
         parallel = threads > 1 and len(plan.parts) > 2
         self._pool = ThreadPoolExecutor(threads, "bqdask") if parallel else None
 
     def run(self, sweep: Sweep, *inputs: list[Any]) -> tuple[Any, ...]:
         parts, *held = ([DataNode(None, value) for value in values] for values in (self._parts, *inputs))
         graph = sweep_graph(sweep, next(self._labels), self._children, parts, held)
-        if self._pool:
-            wanted: Any = [graph.totals, *graph.results]
-            sent, *results = dask.threaded.get(graph.tasks, wanted, pool=self._pool)
-        else:
-            # The tasks are listed in an order that works, and Dask's ordering would double a small tree's time.
-            done: dict[Any, Any] = {}
-            for key, task in graph.tasks.items():
-                done[key] = task(done)
-            sent, results = done[graph.totals], [[done[key] for key in keys] for keys in graph.results]
+        with single_threaded_blas(self._uses_blas):  # once, and not in each task
+            sent, *results = self._compute(graph)
         self.spans += sent.spans
         return sent.content.totals, *map(list, results)
 
@@ -49,3 +45,20 @@ class LocalRunner:
             self._pool.shutdown(cancel_futures=True)
         for part in self._parts:
             part.forest.buffers.clear()
+
+    def _compute(self, graph: SweepGraph) -> Any:
+        wanted = [graph.totals, *graph.results]
+        if self._pool or Callback.active:
+            return get_async(self._submit, len(graph.tasks), graph.tasks, wanted, chunksize=1)
+        # The tasks are listed in an order that works, and scheduling them would double a small tree's time.
+        done: dict[Any, Any] = {}
+        for key, task in graph.tasks.items():
+            done[key] = task(done)
+        return done[graph.totals], *([done[key] for key in keys] for keys in graph.results)
+
+    def _submit(self, function: Callable[..., Any], batch: list[Any]) -> Future[Any]:
+        """Waking a thread takes longer than splitting a result, and gains nothing at the top of the crown."""
+        kind, *_, part = batch[0][0]
+        if self._pool and kind not in ("send", "keep") and part < len(self._parts) - 1:
+            return self._pool.submit(function, batch)
+        return synchronous_executor.submit(function, batch)
