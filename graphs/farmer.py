@@ -23,9 +23,7 @@ BEET_QUOTA = 6000  # tons that fetch the full price
 
 def build(size: int = 3) -> nx.DiGraph:
     """`size` equally likely harvests, from 20% below the mean yield to 20% above it."""
-    planting = bqdask.NodeLP(
-        PLANTING_COST, [[1, 1, 1]], row_upper=[ACRES], column_names=CROPS, row_names=["land"]
-    )
+    planting = bqdask.NodeLP(PLANTING_COST, [[1, 1, 1]], row_upper=[ACRES], column_names=CROPS, row_names=["land"])
     # For each crop: harvest + bought - sold >= feed.
     market = bqdask.NodeLP(
         c=[238, 210, -170, -150, -36, -10],

@@ -42,9 +42,7 @@ def month(stage: int, inflow: float, parent) -> pyo.ConcreteModel:
 
 def build(size: int = 5) -> nx.DiGraph:
     """`size` months, of which the first is normal."""
-    inflows = bqdask.tree_from_markov(
-        INFLOW["normal"], [INFLOW] * (size - 1), TRANSITION, start=TRANSITION[1]
-    )
+    inflows = bqdask.tree_from_markov(INFLOW["normal"], [INFLOW] * (size - 1), TRANSITION, start=TRANSITION[1])
     return bqdask.tree_from_pyomo(inflows, month)
 
 

@@ -18,9 +18,7 @@ SHORTFALL_PENALTY, SURPLUS_REWARD = 4, 1
 
 def build(size: int = 3) -> nx.DiGraph:
     """`size` investment periods, so `size + 1` stages and `2 ** size` scenarios."""
-    invest = bqdask.NodeLP(
-        [0, 0], [[1, 1]], b=[WEALTH], column_names=["stocks", "bonds"], row_names=["wealth"]
-    )
+    invest = bqdask.NodeLP([0, 0], [[1, 1]], b=[WEALTH], column_names=["stocks", "bonds"], row_names=["wealth"])
     # returns @ holdings - stocks - bonds = 0
     reinvest = invest.replace(A=[[-1, -1]], b=[0])
     # returns @ holdings + shortfall - surplus = goal

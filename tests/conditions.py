@@ -55,9 +55,7 @@ def optimality_faults(form, x, duals, reduced_costs, objective):
     faults = feasibility_faults(form, x)
 
     dual_size = columns.weight + abs(c) + abs(y) @ magnitudes
-    faults += rows.faults(
-        "dual sign", abs(sign * duals - y) / (rows.weight + rows.node_sums(abs(y))[rows.node])
-    )
+    faults += rows.faults("dual sign", abs(sign * duals - y) / (rows.weight + rows.node_sums(abs(y))[rows.node]))
     faults += columns.faults("reduced cost sign", abs(sign * reduced_costs - z) / dual_size)
     faults += columns.faults("dual residual", abs(c - y @ form.A - z) / dual_size)
 

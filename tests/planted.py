@@ -122,6 +122,4 @@ def _imply(lp, rng, path, left, right):
     """Add a row at `path[0]` which, with the rows and bounds of the path, implies `left'x <= right`."""
     row_weights, row_least = lp.rows.implied_bound(rng, lp.rows.of(*path))
     column_weights, column_least = lp.columns.implied_bound(rng, lp.columns.of(*path))
-    lp.add_rows(
-        path[0], left + row_weights @ lp.A + column_weights, -np.inf, right + row_least + column_least
-    )
+    lp.add_rows(path[0], left + row_weights @ lp.A + column_weights, -np.inf, right + row_least + column_least)

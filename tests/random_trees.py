@@ -160,9 +160,7 @@ def _draw(rng, kinds, count):
 
 
 def _column_kinds(rng, features, count):
-    return _draw(
-        rng, [LOWER, LOWER, *(COLUMN_KINDS[name] for name in COLUMN_KINDS if name in features)], count
-    )
+    return _draw(rng, [LOWER, LOWER, *(COLUMN_KINDS[name] for name in COLUMN_KINDS if name in features)], count)
 
 
 def _places(rng, features, kind, unit):
@@ -179,9 +177,7 @@ def _places(rng, features, kind, unit):
 def _values(rng, features, columns):
     """Values that put each lower bound at zero, unless bounds may be negative."""
     anywhere = rng.uniform(-4, 2, len(columns.kind))
-    return np.where(
-        np.isinf(columns.room[:, 0]) | ("negative bounds" in features), anywhere, columns.room[:, 0]
-    )
+    return np.where(np.isinf(columns.room[:, 0]) | ("negative bounds" in features), anywhere, columns.room[:, 0])
 
 
 def _vary(rng, features, template):

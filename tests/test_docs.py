@@ -19,9 +19,7 @@ ROOT = Path(__file__).parents[1]
 FENCE = re.compile(r"^( *)```(.*?)\n(.*?)^\1```", re.MULTILINE | re.DOTALL)
 SHELLS = {"sh", "bash", "shell", "console"}
 NOT_CODE = {"", "text", "json", "csv"}
-SET_UP = re.compile(
-    r"(\S*/)?(git|cd|source|\.|pip|pytest|ruff|mypy|python3? -m (venv|pip|pytest))( |$)|\S*\.ci/run"
-)
+SET_UP = re.compile(r"(\S*/)?(git|cd|source|\.|pip|pytest|ruff|mypy|python3? -m (venv|pip|pytest))( |$)|\S*\.ci/run")
 PROGRAM = re.compile(r"(\S*/)?(bqdask|python3?) ")
 SECONDS_FOR_A_COMMAND = 600  # the first may have to compile the kernels
 

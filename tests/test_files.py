@@ -48,9 +48,7 @@ def test_a_pipe_is_written_to_and_not_replaced(tmp_path):
     assert pipe.is_fifo()
 
 
-@pytest.mark.parametrize(
-    ("name", "cause"), [("absent/plan.csv", "there is no folder"), (".", "names a folder")]
-)
+@pytest.mark.parametrize(("name", "cause"), [("absent/plan.csv", "there is no folder"), (".", "names a folder")])
 def test_an_unwritable_path_is_refused_with_the_cause(tmp_path, name, cause):
     with pytest.raises(InputError, match=f"cannot write .*{cause}"):
         check_writable(tmp_path / name)

@@ -42,9 +42,7 @@ def farkas_weights(form):
     rows, columns = form.A.shape
     A = hstack([form.A, eye_array(rows), -eye_array(rows)], format="csr")
     bounds = [*zip(form.lower, form.upper, strict=True), *[(0, None)] * (2 * rows)]
-    return solve_form(
-        np.r_[np.zeros(columns), np.ones(2 * rows)], A, form, form.row_lower, form.row_upper, bounds
-    )[1]
+    return solve_form(np.r_[np.zeros(columns), np.ones(2 * rows)], A, form, form.row_lower, form.row_upper, bounds)[1]
 
 
 def steepest_ray(form):

@@ -29,9 +29,7 @@ def run(options: argparse.Namespace) -> int:
     if options.json:
         console.print_json(facts)
         return console.Exit.SUCCESS
-    console.print_facts(
-        {name.replace("_", " "): _text(value) for name, value in facts.items() if name != "periods"}
-    )
+    console.print_facts({name.replace("_", " "): _text(value) for name, value in facts.items() if name != "periods"})
     print()
     _print_periods(facts["periods"])
     if facts["nodes"] > options.max_nodes:

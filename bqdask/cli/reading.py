@@ -46,9 +46,7 @@ def add_reading_options(parser: argparse.ArgumentParser) -> None:
 
 def load_program(options: argparse.Namespace) -> StochasticProgram:
     if len(options.input) > 3:
-        raise InputError(
-            f"got {len(options.input)} files; give the core, time and stoch files of one problem"
-        )
+        raise InputError(f"got {len(options.input)} files; give the core, time and stoch files of one problem")
     return bqdask.load_smps(
         *options.input,
         maximize=options.maximize,
@@ -58,9 +56,7 @@ def load_program(options: argparse.Namespace) -> StochasticProgram:
 
 
 def build_tree(program: StochasticProgram, options: argparse.Namespace) -> nx.DiGraph:
-    return program.tree(
-        options.sample, seed=options.seed, sampling=options.sampling, max_nodes=options.max_nodes
-    )
+    return program.tree(options.sample, seed=options.seed, sampling=options.sampling, max_nodes=options.max_nodes)
 
 
 def refuse_overwriting_input(program: StochasticProgram, outputs: Iterable[PathLike]) -> None:
@@ -80,8 +76,5 @@ def size_facts(size: TreeSize) -> dict[str, int]:
 
 
 def headline(program: StochasticProgram, size: TreeSize) -> str:
-    counts = (
-        f"{count:,} {name.removesuffix('s') if count == 1 else name}"
-        for name, count in size_facts(size).items()
-    )
+    counts = (f"{count:,} {name.removesuffix('s') if count == 1 else name}" for name, count in size_facts(size).items())
     return f"{program.name}: {program.sense}imize over {', '.join(counts)}"

@@ -102,9 +102,7 @@ def _diagnosis(result: Result) -> dict[str, Any]:
         violations = [violation._asdict() for violation in certificate.violations[:LISTED_VIOLATIONS]]
         evidence = {"margin": certificate.margin, "violations": violations}
     else:
-        ray = [
-            {"node": node, "column": column, "value": value} for node, column, value in certificate.columns
-        ]
+        ray = [{"node": node, "column": column, "value": value} for node, column, value in certificate.columns]
         evidence = {"slope": certificate.slope, "ray": ray}
     return {"diagnosis": str(certificate), "certificate": evidence}
 
@@ -130,9 +128,7 @@ def _print_summary(result: Result, seconds: dict[str, float], after_log: bool) -
 def _print_decisions(decisions: dict[str, float]) -> None:
     largest = set(sorted(decisions, key=lambda name: -abs(decisions[name]))[:SHOWN_DECISIONS])
     if len(largest) < len(decisions):
-        print(
-            f"\nfirst stage: the {len(largest)} largest of {len(decisions):,}; --output FILE writes them all"
-        )
+        print(f"\nfirst stage: the {len(largest)} largest of {len(decisions):,}; --output FILE writes them all")
     else:
         print("\nfirst stage")
     console.print_facts({name: f"{value:.7g}" for name, value in decisions.items() if name in largest}, "  ")

@@ -30,9 +30,7 @@ def render(result: Result, title: str, variables: Sequence[str] | None, level: f
     sections, omitted = [], {}
     try:
         remark = "What to do now, before any uncertainty is resolved."
-        sections.append(
-            Section("decisions", "First-stage decisions", remark, [summary.first_stage_table(result)])
-        )
+        sections.append(Section("decisions", "First-stage decisions", remark, [summary.first_stage_table(result)]))
     except NothingToDraw as reason:
         omitted["First-stage decisions"] = str(reason)
     # A report looks the same whatever the user's matplotlibrc says.

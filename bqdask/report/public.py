@@ -49,9 +49,7 @@ def write_report(
         temporary.write_text(page, encoding="utf-8")
 
 
-def plot(
-    result: Result, kind: str, *, variables: str | Iterable[str] | None = None, level: float = 0.95
-) -> Figure:
+def plot(result: Result, kind: str, *, variables: str | Iterable[str] | None = None, level: float = 0.95) -> Figure:
     """One of the report's plots, as a matplotlib Figure that pyplot does not hold.
 
     `kind` is "cost", "variables", "tree", "convergence", "timeline" or "diagnosis". `level` is the CVaR's in
@@ -96,9 +94,7 @@ def _checked(result: Result, variables: str | Iterable[str] | None, level: float
     check_level(level)
     if variables is None:
         return None
-    names = (
-        [variables] if isinstance(variables, str) or not isinstance(variables, Iterable) else list(variables)
-    )
+    names = [variables] if isinstance(variables, str) or not isinstance(variables, Iterable) else list(variables)
     if not names or not all(isinstance(name, str) for name in names):
         raise InputError(f"variables must be one or more names, not {variables!r}")
     return names

@@ -39,9 +39,7 @@ class ByStage(NamedTuple):
         first, last = self.start[:-1], self.start[1:] - 1
         if share in (0, 1):
             return self.values[last if share else first]
-        return self.values[
-            self.reached.searchsorted(np.arange(len(first)) + share - ROUNDING).clip(first, last)
-        ]
+        return self.values[self.reached.searchsorted(np.arange(len(first)) + share - ROUNDING).clip(first, last)]
 
 
 def by_stage(tree: FlatTree, series: Series) -> ByStage:

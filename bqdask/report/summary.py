@@ -59,9 +59,7 @@ def cards(result: Result, level: float) -> list[Card]:
             ends = costs.values.min(), costs.values.max()
             best, worst = ends if tree.sense == "min" else reversed(ends)
             figures += [
-                Card(
-                    f"CVaR at {level:g}", number(costs.cvar), f"mean {noun} of the worst {percent(1 - level)}"
-                ),
+                Card(f"CVaR at {level:g}", number(costs.cvar), f"mean {noun} of the worst {percent(1 - level)}"),
                 Card("Worst scenario", number(worst), f"the best has {number(best)}"),
             ]
     return [*figures, Card("Scenarios", f"{tree.scenarios:,}", f"over {counted(tree.stages, 'stage')}")]

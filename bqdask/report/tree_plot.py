@@ -80,9 +80,7 @@ def _along(tree: FlatTree, path: list[int]) -> Sketch:
     lines: list[Floats] = [np.zeros(1)]
     for parent, followed in pairwise(path):
         children = _children(tree, parent)
-        shown = np.sort(
-            children[np.lexsort((-tree.conditional[children], children != followed))][:MOST_SIBLINGS]
-        )
+        shown = np.sort(children[np.lexsort((-tree.conditional[children], children != followed))][:MOST_SIBLINGS])
         nodes.append(shown)
         lines.append(1.5 * (np.arange(len(shown)) - (len(shown) - 1) / 2))
     return Sketch(np.concatenate(nodes), np.concatenate(lines))

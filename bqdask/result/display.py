@@ -38,8 +38,6 @@ def _aligned(cells: Mapping[str, str], indent: str) -> list[str]:
 
 def _table(title: str, cells: Mapping[str, str]) -> str:
     left = 'style="text-align: left"'
-    rows = "".join(
-        f"<tr><td {left}>{escape(name)}</td><td>{escape(text)}</td></tr>" for name, text in cells.items()
-    )
+    rows = "".join(f"<tr><td {left}>{escape(name)}</td><td>{escape(text)}</td></tr>" for name, text in cells.items())
     head = f'<tr><th colspan="2" {left}>{escape(title)}</th></tr>'
     return f"<table><thead>{head}</thead><tbody>{rows}</tbody></table>"

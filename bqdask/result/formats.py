@@ -162,9 +162,7 @@ def _check_version(version: object) -> None:
     if not isinstance(version, int | float) or not np.isfinite(version):
         raise ValueError("it is not a bqdask solution file")
     if version not in range(1, VERSION + 1):
-        raise ValueError(
-            f"its format has version {version:g}, and this bqdask reads up to {VERSION}: upgrade it"
-        )
+        raise ValueError(f"its format has version {version:g}, and this bqdask reads up to {VERSION}: upgrade it")
 
 
 def _solution(fields: dict[str, Any]) -> Solution:

@@ -17,12 +17,8 @@ def stock(stage, demand, parent):
     model.demand = pyo.Param(initialize=demand, mutable=True)
     model.buy = pyo.Var(["near", "far"], bounds=(0, 8))
     model.keep = pyo.Var(within=pyo.NonNegativeReals)
-    model.meet = pyo.Constraint(
-        expr=(parent.keep if parent else 0) + sum(model.buy.values()) - model.keep == demand
-    )
-    model.cost = pyo.Objective(
-        expr=(1 + stage) * model.buy["near"] + 2.5 * model.buy["far"] + 0.1 * model.keep + 1
-    )
+    model.meet = pyo.Constraint(expr=(parent.keep if parent else 0) + sum(model.buy.values()) - model.keep == demand)
+    model.cost = pyo.Objective(expr=(1 + stage) * model.buy["near"] + 2.5 * model.buy["far"] + 0.1 * model.keep + 1)
     return model
 
 

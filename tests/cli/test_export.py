@@ -17,9 +17,7 @@ def test_the_reading_options_shape_the_exported_tree(run, tmp_path):
     options = "--sample", "5,3", "--seed", 7, "--sampling", "mc", "--maximize", "--quiet"
     assert run("export", PLANT, *options, "--output", tmp_path / "drawn.smps") == (0, "", "")
     expected = bqdask.read_smps(PLANT, sample=[5, 3], seed=7, sampling="mc", maximize=True)
-    for found, wanted in zip(
-        *(contents(tree)[0] for tree in (bqdask.read_smps(tmp_path), expected)), strict=True
-    ):
+    for found, wanted in zip(*(contents(tree)[0] for tree in (bqdask.read_smps(tmp_path), expected)), strict=True):
         np.testing.assert_allclose(found, wanted, rtol=1e-14)
     assert bqdask.read_smps(tmp_path).graph["sense"] == "max"
 

@@ -15,9 +15,7 @@ def test_info_counts_a_sample(run):
 
 
 def test_info_counts_a_tree_that_is_too_large_to_build(run, tmp_path):
-    write_chain(
-        tmp_path, 71, "".join(f" RHS R{t} {value} 0.1\n" for t in range(1, 71) for value in range(10))
-    )
+    write_chain(tmp_path, 71, "".join(f" RHS R{t} {value} 0.1\n" for t in range(1, 71) for value in range(10)))
     assert run("info", tmp_path, "--json").json["scenarios"] == 10**70
     code, out, _ = run("info", tmp_path)
     assert code == 0 and "1.000e+70" in out and "--sample" in out

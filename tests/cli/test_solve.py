@@ -42,9 +42,7 @@ def test_an_infeasible_problem_names_the_row_that_is_missed(run, tmp_path):
     finished = run("solve", tmp_path, "--json")
     facts = finished.json
     assert (finished.code, facts["status"], facts["objective"]) == (1, "infeasible", None)
-    assert facts["certificate"]["violations"] == [
-        {"node": 2, "row": "R2", "amount": pytest.approx(15, abs=1e-4)}
-    ]
+    assert facts["certificate"]["violations"] == [{"node": 2, "row": "R2", "amount": pytest.approx(15, abs=1e-4)}]
     assert facts["diagnosis"] in run("solve", tmp_path).out
 
 

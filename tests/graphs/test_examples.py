@@ -105,9 +105,7 @@ def test_capacity_expansion_has_the_optimum_of_the_problem_stated_anew(periods):
             x.require(burnt <= gas)
             x.require(0.4 * wind + burnt + imported >= row.demand)
             new_wind, new_gas = x("wind", history), x("gas", history)
-            x.cost += row.probability * (
-                38 * new_wind + 30 * new_gas + row.gas_price * burnt + 140 * imported
-            )
+            x.cost += row.probability * (38 * new_wind + 30 * new_gas + row.gas_price * burnt + 140 * imported)
             wind, gas = wind + new_wind, gas + new_gas
     assert solved(capacity_expansion.build(periods)).objective == pytest.approx(x.optimum(), rel=1e-6)
 

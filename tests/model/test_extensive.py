@@ -13,9 +13,7 @@ def test_an_uneven_tree_gives_the_matrix_written_by_hand():
     # Added out of order: the extensive form is breadth-first.
     tree.add_node("deep", lp=NodeLP([8], [[9]], T={1: [[10]], 2: [[0, 11]]}, b=[4], constant=8))
     tree.add_node("root", lp=NodeLP([1, 2], [[1, 2]], row_upper=[1], upper=[5, 6], constant=1))
-    tree.add_node(
-        "left", lp=NodeLP([4], [[3], [0]], T=coo_array([[4, 0], [0, 5]]), row_lower=[2, 3], lower=None)
-    )
+    tree.add_node("left", lp=NodeLP([4], [[3], [0]], T=coo_array([[4, 0], [0, 5]]), row_lower=[2, 3], lower=None))
     tree.add_node("right", lp=NodeLP([4, 8], T=[[6, 7]], row_lower=[-1], row_upper=[7]))
     tree.add_node("rowless", lp=NodeLP([16]))
     tree.add_edge("root", "left", probability=0.25)

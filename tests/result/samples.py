@@ -12,18 +12,12 @@ from bqdask.result.values import NodeValues
 
 def sample_result(**changes):
     tree = nx.DiGraph(sense="max")
-    root = NodeLP(
-        [1, 2], [[1, 1]], row_upper=[9], constant=10, column_names=["=A1", "NA"], row_names=["'007"]
-    )
+    root = NodeLP([1, 2], [[1, 1]], row_upper=[9], constant=10, column_names=["=A1", "NA"], row_names=["'007"])
     tree.add_node("now", lp=root)
-    later = NodeLP(
-        [3], [[2]], T=[[1, 0]], row_upper=[8], column_names=['größe, "b"\r\n<i>'], row_names=["@x"]
-    )
+    later = NodeLP([3], [[2]], T=[[1, 0]], row_upper=[8], column_names=['größe, "b"\r\n<i>'], row_names=["@x"])
     tree.add_node(("wet", 1), lp=later)
     tree.add_node(-1, lp=later)
-    tree.add_node(
-        "deep", lp=NodeLP([4], T={2: [[0, 1]]}, b=[2], constant=1, column_names=["1e3"], row_names=[""])
-    )
+    tree.add_node("deep", lp=NodeLP([4], T={2: [[0, 1]]}, b=[2], constant=1, column_names=["1e3"], row_names=[""]))
     tree.add_weighted_edges_from([("now", ("wet", 1), 0.25), ("now", -1, 0.75), (-1, "deep", 1)])
     flat = flatten(tree)
     result = Result(

@@ -73,9 +73,7 @@ def test_a_problem_is_found_from_any_one_path(tmp_path):
     stoch.with_name("small.stoch.gz").write_bytes(gzip.compress(stoch.read_bytes()))
     stoch.unlink()
     listing = tmp_path / "list.smps"
-    listing.write_text(
-        "mes données/small.cor\r\nmes données\\small.TIME \r\n\r\nmes données/small.stoch.gz", "utf-16"
-    )
+    listing.write_text("mes données/small.cor\r\nmes données\\small.TIME \r\n\r\nmes données/small.stoch.gz", "utf-16")
     for given in ([str(folder)], [core], [listing], [tmp_path], [core, folder / "small.stoch.gz", time]):
         assert contents(bqdask.read_smps(*given)) == clean
 

@@ -31,9 +31,7 @@ def sides(tree, nodes):
 @pytest.mark.parametrize("sampling", ["lhs", "mc"])
 @pytest.mark.parametrize("sections", [INDEP + BLOCKS, SCENARIOS, EARLY], ids=["laws", "scenarios", "uniform"])
 def test_the_seed_alone_decides_the_tree(tmp_path, sections, sampling):
-    first, again, other = (
-        read(tmp_path, sections, sample=6, seed=seed, sampling=sampling) for seed in (1, 1, 2)
-    )
+    first, again, other = (read(tmp_path, sections, sample=6, seed=seed, sampling=sampling) for seed in (1, 1, 2))
     assert contents(first) == contents(again) != contents(other)
 
 
@@ -74,8 +72,7 @@ def test_different_laws_are_drawn_independently(tmp_path, sampling):
 def test_scenarios_are_drawn_conditionally_on_their_parent(tmp_path):
     tree = read(tmp_path, SCENARIOS, sample=[4, 5])
     families = Counter(
-        (*sides(tree, [node]), "".join(sorted(tree.nodes[leaf]["scenario"] for leaf in tree[node])))
-        for node in tree[0]
+        (*sides(tree, [node]), "".join(sorted(tree.nodes[leaf]["scenario"] for leaf in tree[node]))) for node in tree[0]
     )
     assert families == {(5, "AABBB"): 2, (6, "CCCCC"): 2}
 

@@ -145,9 +145,7 @@ def test_a_path_that_cannot_be_written_is_refused(tmp_path, write):
 
 
 @instances.needs_instances
-@pytest.mark.parametrize(
-    "name", ["fxm3_6", "sgpf5y3", "lands3-indep", "watc-16", "dakota", "app0110R", "e226"]
-)
+@pytest.mark.parametrize("name", ["fxm3_6", "sgpf5y3", "lands3-indep", "watc-16", "dakota", "app0110R", "e226"])
 def test_a_public_problem_survives_both_formats(tmp_path, name):
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*--normalize")
