@@ -2,9 +2,9 @@
 
 from bqdask.bq.block import open_block
 from bqdask.bq.forest import Frame
-from bqdask.bq.lanes import lanes_at
+from bqdask.bq.lanes import between, lanes_at, total
 from bqdask.bq.ldl import eliminate_block, factor_block, substitute_block, subtract_products
-from bqdask.bq.pointers import Address
+from bqdask.bq.pointers import Address, doubles_at
 from bqdask.jit import kernel
 
 
@@ -33,20 +33,37 @@ def substitute(frame: Frame, lanes: tuple[int, ...], factors: Address, u: Addres
 def subtract(
     frame: Frame,
     lanes: tuple[int, ...],
-    v: Address,
-    residual: Address,
-    size: Address,
+    diagonals: Address,
+    solution: Address,
+    residuals: Address,
     ports: Address,
     sizes: Address,
+    norms: Address,
 ) -> None:
+    """Turn b into the residual of `[[-1 / D, A'], [A, 0]]`, and add to the four sums of `normal.Residual`."""
     for turn in range(frame.turns):
         block = open_block(frame, lanes, turn)
-        at = block.at.vector
-        subtract_products(
-            block,
-            lanes_at(v, at, lanes),
-            lanes_at(residual, at, lanes),
-            lanes_at(size, at, lanes),
-            ports,
-            sizes,
-        )
+        layout, at, size = block.layout, block.at.vector, block.work
+        diagonal, v, r = lanes_at(diagonals, at, lanes), lanes_at(solution, at, lanes), lanes_at(residuals, at, lanes)
+        for i in range(layout.rows):
+            size[i] = abs(r[i])
+        for j in range(layout.rows, layout.size):
+            r[j] = -diagonal[j] * v[j]
+            size[j] = abs(r[j])
+        subtract_products(block, v, r, size, ports, sizes)
+
+        rows = row_terms = columns = column_terms = 0.0
+        for i in range(layout.rows):
+            rows += r[i] * r[i]
+            row_terms += size[i] * size[i]
+        for j in range(layout.rows, layout.rows + layout.border):
+            r[j] = 0.0
+        for j in range(layout.rows + layout.border, layout.size):
+            d = -1.0 / diagonal[j]
+            columns += d * r[j] * r[j]
+            column_terms += d * size[j] * size[j]
+        live, sums = between(0, block.at.nodes, v), doubles_at(norms, 0)
+        sums[0] += total(live, rows)
+        sums[1] += total(live, row_terms)
+        sums[2] += total(live, columns)
+        sums[3] += total(live, column_terms)

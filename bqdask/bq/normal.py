@@ -3,19 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from bqdask.arrays import Floats
 from bqdask.bq import kernels
-from bqdask.bq.forest import Message
+from bqdask.bq.forest import Forest, Message
 from bqdask.bq.tasks import Sweep
 
 
 class Residual(NamedTuple):
-    """The largest residuals of the two block rows, and the largest terms in them."""
+    """The squared norms of the two block rows' residuals, and of the terms in them."""
 
     rows: float
     row_terms: float
@@ -23,30 +22,22 @@ class Residual(NamedTuple):
     column_terms: float
 
     def merge(self, other: Residual) -> Residual:
-        return Residual(*np.maximum(self, other).tolist())
+        return Residual._make(mine + theirs for mine, theirs in zip(self, other, strict=True))
 
     @property
     def error(self) -> float:
-        return float(np.max([self.rows / (self.row_terms or 1.0), self.columns / (self.column_terms or 1.0)]))
-
-
-class System(NamedTuple):
-    """In lane layout, and zero in idle lanes but for the diagonal."""
-
-    diagonal: Floats  # [delta, 0, -1 / D]
-    is_row: Floats
-    root_d: Floats  # at x
+        return (self.rows / (self.row_terms or 1.0) + self.columns / (self.column_terms or 1.0)) ** 0.5
 
 
 class Factor(Sweep):
-    """From a System, leaves the factors."""
+    """From the diagonal `[delta, 0, -1 / D]`, leaves the factors."""
 
     name, results = "factor", 1
 
     def up(self, part: Any, messages: Sequence[Message], *inputs: Any) -> tuple[tuple[Any, ...], Message]:
-        forest, (system,) = part.forest, inputs
+        forest, (diagonal,) = part.forest, inputs
         factors, inbox = forest.new_factor(), forest.new_inbox(messages)
-        forest.launch(kernels.factor, system.diagonal, factors, inbox)
+        forest.launch(kernels.factor, diagonal, factors, inbox)
         return (factors,), forest.message_up(None, (), inbox=inbox)
 
 
@@ -57,31 +48,33 @@ class Eliminate(Sweep):
 
     def up(self, part: Any, messages: Sequence[Message], *inputs: Any) -> tuple[tuple[Any, ...], Message]:
         forest, (factors, b) = part.forest, inputs
-        u, ports = b.copy(), forest.new_ports(1, messages)
+        u, ports = _copy(forest, b), forest.new_ports(1, messages)
         forest.launch(kernels.eliminate, factors, u, ports)
         return (u,), forest.message_up(None, (), ports)
 
 
-@dataclass(frozen=True)
 class Substitute(Sweep):
-    """From a System, its factors, b, an eliminated residual and maybe a solution so far, leaves the next
+    """From the diagonal, the factors, b, an eliminated residual and maybe a solution so far, leaves the next
     solution and its unregularized residual. Totals: Residual."""
 
     name, results, descends = "substitute", 2, True
 
     def down(self, part: Any, q: Floats | None, *inputs: Any) -> tuple[tuple[Any, ...], list[Floats]]:
-        forest, (system, factors, b, u, *so_far) = part.forest, inputs
-        v, outbox = u.copy(), forest.new_outbox(1, q)
+        forest, (diagonal, factors, b, u, *so_far) = part.forest, inputs
+        v, outbox = _copy(forest, u), forest.new_outbox(1, q)
         forest.launch(kernels.substitute, factors, v, outbox, downward=True)
         for earlier in so_far:
             v += earlier
-        return (system, b, v), forest.messages_down(outbox)
+        return (diagonal, b, v), forest.messages_down(outbox)
 
     def up(self, part: Any, messages: Sequence[Message], *inputs: Any) -> tuple[tuple[Any, ...], Message]:
-        forest, (system, b, v) = part.forest, inputs
-        residual = b - (system.root_d > 0) * system.diagonal * v
-        size, ports = abs(residual), forest.new_ports(2, messages)
-        forest.launch(kernels.subtract, v, residual, size, *ports)
-        residual *= (system.is_row + system.root_d) > 0
-        norms = (float((abs(array) * weight).max(initial=0.0)) for weight in system[1:] for array in (residual, size))
-        return (v, residual), forest.message_up(Residual(*norms), messages, ports)
+        forest, (diagonal, b, v) = part.forest, inputs
+        residual, ports, norms = _copy(forest, b), forest.new_ports(2, messages), np.zeros(len(Residual._fields))
+        forest.launch(kernels.subtract, diagonal, v, residual, *ports, norms)
+        return (v, residual), forest.message_up(Residual._make(norms.tolist()), messages, ports)
+
+
+def _copy(forest: Forest, vector: Floats) -> Floats:
+    copy = forest.new_vector()
+    copy[:] = vector
+    return copy

@@ -25,10 +25,10 @@ class Batch(NamedTuple):
         """(node, length)"""
         return lanes.transpose(0, 2, 1).reshape(self.blocks * self.width, lanes.shape[1])[: len(self.members)]
 
-    def store(self, lanes: Floats, first: int, table: Floats, idle: float | None = None) -> None:
-        """Write (node, length) from position `first` on. Idle lanes repeat the last node, unless told otherwise."""
+    def store(self, lanes: Floats, first: int, table: Floats) -> None:
+        """Write (node, length) from position `first` on. Idle lanes repeat the last node."""
         target, whole = lanes[:, first : first + table.shape[1]].transpose(0, 2, 1), len(table) // self.width
         target[:whole] = table[: whole * self.width].reshape(whole, self.width, table.shape[1])
         if whole < self.blocks:
-            target[whole] = table[-1] if idle is None else idle
+            target[whole] = table[-1]
             target[whole, : len(table) % self.width] = table[whole * self.width :]

@@ -8,15 +8,15 @@ from typing import Any
 import networkx as nx
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.sparse import csr_array
 
 from bqdask.arrays import Floats, Ints
-from bqdask.bq.normal import Eliminate, Factor, Substitute, System
+from bqdask.bq.normal import Eliminate, Factor, Substitute
 from bqdask.errors import InputError
 from bqdask.model.tree import FlatTree, flatten
-from bqdask.plan.batch import Batch
 from bqdask.plan.groups import Group, find_groups
 from bqdask.plan.plan import compile_plan
-from bqdask.plan.recovery import scatter
+from bqdask.plan.recovery import chunks, scatter
 from bqdask.plan.varying import Varying
 from bqdask.result.values import NodeValues
 from bqdask.runtime.backend import Backend
@@ -49,8 +49,8 @@ class Factors:
         self._plan = compile_plan(tree, list(map(_matrix_alone, find_groups(tree))), backend.partitions, reduce=False)
         self._runner = backend.runner(self._plan)
         backend.callback(self._runner.close)
-        self._system = self._runner.put([self._system_of(part, d) for part in range(len(self._plan.parts))])
-        _, self._factors = self._runner.run(Factor(), self._system)
+        self._diagonal = self._runner.put([self._diagonal_of(part, d) for part in range(len(self._plan.parts))])
+        _, self._factors = self._runner.run(Factor(), self._diagonal)
 
     def solve(self, b: Mapping[Hashable, ArrayLike]) -> NodeValues:
         """The dy with `A D A' dy = b`, refined to rounding level. Both map each node to an array over its rows.
@@ -69,7 +69,7 @@ class Factors:
         error = np.inf
         for _ in range(MOST_REFINEMENTS):
             _, u = runner.run(Eliminate(), self._factors, residual)
-            norms, v, residual = runner.run(Substitute(), self._system, self._factors, side, u, *so_far)
+            norms, v, residual = runner.run(Substitute(), self._diagonal, self._factors, side, u, *so_far)
             gained = norms.error < GAIN * error
             if norms.error < error:
                 error, so_far = norms.error, [v]
@@ -86,7 +86,7 @@ class Factors:
 
     def close(self) -> None:
         """Free the factors, and stop any workers that were started for them."""
-        backend, self._backend, self._system, self._factors = self._backend, None, None, None
+        backend, self._backend, self._diagonal, self._factors = self._backend, None, None, None
         if backend is not None:
             backend.close()
 
@@ -96,25 +96,23 @@ class Factors:
     def __exit__(self, *exception: object) -> None:
         self.close()
 
-    def _system_of(self, part: int, d: Floats) -> System:
+    def _diagonal_of(self, part: int, d: Floats) -> Floats:
         plan, tree = self._plan, self._plan.tree
-        system = System(*np.zeros((3, plan.parts[part].forest.sizes.vector)))
-        for batch in plan.batches[part]:
-            group, program = plan.groups[batch.group], plan.programs[batch.group]
-            columns, values = group.matrices(tree, batch.members)
-            nodes = group.nodes[batch.members, None]
-            rows = (np.arange(len(nodes))[:, None] * group.rows + group.row).ravel()
-            sums = np.bincount(rows, (d[columns] * values**2).ravel(), len(nodes) * group.rows)
-            normal = sums.reshape(len(nodes), group.rows) * plan.scaling.row[plan.skeleton.rows(batch.group)] ** 2
-            own = d[tree.column_start[nodes] + np.arange(group.columns)]
-            own /= plan.scaling.column[plan.skeleton.columns(batch.group)] ** 2
-
-            first_x, lanes = program.layout.size - group.columns, self._lanes(part, batch, *system)
-            batch.store(lanes[0], 0, np.where(normal > 0, REGULARIZATION * normal, 1.0))
-            batch.store(lanes[0], first_x, -1 / own)
-            batch.store(lanes[1], 0, np.ones_like(normal), idle=0.0)
-            batch.store(lanes[2], first_x, np.sqrt(own), idle=0.0)
-        return system
+        diagonal = np.zeros(plan.parts[part].forest.sizes.vector)
+        for whole in plan.batches[part]:
+            group, layout = plan.groups[whole.group], plan.programs[whole.group].layout
+            row_scale = plan.scaling.row[plan.skeleton.rows(whole.group)]
+            column_scale = plan.scaling.column[plan.skeleton.columns(whole.group)]
+            entries = np.arange(len(group.row))
+            sum_by_row = csr_array((row_scale[group.row] ** 2, (entries, group.row)), (len(entries), group.rows))
+            for batch in chunks(whole, layout.entries + layout.size):
+                columns, values = group.matrices(tree, batch.members)
+                normal = (d[columns] * values**2) @ sum_by_row
+                own = d[tree.column_start[group.nodes[batch.members], None] + np.arange(group.columns)]
+                lanes = plan.lanes(part, batch, diagonal)
+                batch.store(lanes, 0, np.where(normal > 0, REGULARIZATION * normal, 1.0))
+                batch.store(lanes, layout.size - group.columns, -(column_scale**2) / own)
+        return diagonal
 
     def _side_of(self, part: int, b: Floats) -> Floats:
         plan = self._plan
@@ -122,20 +120,16 @@ class Factors:
         for batch in plan.batches[part]:
             group = plan.groups[batch.group]
             table = b[plan.tree.row_start[group.nodes[batch.members], None] + np.arange(group.rows)]
-            table *= plan.scaling.row[plan.skeleton.rows(batch.group)]
-            batch.store(self._lanes(part, batch, side)[0], 0, table, idle=0.0)
+            batch.store(plan.lanes(part, batch, side), 0, table * plan.scaling.row[plan.skeleton.rows(batch.group)])
         return side
 
     def _read(self, part: int, v: Floats, dy: Floats) -> None:
         plan = self._plan
         for batch in plan.batches[part]:
             group = plan.groups[batch.group]
-            table = batch.load(self._lanes(part, batch, v)[0][:, : group.rows])
+            table = batch.load(plan.lanes(part, batch, v)[:, : group.rows])
             table = table * plan.scaling.row[plan.skeleton.rows(batch.group)]
             scatter(dy, plan.tree.row_start, group.nodes[batch.members], table)
-
-    def _lanes(self, part: int, batch: Batch, *vectors: Floats) -> list[Floats]:
-        return [self._plan.lanes(part, batch, vector) for vector in vectors]
 
 
 def factorize(
