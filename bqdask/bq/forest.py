@@ -42,7 +42,7 @@ class Route(NamedTuple):
     """Where a child forest's stand-ins are in this forest's arrays."""
 
     port: Ints
-    inbox: Ints
+    inbox: Ints | slice  # a slice where it can be, as a dense term is large
 
 
 class Message(NamedTuple):

@@ -70,9 +70,11 @@ def record_type(names: Sequence[str], kind: type = np.int64) -> np.dtype[Any]:
 LAYOUT = record_type(Layout._fields)
 # A block: its group, its nodes' count, its links, and where its lanes start in each kind of array.
 # Siblings with dense tails sum their terms before they send them: the first opens the sum, and the last closes it.
-BLOCK = record_type(
-    ["group", "nodes", "first_link", "last_link", "patch", "vector", "factor", "port", "inbox", "opens", "closes"]
-)
+# Every few siblings, one adds the share of the latest `tails`.
+BLOCK = record_type([
+    "group", "nodes", "first_link", "last_link", "patch", "vector", "factor", "port", "inbox",
+    "opens", "closes", "tails",
+])  # fmt: skip
 # The lanes of a block that have the same parent, and that parent's lane in the arrays of ports and inboxes.
 LINK = record_type(["first_lane", "last_lane", "port", "inbox", "stride"])
 

@@ -79,7 +79,7 @@ def factor_block(block: Block, diagonal: Lanes, factors: Address, inboxes: Addre
             by_four = start + -3 * (j % PANEL)
             if block.at.opens or seed_start[j] < seed_start[j + 1] or start[1] < start[3] or by_four[0] < by_four[1]:
                 column[pivot[j]] = d
-                add_to_term(scalars(finished + -1), scalars(column + pivot[j]), count[j] + 1, block.at.opens)
+                add_to_term(scalars(finished + -1), scalars(column), pivot + j, count[j] + 1, block.at.opens)
             continue
         below = row + indices[layout.row_at + j]
         for i in range(count[j]):
@@ -95,7 +95,7 @@ def factor_block(block: Block, diagonal: Lanes, factors: Address, inboxes: Addre
     if layout.tail < layout.pivots:
         scratch = scalars(term + layout.term_size)
         factor_tail(layout, indices, scalars(factor), scratch)
-        take_off_term(layout, block.at, indices, scalars(factor), scalars(term), scratch)
+        take_off_term(layout, block.at.tails, indices, scalars(factor), scalars(term), scratch)
     if block.at.closes:
         add_term_to_parents(block, inboxes, term)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from bqdask.arrays import Floats, Ints, classes, offsets, ranges
 from bqdask.bq.block import WORK_VECTORS
-from bqdask.bq.dense import scratch_size
+from bqdask.bq.dense import scratch_size, siblings_together
 from bqdask.bq.forest import Forest, Route, Run, Sizes
 from bqdask.bq.lanes import WIDE
 from bqdask.bq.layout import BLOCK, LAYOUT, LINK, PANEL, Table, aligned_offsets, tabulate
@@ -103,13 +103,12 @@ class Packer:
         inbox_starts = ends["inbox"] + offsets(self.inbox_size[self.group_of[stand_ins]])
         self.port[stand_ins], self.inbox[stand_ins] = port_starts[:-1], inbox_starts[:-1]
 
-        dense, new_parent = layout["tail"] < layout["pivots"], np.diff(self.tree.parent[nodes[lane == 0]]) != 0
-        blocks["opens"] = blocks["closes"] = 1
-        blocks["opens"][1:] = blocks["closes"][:-1] = ~dense[grid.batch[1:]] | (grid.rank[1:] == 0) | new_parent
+        tail = layout["pivots"] - layout["tail"]
+        _share_terms(blocks, tail[grid.batch], self.tree.parent[nodes[lane == 0]])
 
         # The scratch that `factor_block` lays out
         work = WORK_VECTORS * layout["length"] + PANEL * (layout["size"] + 1) + layout["term_size"]
-        work += scratch_size(layout["pivots"] - layout["tail"], layout["steps"] - layout["pivots"])
+        work += scratch_size(tail, layout["steps"] - layout["pivots"])
         sizes = Sizes(
             vector=ends["vector"],
             factor=ends["factor"],
@@ -130,7 +129,7 @@ class Packer:
             runs=self._runs(batches),
             sizes=sizes,
             routes=list(map(self._route, below)),
-            has_dense_tail=bool(dense.any()),
+            has_dense_tail=bool(tail.any()),
         )
         return Part(forest, forms, grid.place(layout["length"] - forms.records["signed"]))
 
@@ -165,7 +164,9 @@ class Packer:
             sizes = size[self.group_of[nodes]]
             return start[nodes].repeat(sizes) + ranges(0 * sizes, sizes) * self.stride[nodes].repeat(sizes)
 
-        return Route(places(self.port, self.port_size), places(self.inbox, self.inbox_size))
+        inbox = places(self.inbox, self.inbox_size)
+        is_run = len(inbox) and (np.diff(inbox) == 1).all()
+        return Route(places(self.port, self.port_size), slice(inbox[0], inbox[-1] + 1) if is_run else inbox)
 
     def _runs(self, batches: list[Batch]) -> list[Run]:
         runs: list[Run] = []
@@ -180,6 +181,16 @@ class Packer:
                 run = run._replace(first=runs.pop().first)
             runs.append(run)
         return runs
+
+
+def _share_terms(blocks: np.ndarray, tail: Ints, parent: Ints) -> None:
+    """Mark the runs of siblings with dense tails, which sum their terms."""
+    blocks["opens"] = blocks["closes"] = 1
+    apart = (tail[1:] == 0) | (np.diff(blocks["group"]) != 0) | (np.diff(parent) != 0)
+    blocks["opens"][1:] = blocks["closes"][:-1] = apart
+    number, together = np.arange(len(blocks)), siblings_together(tail)
+    waiting = (number - np.maximum.accumulate(number * blocks["opens"])) % together + 1
+    blocks["tails"] = waiting * ((waiting == together) | blocks["closes"])
 
 
 class _Grid:

@@ -63,6 +63,9 @@ def analyse(structure: Structure) -> Analysis:
     order = _best_order(structure)
     rows, size, bare = structure.rows, len(structure.active), len(order.bare)
     border = rows + np.flatnonzero(structure.active[rows : rows + structure.border])
+    fill = np.diff(order.columns.start)
+    sparse, arithmetic = _choose_tail(fill, len(border), len(order.remaining.members) // 2, structure.lanes)
+    border, reach = _staircase(order.columns, sparse, border, size)
     pivot = np.concatenate([order.bare, order.pivots, border])
     steps, pivots = len(pivot), len(pivot) - len(border)
     step_of = np.full(size, steps)
@@ -73,8 +76,6 @@ def analyse(structure: Structure) -> Analysis:
     entry_start = offsets(np.bincount(entry_column - rows, minlength=size - rows))
     entries = len(entry_row)
 
-    fill = np.diff(order.columns.start)
-    sparse, arithmetic = _choose_tail(fill, len(border), len(order.remaining.members) // 2, structure.lanes)
     tail = bare + sparse
     owner: Ints = np.arange(bare, tail).repeat(fill[:sparse])
     below = step_of[order.columns.members[: len(owner)]]
@@ -93,8 +94,9 @@ def analyse(structure: Structure) -> Analysis:
     count[:bare] = entry_start[order.bare - rows + 1] - row_at[:bare]
     row = np.concatenate([entry_row, pivot[below], pivot[tail:] if tail < pivots else pivot[:0]])
     if tail < pivots:
-        height, along = steps - tail, np.arange(steps - tail)
-        count[tail:], row_at[tail:] = height - 1 - along, entries + len(below) + along + 1
+        height, along = pivots - tail + int(reach[-1]), np.arange(steps - tail)
+        count[tail:], row_at[tail:] = along[::-1], entries + len(below) + along + 1
+        count[tail:pivots] -= len(border) - reach
         value_at[tail:] = factor_size + along * (height + 1) + 1
         value_at[pivots:] = np.arange(len(border)) * (len(border) + 1) + 1
         factor_size += height * (pivots - tail)
@@ -165,14 +167,22 @@ def _order(structure: Structure, own: Bools, linked: Bools, deferred: Bools) -> 
     lengths = np.bincount(structure.column[in_bare], minlength=len(bare))[bare]
     members = structure.row[in_bare][structure.column[in_bare].argsort(kind="stable")]
     edge = ~in_bare & structure.active[structure.column]
-    coupled = structure.inbox[:, structure.inbox[0] != structure.inbox[1]]
-    edges = np.hstack([[structure.row[edge], structure.column[edge]], coupled])
-    sizes = np.concatenate([lengths, np.full(edges.shape[1], 2)])
+    edges = np.column_stack([structure.row[edge], structure.column[edge]])
+    coupled = _couplings(structure.inbox, linked)
+    sizes = np.concatenate([lengths, *(np.full(*cliques.shape) for cliques in (edges, coupled))])
     pivots, columns, remaining = eliminate_by_fill(
-        Cliques(offsets(sizes), np.concatenate([members, edges.T.ravel()])), kind
+        Cliques(offsets(sizes), np.concatenate([members, edges.ravel(), coupled.ravel()])), kind
     )
     counts = np.concatenate([lengths, np.diff(columns.start)]).astype(np.float64)
     return _Order(np.flatnonzero(bare), pivots, columns, remaining, float((counts * counts).sum()) / 2)
+
+
+def _couplings(inbox: Ints, linked: Bools) -> Ints:
+    """(clique, member) what the children's terms join: pairs, or if they are dense, all at once."""
+    count = np.count_nonzero(linked)
+    if count > 2 and inbox.shape[1] == count * (count + 1) // 2:
+        return np.flatnonzero(linked)[None]
+    return inbox[:, inbox[0] != inbox[1]].T
 
 
 def _choose_tail(fill: Ints, border: int, term: int, lanes: int) -> tuple[int, float]:
@@ -191,6 +201,15 @@ def _choose_tail(fill: Ints, border: int, term: int, lanes: int) -> tuple[int, f
             sparse = int(with_tail.argmin())
     dense = border + np.arange(len(fill) - sparse, dtype=np.float64)
     return sparse, float(np.square(fill[:sparse], dtype=np.float64).sum() + DENSE_COST * np.square(dense).sum()) / 2
+
+
+def _staircase(columns: Cliques, sparse: int, border: Ints, size: int) -> tuple[Ints, Ints]:
+    """The border in the order in which the tail's columns reach it, and how much of it each has reached."""
+    fill = np.diff(columns.start[sparse:])
+    along, first = np.arange(len(fill)), np.full(size, len(fill))
+    np.minimum.at(first, columns.members[columns.start[sparse] :], along.repeat(fill))
+    border = border[first[border].argsort(kind="stable")]
+    return border, first[border].searchsorted(along, side="right")
 
 
 def _pad_to_panels(owner: Ints, below: Ints, bare: int, tail: int, steps: int) -> tuple[Ints, Ints, Bools]:

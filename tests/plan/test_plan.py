@@ -69,6 +69,20 @@ def test_siblings_with_dense_tails_sum_their_terms_for_the_right_parent(partitio
     assert_solves(tree, partitions=partitions)
 
 
+@pytest.mark.parametrize(("siblings", "partitions"), [(2, 1), (19, 1), (19, 2)])
+def test_a_sparsely_linked_border_is_a_staircase_below_the_tail(siblings, partitions):
+    rng, plants = np.random.default_rng(4), 400
+    leaf = covering_lp(rng, 220, 240, plants, density=0.1)
+    links = np.zeros((leaf.rows, plants))
+    links[rng.integers(leaf.rows, size=plants - 30), np.arange(30, plants)] = 1.0
+    leaves = [leaf.replace(T=links, row_lower=leaf.row_lower * rng.uniform(1, 3)) for _ in range(siblings)]
+    tree = fan(NodeLP(rng.uniform(0.01, 0.2, plants)), leaves)
+    layout = plan_of(tree).programs[-1].layout
+    reach = layout.height[layout.tail : layout.pivots] - np.arange(layout.pivots - layout.tail)[::-1]
+    assert reach[0] < reach[-1] / 2
+    assert_solves(tree, partitions=partitions)
+
+
 def test_a_dense_column_does_not_fill_the_factor():
     rows = 400
     leaf = NodeLP([1] * rows + [150], np.c_[np.eye(rows), np.ones(rows)], T=np.ones((rows, 1)), row_lower=0)
