@@ -19,7 +19,7 @@ BATCH = 128
 
 def scratch_size(tail: Ints, border: Ints) -> Ints:
     """Of `factor_tail` and `take_off_term`."""
-    return (tail > 0) * np.maximum(STRIP * tail, BATCH * (1 + border + BATCH))
+    return np.where(tail > 0, np.maximum(STRIP * tail, BATCH * (1 + border + BATCH)), 0)
 
 
 def siblings_together(tail: Ints) -> Ints:

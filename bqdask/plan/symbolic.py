@@ -62,9 +62,9 @@ class _Order(NamedTuple):
 def analyse(structure: Structure) -> Analysis:
     order = _best_order(structure)
     rows, size, bare = structure.rows, len(structure.active), len(order.bare)
-    border = rows + np.flatnonzero(structure.active[rows : rows + structure.border])
+    border: Ints = rows + np.flatnonzero(structure.active[rows : rows + structure.border])
     fill = np.diff(order.columns.start)
-    sparse, arithmetic = _choose_tail(fill, len(border), len(order.remaining.members) // 2, structure.lanes)
+    sparse, arithmetic = _choose_tail(order, border, size, structure.lanes)
     border, reach = _staircase(order.columns, sparse, border, size)
     pivot = np.concatenate([order.bare, order.pivots, border])
     steps, pivots = len(pivot), len(pivot) - len(border)
@@ -185,22 +185,23 @@ def _couplings(inbox: Ints, linked: Bools) -> Ints:
     return inbox[:, inbox[0] != inbox[1]].T
 
 
-def _choose_tail(fill: Ints, border: int, term: int, lanes: int) -> tuple[int, float]:
+def _choose_tail(order: _Order, border: Ints, size: int, lanes: int) -> tuple[int, float]:
     """How many pivots stay sparse, and the arithmetic. A dense tail rules out wide blocks, so it must beat them too."""
 
     def costs(count: Floats, multiply_add: float) -> Floats:
         return count * (multiply_add / 2 * count + ENTRY_COST)
 
-    before = np.concatenate([[0.0], costs(fill.astype(np.float64), 1.0).cumsum()])
-    all_sparse = (float(before[-1]) + ENTRY_COST * term) * min(1.0, WIDE_COST / lanes)
-    sparse = len(fill)
+    fill, term = np.diff(order.columns.start).astype(np.float64), len(order.remaining.members) // 2
+    before = np.concatenate([[0.0], costs(fill, 1.0).cumsum()])
     if before[-1] >= SMALLEST_TAIL:
-        after = costs(border + np.arange(len(fill), dtype=np.float64), DENSE_COST).cumsum()[::-1]
-        with_tail = before[:-1] + after + border**2 / 2 / lanes  # siblings share the dense term
-        if with_tail.min() < all_sparse:
+        # No tail's staircase is deeper than that of the longest.
+        dense = np.arange(len(fill), dtype=np.float64)[::-1] + _staircase(order.columns, 0, border, size)[1]
+        after = costs(dense, DENSE_COST)[::-1].cumsum()[::-1]
+        with_tail = before[:-1] + after + len(border) ** 2 / 2 / lanes  # siblings share the dense term
+        if with_tail.min() < (before[-1] + ENTRY_COST * term) * min(1.0, WIDE_COST / lanes):
             sparse = int(with_tail.argmin())
-    dense = border + np.arange(len(fill) - sparse, dtype=np.float64)
-    return sparse, float(np.square(fill[:sparse], dtype=np.float64).sum() + DENSE_COST * np.square(dense).sum()) / 2
+            return sparse, float(np.square(fill[:sparse]).sum() + DENSE_COST * np.square(dense[sparse:]).sum()) / 2
+    return len(fill), float(np.square(fill).sum()) / 2
 
 
 def _staircase(columns: Cliques, sparse: int, border: Ints, size: int) -> tuple[Ints, Ints]:
