@@ -64,7 +64,8 @@ def analyse(structure: Structure) -> Analysis:
     rows, size, bare = structure.rows, len(structure.active), len(order.bare)
     border: Ints = rows + np.flatnonzero(structure.active[rows : rows + structure.border])
     fill = np.diff(order.columns.start)
-    sparse, arithmetic = _choose_tail(order, border, size, structure.lanes)
+    passes = ENTRY_COST * (len(structure.row) + 4 * size)  # over the matrix and the vectors
+    sparse, arithmetic = _choose_tail(order, border, size, structure.lanes, passes)
     border, reach = _staircase(order.columns, sparse, border, size)
     pivot = np.concatenate([order.bare, order.pivots, border])
     steps, pivots = len(pivot), len(pivot) - len(border)
@@ -124,7 +125,7 @@ def analyse(structure: Structure) -> Analysis:
     partner = pivot[step]
     partner[depth >= 0] = row[(row_at[step] + depth)[depth >= 0]]
     share = 1.0 if tail < pivots else min(1.0, WIDE_COST / structure.lanes)
-    costs = share * arithmetic, share * ENTRY_COST * (factor_size + entries + 4 * size)
+    costs = share * arithmetic, share * (ENTRY_COST * factor_size + passes)
     return Analysis(schedule, entry_order, value_at[step] + depth, np.array([pivot[step], partner]), *costs)
 
 
@@ -185,7 +186,7 @@ def _couplings(inbox: Ints, linked: Bools) -> Ints:
     return inbox[:, inbox[0] != inbox[1]].T
 
 
-def _choose_tail(order: _Order, border: Ints, size: int, lanes: int) -> tuple[int, float]:
+def _choose_tail(order: _Order, border: Ints, size: int, lanes: int, passes: float) -> tuple[int, float]:
     """How many pivots stay sparse, and the arithmetic. A dense tail rules out wide blocks, so it must beat them too."""
 
     def costs(count: Floats, multiply_add: float) -> Floats:
@@ -198,7 +199,7 @@ def _choose_tail(order: _Order, border: Ints, size: int, lanes: int) -> tuple[in
         dense = np.arange(len(fill), dtype=np.float64)[::-1] + _staircase(order.columns, 0, border, size)[1]
         after = costs(dense, DENSE_COST)[::-1].cumsum()[::-1]
         with_tail = before[:-1] + after + len(border) ** 2 / 2 / lanes  # siblings share the dense term
-        if with_tail.min() < (before[-1] + ENTRY_COST * term) * min(1.0, WIDE_COST / lanes):
+        if passes + with_tail.min() < (passes + before[-1] + ENTRY_COST * term) * min(1.0, WIDE_COST / lanes):
             sparse = int(with_tail.argmin())
             return sparse, float(np.square(fill[:sparse]).sum() + DENSE_COST * np.square(dense[sparse:]).sum()) / 2
     return len(fill), float(np.square(fill).sum()) / 2
