@@ -18,9 +18,7 @@ from bqdask.plan.form import FORM
 from bqdask.plan.groups import Group
 from bqdask.plan.partition import Cut
 from bqdask.plan.programs import NODE_SLOTS, Program
-
-# A wide block costs about as much as this many narrow ones.
-FEWEST_FOR_WIDE = 3
+from bqdask.plan.symbolic import FEWEST_FOR_WIDE
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -64,7 +65,8 @@ def compile_plan(tree: FlatTree, groups: list[Group], partitions: Callable[[floa
     skeleton = skeleton_of(groups)
     scaling = find_scaling(groups, reductions, skeleton)
     scaling = scaling._replace(objective=scaling.objective * tree.sign)
-    programs = compile_programs(groups, reductions, skeleton, scaling)
+    # The work is not known yet, but the blocks' widths matter only if there is enough for every thread.
+    programs = compile_programs(groups, reductions, skeleton, scaling, partitions(sys.float_info.max))
 
     work = np.empty(len(tree.nodes))
     for group, program in zip(groups, programs, strict=True):

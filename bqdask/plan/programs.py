@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from math import ceil
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,7 +33,7 @@ class Program(NamedTuple):
 
 
 def compile_programs(
-    groups: list[Group], reductions: list[Reduced], skeleton: Skeleton, scaling: Scaling
+    groups: list[Group], reductions: list[Reduced], skeleton: Skeleton, scaling: Scaling, partitions: int
 ) -> list[Program]:
     """Children come first: their borders decide the parent's pattern."""
     kinds = Columns.of(reductions)
@@ -55,7 +56,8 @@ def compile_programs(
         for (child, form, analysis), parent_port, key in zip(children, parent_ports, keys, strict=True):
             programs[child] = _program(form, analysis, parent_port, inbox.searchsorted(key))
 
-        lanes = min(len(WIDE), -(-len(group.nodes) // 2))  # as two partitions would have
+        alike = ceil(len(group.nodes) / partitions)
+        lanes = alike // ceil(alike / len(WIDE))
         pattern = standard.active, standard.row, standard.column, np.array(divmod(inbox, max(size, 1)))
         structure = Structure(rows, len(standard.border), *pattern, port, lanes)
         if (identity := structure.key()) not in analyses:

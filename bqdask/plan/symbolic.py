@@ -13,8 +13,10 @@ from bqdask.plan.ordering import NEVER, Cliques, eliminate_by_fill
 # Costs are in units of one sparse multiply-add on a narrow block.
 DENSE_COST = 0.08  # of a multiply-add in BLAS
 WIDE_COST = 1.6  # of a sparse multiply-add on all lanes
+WIDE_PANEL_COST = 1.05  # the same in long columns, as measured where a dense tail just breaks even
 ENTRY_COST = 8.0  # of storing an entry and sweeping over it, each iteration
 SMALLEST_TAIL = 5e4  # a factorization cheaper than this gains nothing from BLAS
+FEWEST_FOR_WIDE = 3  # a wide block costs about as much as this many narrow ones
 # Eliminating a column after the rows costs accuracy. It must save this factor, and the work must matter.
 DEFERRAL_GAIN = 3.0
 SMALLEST_DEFERRAL = 1e5
@@ -195,13 +197,16 @@ def _choose_tail(order: _Order, border: Ints, size: int, lanes: int, passes: flo
     fill, term = np.diff(order.columns.start).astype(np.float64), len(order.remaining.members) // 2
     before = np.concatenate([[0.0], costs(fill, 1.0).cumsum()])
     if before[-1] >= SMALLEST_TAIL:
-        # No tail's staircase is deeper than that of the longest.
-        dense = np.arange(len(fill), dtype=np.float64)[::-1] + _staircase(order.columns, 0, border, size)[1]
-        after = costs(dense, DENSE_COST)[::-1].cumsum()[::-1]
-        with_tail = before[:-1] + after + len(border) ** 2 / 2 / lanes  # siblings share the dense term
-        if passes + with_tail.min() < (passes + before[-1] + ENTRY_COST * term) * min(1.0, WIDE_COST / lanes):
-            sparse = int(with_tail.argmin())
-            return sparse, float(np.square(fill[:sparse]).sum() + DENSE_COST * np.square(dense[sparse:]).sum()) / 2
+        sparse = 0
+        for _ in range(2):  # the staircase depends on where the tail begins
+            reach = _staircase(order.columns, sparse, border, size)[1]
+            dense = reach + np.arange(len(reach), dtype=np.float64)[::-1]
+            with_tail = before[sparse:-1] + costs(dense, DENSE_COST)[::-1].cumsum()[::-1]
+            sparse += int(with_tail.argmin())
+        cost = float(with_tail.min()) + len(border) ** 2 / 2 / lanes  # siblings share the dense term
+        share = WIDE_PANEL_COST / lanes if lanes >= FEWEST_FOR_WIDE else 1.0
+        if passes + cost < share * (passes + before[-1] + ENTRY_COST * term):
+            return sparse, cost
     return len(fill), float(np.square(fill).sum()) / 2
 
 

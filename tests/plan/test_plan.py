@@ -69,10 +69,11 @@ def test_siblings_with_dense_tails_sum_their_terms_for_the_right_parent(partitio
     assert_solves(tree, partitions=partitions)
 
 
-@pytest.mark.parametrize(("siblings", "partitions"), [(2, 1), (19, 1), (19, 2)])
-def test_a_sparsely_linked_border_is_a_staircase_below_the_tail(siblings, partitions):
+@pytest.mark.parametrize(("siblings", "partitions"), [(2, 1), (19, 1), (19, 4)])
+def test_a_sparsely_linked_border_is_a_staircase_below_the_tail(siblings, partitions, monkeypatch):
+    monkeypatch.setattr("bqdask.plan.symbolic.WIDE_PANEL_COST", 100.0)  # lanes would win at this size
     rng, plants = np.random.default_rng(4), 400
-    leaf = covering_lp(rng, 220, 240, plants, density=0.1)
+    leaf = covering_lp(rng, 120, 150, plants, density=0.1)
     links = np.zeros((leaf.rows, plants))
     links[rng.integers(leaf.rows, size=plants - 30), np.arange(30, plants)] = 1.0
     leaves = [leaf.replace(T=links, row_lower=leaf.row_lower * rng.uniform(1, 3)) for _ in range(siblings)]
