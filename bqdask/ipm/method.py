@@ -41,7 +41,7 @@ def _iterates(runner: Runner, units: Units, tuning: Tuning, tolerance: float, st
         control.observe(measures, errors, step)
 
         affine, corrector = runner.run(Predict(), iterate, factored)
-        target = rules.centering_target(measures, affine)
+        target = max(rules.centering_target(measures, affine), control.least_target(measures, errors))
         reach, direction = runner.run(Correct(target, rules.trust(affine)), iterate, factored, corrector)
         del corrector
         reach, direction = _improve(runner, control, target, reach, iterate, factored, direction)

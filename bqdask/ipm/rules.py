@@ -27,6 +27,8 @@ LEAST_REGULARIZATION, LARGEST_RHO, LARGEST_DELTA = 1e-16, 1e-1, 1e-8
 # Near a degenerate vertex, rounding in A D A' swamps the pivots of nearly empty rows, and the primal residual lags.
 # This rho caps D enough to save them, and by then x has too little way to go for it to matter.
 DEGENERATE_RHO = 1e-3
+# While a residual lags, complementarity stays at this share of the tolerance: any less only jams the steps.
+WAITING_GAP = 1e-2
 
 
 class Tuning(NamedTuple):
@@ -70,6 +72,12 @@ class Control:
         self._before, self._objective = errors, self._units.gap_scale(measures)
         per_pair = (self._objective + measures.complementarity) / (measures.weight or 1.0)
         self._shrinkage = min(1.0, per_pair / SMALL_OBJECTIVE)
+
+    def least_target(self, measures: Measures, errors: Errors) -> float:
+        gap = max(errors.slackness, errors.node_gap, measures.max_pair_gap)
+        if not (self.refinements and gap):
+            return 0.0
+        return min(1.0, WAITING_GAP * self._tolerance / gap) * measures.complementarity / measures.weight
 
     def _react(self, errors: Errors, primal_lags: bool, dual_lags: bool) -> None:
         if self.refinements and primal_lags:

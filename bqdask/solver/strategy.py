@@ -43,12 +43,13 @@ class Verdict(NamedTuple):
 def decide(session: Session, problem: Problem, tolerance: float) -> Verdict:
     if session.follow(problem, _first_tuning(problem), tolerance, suspicious=True):
         return Verdict("optimal")
-    was_near = problem.error <= NEAR * tolerance
-    if not was_near and (verdict := _disprove(session, problem, tolerance)):
+    # Such signs only postpone the search for a certificate: a point that runs off along a ray can hide its misses.
+    seems_solvable = problem.error <= NEAR * tolerance or all(_feasible_sides(session, problem, tolerance))
+    if not seems_solvable and (verdict := _disprove(session, problem, tolerance)):
         return verdict
     if any(session.follow(problem, tuning, tolerance) for tuning in FALLBACKS):
         return Verdict("optimal")
-    if was_near and (verdict := _disprove(session, problem, tolerance)):
+    if seems_solvable and (verdict := _disprove(session, problem, tolerance)):
         return verdict
     return Verdict("near_optimal" if problem.error <= NEAR * tolerance else "numerical_error")
 
@@ -57,12 +58,20 @@ def _first_tuning(problem: Problem) -> Tuning:
     return Tuning(correctors=4, short_step=0.9) if problem.plan.factoring_share > FACTORING_DOMINATES else Tuning()
 
 
+def _feasible_sides(session: Session, problem: Problem, tolerance: float) -> tuple[bool, bool]:
+    """Whether any iterate so far was primal feasible, and whether any was dual feasible."""
+    seen = [line for line in session.history if line.phase == problem.phase]
+    return (
+        any(line.primal_residual <= tolerance for line in seen),
+        any(line.dual_residual <= tolerance for line in seen),
+    )
+
+
 def _disprove(session: Session, problem: Problem, tolerance: float) -> Verdict | None:
     """Look for a certificate of infeasibility; and, once a feasible point is known, of unboundedness."""
     tree, groups = problem.plan.tree, problem.plan.groups
-    seen = [line for line in session.history if line.phase == problem.phase]
-    is_bounded = any(line.dual_residual <= tolerance for line in seen)
-    if is_bounded and any(line.primal_residual <= tolerance for line in seen):
+    is_feasible, is_bounded = _feasible_sides(session, problem, tolerance)
+    if is_feasible and is_bounded and problem.error <= NEAR * tolerance:
         return None
     judge = Judge(tree, groups)
     # The user's own units give the clearest diagnosis, and scaled rows the easier LP.

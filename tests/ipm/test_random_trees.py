@@ -16,6 +16,8 @@ from tests.instances import error
 from tests.random_trees import highs_can_judge, random_tree
 
 SEEDS = 300
+# Infeasible, but the iterates run off along a ray that hides their misses.
+HIDDEN_MISSES = 1365, 4308
 
 
 def check(seed):
@@ -40,7 +42,7 @@ def check(seed):
     return faults + result_faults(tree, result, planted.units)
 
 
-@pytest.mark.parametrize("seed", range(SEEDS))
+@pytest.mark.parametrize("seed", [*range(SEEDS), *HIDDEN_MISSES])
 def test_a_random_tree_gets_its_status_and_optimum_with_proof(seed):
     assert check(seed) == []
 
