@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -15,7 +14,7 @@ from bqdask.plan.groups import Group
 from bqdask.plan.packing import Packer, Part
 from bqdask.plan.partition import cut
 from bqdask.plan.presolve import Reduced, presolve, unreduced
-from bqdask.plan.programs import Program, compile_programs
+from bqdask.plan.programs import Program, compile_programs, expected_lanes
 from bqdask.plan.scaling import Scaling, find_scaling
 from bqdask.plan.skeleton import Skeleton, skeleton_of
 
@@ -65,15 +64,25 @@ def compile_plan(tree: FlatTree, groups: list[Group], partitions: Callable[[floa
     skeleton = skeleton_of(groups)
     scaling = find_scaling(groups, reductions, skeleton)
     scaling = scaling._replace(objective=scaling.objective * tree.sign)
-    # The work is not known yet, but the blocks' widths matter only if there is enough for every thread.
-    programs = compile_programs(groups, reductions, skeleton, scaling, partitions(sys.float_info.max))
 
-    work = np.empty(len(tree.nodes))
-    for group, program in zip(groups, programs, strict=True):
-        work[group.nodes] = 1 + program.arithmetic + program.traffic
-    pieces = cut(tree, work, partitions(float(work.sum())))
+    lanes = expected_lanes(groups, 2)
+    programs = compile_programs(groups, reductions, skeleton, scaling, lanes)
+    count = partitions(float(_work(groups, programs).sum()))
+    # More partitions leave fewer nodes to share a block, and a dense tail may then be the better choice.
+    if count > 2 and (fewer := expected_lanes(groups, count)) != lanes:
+        programs = compile_programs(groups, reductions, skeleton, scaling, fewer)
+
+    pieces = cut(tree, _work(groups, programs), count)
     parts, batches = Packer(tree, groups, programs, pieces, _weights(tree)).pack_all()
     return Plan(tree, groups, reductions, skeleton, scaling, programs, parts, pieces.children, batches)
+
+
+def _work(groups: list[Group], programs: list[Program]) -> Floats:
+    """(node,) in one iteration."""
+    work = np.empty(sum(len(group.nodes) for group in groups))
+    for group, program in zip(groups, programs, strict=True):
+        work[group.nodes] = 1 + program.arithmetic + program.traffic
+    return work
 
 
 def _weights(tree: FlatTree) -> Floats:

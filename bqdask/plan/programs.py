@@ -32,8 +32,14 @@ class Program(NamedTuple):
     traffic: float
 
 
+def expected_lanes(groups: list[Group], partitions: int) -> list[int]:
+    """How many of each group's nodes will share a block."""
+    shares = (ceil(len(group.nodes) / partitions) for group in groups)
+    return [round(share / ceil(share / len(WIDE))) for share in shares]
+
+
 def compile_programs(
-    groups: list[Group], reductions: list[Reduced], skeleton: Skeleton, scaling: Scaling, partitions: int
+    groups: list[Group], reductions: list[Reduced], skeleton: Skeleton, scaling: Scaling, lanes: list[int]
 ) -> list[Program]:
     """Children come first: their borders decide the parent's pattern."""
     kinds = Columns.of(reductions)
@@ -56,10 +62,8 @@ def compile_programs(
         for (child, form, analysis), parent_port, key in zip(children, parent_ports, keys, strict=True):
             programs[child] = _program(form, analysis, parent_port, inbox.searchsorted(key))
 
-        alike = ceil(len(group.nodes) / partitions)
-        lanes = alike // ceil(alike / len(WIDE))
         pattern = standard.active, standard.row, standard.column, np.array(divmod(inbox, max(size, 1)))
-        structure = Structure(rows, len(standard.border), *pattern, port, lanes)
+        structure = Structure(rows, len(standard.border), *pattern, port, lanes[number])
         if (identity := structure.key()) not in analyses:
             analyses[identity] = analyse(structure)
         waiting.setdefault(group.parent, []).append((number, standard, analyses[identity]))

@@ -13,9 +13,9 @@ from tests.conditions import result_faults
 from tests.highs import solve_with_highs
 
 
-def plan_of(tree):
+def plan_of(tree, partitions=2):
     flat = flatten(tree)
-    return compile_plan(flat, find_groups(flat), lambda work: 2)
+    return compile_plan(flat, find_groups(flat), lambda work: partitions)
 
 
 def fan(root, leaves):
@@ -82,6 +82,13 @@ def test_a_sparsely_linked_border_is_a_staircase_below_the_tail(siblings, partit
     reach = layout.height[layout.tail : layout.pivots] - np.arange(layout.pivots - layout.tail)[::-1]
     assert reach[0] < reach[-1] / 2
     assert_solves(tree, partitions=partitions)
+
+
+def test_nodes_share_lanes_if_enough_are_in_a_partition_and_get_dense_tails_if_not():
+    tree = fan(NodeLP([0.1] * 5), [covering_lp(np.random.default_rng(5), 120, 200, 5, density=0.1)] * 16)
+    together, apart = (plan_of(tree, partitions).programs[-1].layout for partitions in (2, 16))
+    assert together.tail == together.pivots
+    assert apart.tail < apart.pivots
 
 
 def test_a_dense_column_does_not_fill_the_factor():

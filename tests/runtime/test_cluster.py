@@ -161,3 +161,12 @@ def test_a_scheduler_that_is_gone_is_a_clear_error():
         pytest.raises(bqdask.ClusterError, match=f"cannot connect to the scheduler {address}"),
     ):
         bqdask.solve(production(), scheduler=address)
+
+
+def test_the_analyses_give_the_same_figures_on_a_cluster(client):
+    tree = production()
+    for analysis in (
+        lambda **options: bqdask.analyze(tree, **options).evpi,
+        lambda **options: bqdask.CVaR(0.5, 0.9).solve(tree, **options).objective,
+    ):
+        assert analysis(scheduler=client) == pytest.approx(analysis(scheduler="sync"), abs=1e-5)
