@@ -33,7 +33,7 @@ SECTIONS = {
     "cliffs": Section("Awkward shapes", problems.CLIFFS, Suite.contest, tables.comparison),
     "huge": Section("The largest public problem", [problems.HUGE], Suite.solve, tables.phases),
     "headline": Section("The paper's headline size", [problems.HEADLINE], Suite.headline, tables.headline),
-    "parallel": Section("Threads and processes", [problems.HEADLINE], Suite.parallel, tables.parallel),
+    "parallel": Section("Threads and processes", problems.PARALLEL, Suite.parallel, tables.parallel),
     "scaling": Section("Ten times the scenarios", problems.SCALING, Suite.solve, tables.scaling),
     "small": Section("Small things", ["small"], Suite.small, tables.small),
 }

@@ -29,6 +29,7 @@ CLIFFS = (
 )
 # In pairs, the second with ten times the scenarios.
 SCALING = ("lsw-storm:200", "lsw-storm:2000", "truss:9830", HEADLINE)
+PARALLEL = (HEADLINE, "lsw-storm:16000")
 SMALL = "lands3-dep"
 
 
