@@ -212,6 +212,8 @@ def _choose_tail(order: _Order, border: Ints, size: int, lanes: int, passes: flo
 
 def _staircase(columns: Cliques, sparse: int, border: Ints, size: int) -> tuple[Ints, Ints]:
     """The border in the order in which the tail's columns reach it, and how much of it each has reached."""
+    if sparse == len(columns.start) - 1:
+        return border, border[:0]
     fill = np.diff(columns.start[sparse:])
     along, first = np.arange(len(fill)), np.full(size, len(fill))
     np.minimum.at(first, columns.members[columns.start[sparse] :], along.repeat(fill))
