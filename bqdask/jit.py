@@ -11,16 +11,17 @@ from numba.core import event
 
 _PACKAGE = Path(__file__).parent
 # numba notices an edit to a kernel's own file only, but a kernel holds code from several.
-_HOMES = "bq/*.py", "ipm/kernels/*.py", "ipm/state.py", "plan/form.py"
+_HOMES = "bq/*.py", "symbolic/*.py", "ipm/kernels/*.py", "ipm/state.py", "plan/form.py"
 _SOURCES = sorted(path for home in _HOMES for path in _PACKAGE.glob(home))
 DIGEST = zlib.crc32(b"".join(path.read_bytes() for path in _SOURCES))
-_INTERNAL: dict[str, Any] = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+# No kernel allocates, so none needs numba's reference counts.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls."""
     function.__qualname__ += f"_{DIGEST:08x}"
-    compiled = numba.njit(function, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+    compiled = numba.njit(function, nogil=True, **_OPTIONS)
     try:
         compiled.enable_caching()
     except RuntimeError:
@@ -30,12 +31,12 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 def routine(function: Callable[..., Any]) -> Any:
     """Compile a function that only kernels call."""
-    return numba.njit(function, **_INTERNAL)
+    return numba.njit(function, no_cpython_wrapper=True, **_OPTIONS)
 
 
 def inlined(function: Callable[..., Any]) -> Any:
     """A routine that is too small, or called too often, to be worth a call."""
-    return numba.njit(function, forceinline=True, **_INTERNAL)
+    return numba.njit(function, forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
 
 
 class _Notice(event.Listener):

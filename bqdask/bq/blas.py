@@ -7,48 +7,41 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import get_cython_function_address, intrinsic
 
-for _name in ("dgemm", "daxpy", "ddot"):
+for _name in ("dgemm", "dgemv"):
     binding.add_symbol(f"bqdask_{_name}", get_cython_function_address("scipy.linalg.cython_blas", _name))
 
 _SIZE, _ONE, _DOUBLE = types.int32, ir.IntType(32)(1), ir.DoubleType()
+_PLAIN, _TRANSPOSED = (ir.IntType(8)(ord(letter)) for letter in "NT")
 
 
-def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
+def _call(builder: Any, name: str, *arguments: Any) -> None:
     """Fortran takes every argument by reference."""
     passed = [value if value.type.is_pointer else cgutils.alloca_once_value(builder, value) for value in arguments]
-    prototype = ir.FunctionType(result, [value.type for value in passed])
-    return builder.call(cgutils.get_or_insert_function(builder.module, prototype, f"bqdask_{name}"), passed)
+    prototype = ir.FunctionType(ir.VoidType(), [value.type for value in passed])
+    builder.call(cgutils.get_or_insert_function(builder.module, prototype, f"bqdask_{name}"), passed)
 
 
 @intrinsic
-def subtract_product(_: Any, m: Any, n: Any, k: Any, a: Any, lda: Any, b: Any, c: Any, ldc: Any) -> Any:
-    """C -= A B', by columns, where C is m x n and B is n x k with no gaps."""
+def subtract_product(_: Any, m: Any, n: Any, k: Any, a: Any, lda: Any, b: Any, kept: Any, c: Any, ldc: Any) -> Any:
+    """C = kept * C - A B', by columns, where C is m x n and B is n x k with no gaps."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        m, n, k, a, lda, b, c, ldc = args
-        plain, transposed = (ir.IntType(8)(ord(letter)) for letter in "NT")
-        _call(
-            builder, "dgemm", ir.VoidType(), plain, transposed, m, n, k, _DOUBLE(-1), a, lda, b, n, _DOUBLE(1), c, ldc
-        )
+        m, n, k, a, lda, b, kept, c, ldc = args
+        _call(builder, "dgemm", _PLAIN, _TRANSPOSED, m, n, k, _DOUBLE(-1), a, lda, b, n, kept, c, ldc)
 
-    return types.none(_SIZE, _SIZE, _SIZE, a, _SIZE, b, c, _SIZE), emit
+    return types.none(_SIZE, _SIZE, _SIZE, a, _SIZE, b, types.float64, c, _SIZE), emit
 
 
-@intrinsic
-def subtract_multiple(_: Any, y: Any, alpha: Any, x: Any, n: Any) -> Any:
-    """y -= alpha x"""
+def _matrix_vector(form: Any) -> Any:
+    def subtract(_: Any, m: Any, n: Any, a: Any, lda: Any, x: Any, y: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+            m, n, a, lda, x, y = args
+            _call(builder, "dgemv", form, m, n, _DOUBLE(-1), a, lda, x, _ONE, _DOUBLE(1), y, _ONE)
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        y, alpha, x, n = args
-        _call(builder, "daxpy", ir.VoidType(), n, builder.fneg(alpha), x, _ONE, y, _ONE)
+        return types.none(_SIZE, _SIZE, a, _SIZE, x, y), emit
 
-    return types.none(y, types.float64, x, _SIZE), emit
+    return intrinsic(subtract)
 
 
-@intrinsic
-def dot(_: Any, x: Any, y: Any, n: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        x, y, n = args
-        return _call(builder, "ddot", _DOUBLE, n, x, _ONE, y, _ONE)
-
-    return types.float64(x, y, _SIZE), emit
+# y -= A x and y -= A'x, where A is m x n by columns.
+subtract_columns, subtract_dots = _matrix_vector(_PLAIN), _matrix_vector(_TRANSPOSED)

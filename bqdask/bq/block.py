@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 from bqdask.bq.forest import Frame
 from bqdask.bq.lanes import Lanes, between, lanes_at, total, where
-from bqdask.bq.layout import BLOCK, LAYOUT, LINK
-from bqdask.bq.pointers import Address, Pointer, Record, doubles_at, indices_at, record_at
+from bqdask.bq.layout import BLOCK, LAYOUT, LINK, TERM_ENTRY
+from bqdask.bq.pointers import Address, Pointer, Record, doubles_at, indices_at, record_at, records
 from bqdask.jit import routine
 
 # Scratch vectors for a kernel's own use, each of a node's length. The factorization has its own after them.
@@ -28,14 +28,16 @@ def open_block(frame: Frame, lanes: tuple[int, ...], turn: int) -> Block:
     order = indices_at(frame.order, turn)
     at = record_at(frame.blocks, order[0], BLOCK)
     layout = record_at(frame.layouts, at.group, LAYOUT)
-    indices, data = indices_at(frame.indices, 0), lanes_at(frame.data, 0, lanes)
-    if turn == 0 or record_at(frame.blocks, order[-1], BLOCK).group != at.group:
-        template = doubles_at(frame.numbers, layout.template)
-        for slot in range(layout.template_size):
-            data[slot] = template[slot]
-    slots, patch = indices + layout.patch_slots, lanes_at(frame.patches, at.patch, lanes)
-    for k in range(layout.patch_size):
-        data[slots[k]] = patch[k]
+    indices = indices_at(frame.indices, 0)
+    data = patch = lanes_at(frame.patches, at.patch, lanes)
+    if layout.patch_size < layout.template_size:
+        data, slots = lanes_at(frame.data, 0, lanes), indices + layout.patch_slots
+        if turn == 0 or record_at(frame.blocks, order[-1], BLOCK).group != at.group:
+            template = doubles_at(frame.numbers, layout.template)
+            for slot in range(layout.template_size):
+                data[slot] = template[slot]
+        for k in range(layout.patch_size):
+            data[slots[k]] = patch[k]
     return Block(order[0], layout, at, indices, frame.links, data, lanes_at(frame.work, 0, lanes))
 
 
@@ -59,13 +61,13 @@ def add_to_parents(block: Block, ports: Address, vector: Lanes) -> None:
 
 @routine
 def add_term_to_parents(block: Block, inboxes: Address, term: Lanes) -> None:
-    entries = block.indices + block.layout.term
+    entries = records(block.indices + block.layout.term, TERM_ENTRY)
     for number in range(block.at.first_link, block.at.last_link):
         link = record_at(block.links, number, LINK)
         siblings, stride = between(link.first_lane, link.last_lane, term), link.stride
         inbox = doubles_at(inboxes, link.inbox)
-        for k in range(block.layout.term_entries):
-            inbox[entries[2 * k + 1] * stride] += total(siblings, term[entries[2 * k]])
+        for k in range(block.layout.sparse_term_entries):
+            inbox[entries[k].inbox * stride] += total(siblings, term[k])
 
 
 @routine

@@ -1,129 +1,96 @@
-"""The dense tail of a lone node's factorization, on BLAS.
-
-LAPACK's own factorizations do not serve: they stop at a pivot that rounding has ruined, or permute.
-"""
-
-import numpy as np
+"""A block's dense tails. Each node has its own in one piece, for BLAS; here they meet the lanes."""
 
 from bqdask.arrays import Ints
-from bqdask.bq.blas import dot, subtract_multiple, subtract_product
-from bqdask.bq.pivots import safe_pivot
-from bqdask.bq.pointers import Pointer, Record
-from bqdask.jit import routine
-
-# Columns eliminated between two matrix products: wide enough for BLAS, narrow enough to stay in cache.
-STRIP = 32
-# Siblings' columns are taken off their term this many at a time, and in strips as wide, however short each tail is.
-BATCH = 128
+from bqdask.bq.block import WORK_VECTORS, Block
+from bqdask.bq.lanes import Lanes, Vector, scalars, width_of
+from bqdask.bq.layout import LINK, STEP, SUPERNODE, TERM_ENTRY
+from bqdask.bq.pointers import Address, Pointer, doubles_at, record_at, records
+from bqdask.bq.supernodes import WIDEST, Tail, eliminate_tail, factor_tail, substitute_tail
+from bqdask.jit import inlined, routine
 
 
-def scratch_size(tail: Ints, border: Ints) -> Ints:
-    """Of `factor_tail` and `take_off_term`."""
-    return np.where(tail > 0, np.maximum(STRIP * tail, BATCH * (1 + border + BATCH)), 0)
+def scratch_size(tail_steps: Ints, dense_term_size: Ints) -> Ints:
+    """In doubles, of `factor_tails`; the sweeps need less."""
+    return dense_term_size + (tail_steps > 0) * (WIDEST**2 + (WIDEST + 2) * tail_steps)
 
 
-def siblings_together(tail: Ints) -> Ints:
-    """How many tails `take_off_term` takes at once: enough to fill batches alike in height, and still in cache."""
-    return np.maximum(8, 4 * BATCH // np.maximum(tail, 1))
+@inlined
+def _values(block: Block, factor: Lanes, lane: int) -> Pointer:
+    layout = block.layout
+    return scalars(factor + layout.sparse_size) + lane * (layout.factor_size - layout.sparse_size)
 
 
-@routine
-def factor_tail(layout: Record, indices: Pointer, factor: Pointer, scratch: Pointer) -> None:
-    """Eliminate the tail, a strip at a time.
-
-    It is a rectangle by columns, with the border's rows last. Those form a staircase, with zeros below it. On entry,
-    the slots of its pivots' reciprocals hold the size of what has been summed into each pivot.
-    """
-    columns, count = layout.pivots - layout.tail, indices + layout.height + layout.tail
-    pivot, reciprocal = indices + layout.pivot + layout.tail, factor + layout.tail
-    tail, height = factor + (indices[layout.value_at + layout.tail] - 1), columns + count[columns - 1]
-    for first in range(0, columns, STRIP):
-        width = min(STRIP, columns - first)
-        if first:
-            strip = tail + first * (height + 1)
-            _update_strip(strip, height, tail + first, height, count[first - 1], width, first, reciprocal, scratch)
-        for j in range(first, first + width):
-            column = tail + j * height
-            for i in range(j + 1 + count[j], height):
-                column[i] = 0.0
-            for k in range(first, j):
-                earlier = tail + (k * height + j)
-                subtract_multiple(column + j, earlier[0] * reciprocal[k], earlier, count[k] + 1 + k - j)
-            inverse = 1.0 / safe_pivot(column[j], reciprocal[j], 1.0 if pivot[j] < layout.rows else -1.0)
-            reciprocal[j] = inverse
-            for i in range(j + 1, columns):
-                reciprocal[i] += abs(column[i] * column[i] * inverse)
+@inlined
+def _tail(block: Block, factor: Lanes, lane: int) -> Tail:
+    layout, indices = block.layout, block.indices
+    return Tail(
+        layout.supernodes,
+        layout.tail_steps,
+        layout.rows,
+        records(indices + layout.step, STEP)[layout.tail],
+        records(indices + layout.supernode, SUPERNODE),
+        indices + layout.supernode_of,
+        indices + layout.tail_rows,
+        _values(block, factor, lane),
+    )
 
 
 @routine
-def take_off_term(
-    layout: Record, siblings: int, indices: Pointer, factor: Pointer, term: Pointer, scratch: Pointer
-) -> None:
-    """The share of the term that is due to the tails of the latest siblings, whose factors end with this one."""
-    border, reciprocal, batch = layout.steps - layout.pivots, scratch, scratch + BATCH
-    columns, scaled = siblings * (layout.pivots - layout.tail), batch + BATCH * border
-    for start in range(0, columns, BATCH):
-        depth = min(BATCH, columns - start)
-        last = layout.tail + (start + depth - 1) // siblings
-        reach = indices[layout.height + last] - (layout.pivots - 1 - last)
-        for n in range(depth):
-            k, own = layout.tail + (start + n) // siblings, factor + -layout.factor_size * ((start + n) % siblings)
-            column, copy = own + (indices[layout.value_at + k] + layout.pivots - 1 - k), batch + n * reach
-            for i in range(reach):
-                copy[i] = column[i]
-            reciprocal[n] = own[k]
-        for first in range(0, reach, BATCH):
-            strip, width = term + first * (border + 1), min(BATCH, reach - first)
-            _update_strip(strip, border, batch + first, reach, reach - first, width, depth, reciprocal, scaled)
+def clear_tails(block: Block, factor: Lanes) -> None:
+    _clear(_values(block, factor, 0), block.at.nodes * (block.layout.factor_size - block.layout.sparse_size))
 
 
 @routine
-def _update_strip(
-    strip: Pointer,
-    stride: int,
-    source: Pointer,
-    source_stride: int,
-    height: int,
-    width: int,
-    depth: int,
-    reciprocal: Pointer,
-    scaled: Pointer,
-) -> None:
-    """Take `depth` columns of L D off a strip. Both begin at the row of the strip's first diagonal."""
-    for k in range(depth):
-        for j in range(width):
-            scaled[k * width + j] = source[k * source_stride + j] * reciprocal[k]
-    subtract_product(height, width, depth, source, source_stride, scaled, strip, stride)
+def move_to_tails(block: Block, j: int, column: Lanes, pivot: Vector, size: Vector, factor: Lanes) -> None:
+    """Move what the sparse columns have left of a column. The slot of its pivot's reciprocal gets `size`."""
+    layout, tail, width = block.layout, _tail(block, factor, 0), width_of(column)
+    j -= layout.tail
+    step, diagonal = tail.step[j], j - tail.supernode[tail.supernode_of[j]].first
+    below = block.indices + (layout.row + step.row_at)
+    place = block.indices + (layout.place + step.row_at - tail.step[0].row_at)
+    column[step.pivot], column[layout.size] = pivot, size
+    for lane in range(block.at.nodes):
+        source, values = scalars(column) + lane, _values(block, factor, lane)
+        target = values + step.value_at
+        values[j], target[diagonal] = source[layout.size * width], source[step.pivot * width]
+        for i in range(step.height):
+            target[place[i]] = source[below[i] * width]
+    column[layout.size] = 0.0
+    for i in range(step.height):
+        column[below[i]] = 0.0
 
 
 @routine
-def add_to_term(term: Pointer, column: Pointer, rows: Pointer, count: int, opens: int) -> None:
-    """Move a column into the siblings' sum, or begin the sum with it."""
+def factor_tails(block: Block, factor: Lanes, inboxes: Address, scratch: Lanes) -> None:
+    """The sum of the siblings' dense terms stays at the start of `scratch` from one block to the next."""
+    layout, term = block.layout, scalars(scratch)
+    entries = records(block.indices + layout.term, TERM_ENTRY)
+    for number in range(block.at.first_link, block.at.last_link):
+        link = record_at(block.links, number, LINK)
+        _clear(term, link.opens * layout.dense_term_size)
+        for lane in range(link.first_lane, link.last_lane):
+            factor_tail(_tail(block, factor, lane), term, term + layout.dense_term_size)
+        if link.closes:
+            inbox, stride = doubles_at(inboxes, link.inbox), link.stride
+            for k in range(layout.sparse_term_entries, layout.term_entries):
+                inbox[entries[k].inbox * stride] += term[entries[k].source]
+
+
+@routine
+def eliminate_tails(block: Block, factor: Lanes, u: Lanes) -> None:
+    packed = scalars(block.work + WORK_VECTORS * block.layout.length)
+    for lane in range(block.at.nodes):
+        eliminate_tail(_tail(block, factor, lane), scalars(u) + lane, width_of(u), packed)
+
+
+@routine
+def substitute_tails(block: Block, factor: Lanes, u: Lanes) -> None:
+    packed = scalars(block.work + WORK_VECTORS * block.layout.length)
+    for lane in range(block.at.nodes):
+        substitute_tail(_tail(block, factor, lane), scalars(u) + lane, width_of(u), packed)
+
+
+@routine
+def _clear(values: Pointer, count: int) -> None:
     for i in range(count):
-        term[i] = column[rows[i]] if opens else term[i] + column[rows[i]]
-        column[rows[i]] = 0.0
-
-
-@routine
-def eliminate_tail(layout: Record, indices: Pointer, factor: Pointer, u: Pointer, packed: Pointer) -> None:
-    pivot, height = indices + layout.pivot + layout.tail, layout.steps - layout.tail
-    count = indices + layout.height + layout.tail
-    for i in range(height):
-        packed[i] = u[pivot[i]]
-    for j in range(layout.pivots - layout.tail):
-        column = factor + indices[layout.value_at + layout.tail + j]
-        subtract_multiple(packed + (j + 1), packed[j] * factor[layout.tail + j], column, count[j])
-    for i in range(height):
-        u[pivot[i]] = packed[i]
-
-
-@routine
-def substitute_tail(layout: Record, indices: Pointer, factor: Pointer, u: Pointer, packed: Pointer) -> None:
-    pivot, height = indices + layout.pivot + layout.tail, layout.steps - layout.tail
-    count = indices + layout.height + layout.tail
-    for i in range(height):
-        packed[i] = u[pivot[i]]
-    for j in range(layout.pivots - layout.tail - 1, -1, -1):
-        column = factor + indices[layout.value_at + layout.tail + j]
-        packed[j] = (packed[j] - dot(column, packed + (j + 1), count[j])) * factor[layout.tail + j]
-        u[pivot[j]] = packed[j]
+        values[i] = 0.0

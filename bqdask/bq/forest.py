@@ -10,7 +10,7 @@ import numpy as np
 
 from bqdask.arrays import Floats, Ints
 from bqdask.bq.buffers import Buffers
-from bqdask.bq.lanes import NARROW, WIDE
+from bqdask.bq.lanes import LANE_NUMBERS
 from bqdask.bq.layout import Table
 from bqdask.bq.pointers import Address
 from bqdask.bq.threads import single_threaded_blas
@@ -96,7 +96,7 @@ class Forest:
             for run in reversed(runs) if downward else runs:
                 first = 2 * len(self.blocks) - run.last if downward else run.first
                 frame = Frame._make([*memory, order + 4 * first, run.last - run.first])
-                kernel(frame, NARROW if run.width == 1 else WIDE, *passed)
+                kernel(frame, LANE_NUMBERS[run.width], *passed)
 
     def new_vector(self) -> Floats:
         return self.buffers.take(self.sizes.vector)

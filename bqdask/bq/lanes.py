@@ -2,7 +2,7 @@
 
 A *vector* holds one number for each of the nodes in a block, and every operator acts on all its lanes at once.
 `Lanes` points at consecutive vectors, so `x[j] -= a[k] * y[i]` updates a whole block. LLVM maps a vector to
-whatever registers the CPU has. A kernel is written once, and compiled for WIDE and for NARROW blocks.
+whatever registers the CPU has. A kernel is written once, and compiled for each width that is needed.
 """
 
 import operator
@@ -16,9 +16,9 @@ from numba.extending import intrinsic, lower_builtin, lower_cast, models, regist
 
 from bqdask.bq.pointers import pointer_into
 
-# A block's lane numbers. The tuple's length is part of its type, which is how a kernel learns its width.
-WIDE = tuple(range(8))  # one cache line
-NARROW = (0,)
+WIDTHS = 1, 4, 8  # the widest vector is one cache line
+# A block's lane numbers, by its width. The tuple's length is part of its type, which is how a kernel learns it.
+LANE_NUMBERS = {width: tuple(range(width)) for width in WIDTHS}
 
 # These exist only inside kernels.
 Vector: TypeAlias = Any
@@ -208,7 +208,7 @@ def _store(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 
 @intrinsic
 def lanes_at(_: Any, address: Any, offset: Any, like: Any) -> Any:
-    """The vectors that start `offset` doubles into an array. `like` is other Lanes, or WIDE or NARROW."""
+    """The vectors that start `offset` doubles into an array. `like` is other Lanes, or the lane numbers."""
     return pointer_into(LanesType(like.width if isinstance(like, LanesType) else len(like)), 8, like)
 
 

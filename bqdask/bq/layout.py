@@ -1,9 +1,6 @@
-"""How the kernels find their data.
+"""How the kernels find their data. docs/architecture.md defines the words.
 
-A *group* is a set of nodes with one sparsity pattern. A *block* is up to eight nodes of a group, one in each
-lane. A node's unknowns have the *positions* `[y | border | x]`, where the *border* is the ancestors' columns that
-the node's rows, or its descendants' rows, touch. Its *port* is the unknowns that its children's borders touch, and
-its *inbox* the entries that its children add to its matrix.
+A node's unknowns have the *positions* `[y | border | x]`, and are eliminated in the order of their *steps*.
 """
 
 from collections.abc import Sequence
@@ -27,35 +24,43 @@ class Layout(NamedTuple):
     entry_start: Ints  # (column + 1,)
     row: Ints  # the row of each entry; after them, the position of each entry of the factor
 
-    # The factorization, by step. Steps come in four runs: bare x, whose column of the factor is their column of
-    # A and is not stored again; sparse pivots; the dense tail; and the border, which is not eliminated.
+    # The factorization. Steps come in four runs: bare x, whose column of the factor is their column of A and is not
+    # stored again; sparse pivots; the dense tail; and the border, which is not eliminated.
     bare: int
     tail: int
     pivots: int
     steps: int
-    pivot: Ints  # (step,) its position
-    value_at: Ints  # (step,) where its column starts: in the matrix, the factor, or (border) the term for the parent
-    row_at: Ints  # (step,) in `row`
-    height: Ints  # (step,) entries below the diagonal
+    step: Ints  # (step,) of STEP
     seed_start: Ints  # (step + 1,)
-    seeds: Ints  # (seed, 2) a position, and the entry of the matrix or, counting on, of the inbox that starts there
-    update_start: Ints  # (3 step + 1,) updates of four columns by a panel, of one by a column, and of one by a panel
-    updates: Ints  # (update, 4) the earlier step; this step's entry in its values and in `row`; entries below that
-    factor_size: int  # the pivots' reciprocals come first
-    term_size: int
+    seeds: Ints  # of SEED
+    update_start: Ints  # (UPDATE_KINDS step + 1,)
+    updates: Ints  # of UPDATE
+    sparse_size: int  # the pivots' reciprocals, and then the sparse columns
+    factor_size: int  # the rest is the tail, which each lane has in one piece
+    term_size: int  # of what the sparse columns leave at the border
+
+    # The dense tail, whose steps count from `tail`, and go on into the border as far as it reaches
+    tail_steps: int
+    supernodes: int  # that are eliminated; the others hold the dense term
+    supernode: Ints  # of SUPERNODE
+    supernode_of: Ints  # (step,)
+    tail_rows: Ints  # the supernodes' rows, as steps
+    place: Ints  # for each of the tail's entries of `row`, which of its supernode's rows it is
+    dense_term_size: int
 
     # The ways to the children and to the parent
     port_size: int
     inbox_size: int
     port: Ints  # (port,) positions
     parent_port: Ints  # (border,) in the parent's port
+    sparse_term_entries: int
     term_entries: int
-    term: Ints  # (entry, 2) an entry of the term for the parent, and its place in the parent's inbox
+    term: Ints  # of TERM_ENTRY: the sparse term's, and then the dense one's
 
     # The data: the matrix's entries, and then whatever else the caller keeps for each node
     template_size: int
     template: Floats  # (slot,) as all nodes have it
-    patch_size: int
+    patch_size: int  # if that is all slots, the patch is used where it lies
     patch_slots: Ints  # (patch,) the slots where they differ
 
 
@@ -68,15 +73,23 @@ def record_type(names: Sequence[str], kind: type = np.int64) -> np.dtype[Any]:
 
 
 LAYOUT = record_type(Layout._fields)
+# A step's position, and its column: where that starts in the matrix, the factor, the tail or the term; where its rows
+# start in `row`; and how many there are. Past the sparse pivots, they are the rows that the sparse columns reach.
+STEP = record_type(["pivot", "value_at", "row_at", "height"], np.int32)
+# The entry of the matrix or, counting on, of the inbox that a position of a column starts with.
+SEED = record_type(["position", "source"], np.int32)
+# An earlier step that has an entry in this step's row; that entry in its values and in `row`; the entries below it.
+UPDATE = record_type(["source", "value_at", "row_at", "below"], np.int32)
+UPDATE_KINDS = 3
+FOUR_BY_PANEL, BY_COLUMN, BY_PANEL = range(UPDATE_KINDS)
+# Consecutive steps, stored as a rectangle by columns. The first of its rows are those steps themselves.
+SUPERNODE = record_type(["first", "width", "height", "row_at", "value_at"], np.int32)
+TERM_ENTRY = record_type(["source", "inbox"], np.int32)
 # A block: its group, its nodes' count, its links, and where its lanes start in each kind of array.
-# Siblings with dense tails sum their terms before they send them: the first opens the sum, and the last closes it.
-# Every few siblings, one adds the share of the latest `tails`.
-BLOCK = record_type([
-    "group", "nodes", "first_link", "last_link", "patch", "vector", "factor", "port", "inbox",
-    "opens", "closes", "tails",
-])  # fmt: skip
+BLOCK = record_type(["group", "nodes", "first_link", "last_link", "patch", "vector", "factor", "port", "inbox"])
 # The lanes of a block that have the same parent, and that parent's lane in the arrays of ports and inboxes.
-LINK = record_type(["first_lane", "last_lane", "port", "inbox", "stride"])
+# Siblings sum their dense terms before they send them: one link opens the sum, and one closes it.
+LINK = record_type(["first_lane", "last_lane", "port", "inbox", "stride", "opens", "closes"])
 
 
 class Table(NamedTuple):

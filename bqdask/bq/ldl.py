@@ -11,6 +11,8 @@ Eliminating x is Updy's Cholesky factorization of G, and eliminating y is that o
 at the border is `-T' S^-1 T`, the parent's term (60). The factor holds the columns of L D, and D's reciprocals.
 """
 
+from typing import NamedTuple
+
 from bqdask.bq.block import (
     WORK_VECTORS,
     Block,
@@ -20,127 +22,157 @@ from bqdask.bq.block import (
     leave_for_children,
     take_from_parents,
 )
-from bqdask.bq.dense import add_to_term, eliminate_tail, factor_tail, substitute_tail, take_off_term
-from bqdask.bq.lanes import Lanes, lanes_at, prefetch, scalars
-from bqdask.bq.layout import PANEL
+from bqdask.bq.dense import clear_tails, eliminate_tails, factor_tails, move_to_tails, substitute_tails
+from bqdask.bq.lanes import Lanes, Vector, lanes_at, prefetch
+from bqdask.bq.layout import BY_COLUMN, BY_PANEL, FOUR_BY_PANEL, PANEL, SEED, STEP, UPDATE, UPDATE_KINDS
 from bqdask.bq.panels import update_by_panel, update_four_by_panel
 from bqdask.bq.pivots import safe_pivot
-from bqdask.bq.pointers import Address
-from bqdask.jit import routine
+from bqdask.bq.pointers import Address, Pointer, Record, records
+from bqdask.jit import inlined, routine
+
+
+class _Open(NamedTuple):
+    """The PANEL columns that are being factored, each spread out by position, and the lists that say how."""
+
+    columns: Lanes
+    stride: int  # a column's last slot holds the size of the terms in its pivot
+    matrix: Lanes
+    inbox: Lanes  # counted on from the matrix's entries
+    factor: Lanes
+    entries: int
+    bare: int
+    row: Pointer
+    step: Record
+    seed_start: Pointer
+    seeds: Record
+    update_start: Pointer
+    updates: Record
 
 
 @routine
 def factor_block(block: Block, diagonal: Lanes, factors: Address, inboxes: Address) -> None:
-    """Factor from the left, and add the term (60) to the parents' inboxes.
+    """Factor from the left, and add the term (60) to the parents' inboxes."""
+    layout, at = block.layout, _open_columns(block, factors, inboxes)
+    factor, step, term = at.factor, at.step, at.columns + PANEL * at.stride
+    for j in range(at.bare):
+        factor[j] = 1.0 / diagonal[step[j].pivot]
+    for j in range(at.bare, layout.tail):
+        column, pivot, size = _assemble(at, j, diagonal)
+        factor[j] = 1.0 / safe_pivot(pivot, size, 1.0 if step[j].pivot < layout.rows else -1.0)
+        _move(at, j, column, factor + step[j].value_at)
+    clear_tails(block, factor)
+    for j in range(layout.tail, layout.steps):
+        column, pivot, size = _assemble(at, j, diagonal)
+        if j < layout.pivots:
+            move_to_tails(block, j, column, pivot, size, factor)
+        else:
+            term[step[j].value_at] = pivot
+            _move(at, j, column, term + step[j].value_at + 1)
+    add_term_to_parents(block, inboxes, term)
+    if layout.supernodes:
+        factor_tails(block, factor, inboxes, term + layout.term_size)
 
-    PANEL columns at a time are open in scratch, each spread out by position, with the size of its pivot's terms last.
-    """
+
+@inlined
+def _open_columns(block: Block, factors: Address, inboxes: Address) -> _Open:
     layout, indices, matrix = block.layout, block.indices, block.data
-    factor = lanes_at(factors, block.at.factor, matrix)
-    inbox = lanes_at(inboxes, block.at.inbox, matrix) + -layout.entries
     columns, stride = block.work + WORK_VECTORS * layout.length, layout.size + 1
-    term = columns + PANEL * stride
-    pivot, row, count = indices + layout.pivot, indices + layout.row, indices + layout.height
-    seed_start, seeds, updates = indices + layout.seed_start, indices + layout.seeds, indices + layout.updates
-    bare, entries = layout.bare, layout.entries
-
     for i in range(PANEL * stride):
         columns[i] = 0.0
-    for j in range(bare):
-        factor[j] = 1.0 / diagonal[pivot[j]]
-    for j in range(bare, layout.steps):
-        start = indices + (layout.update_start + 3 * j)
-        for u in range(start[0], start[1]):
-            update_four_by_panel(columns, stride, factor, row, count, updates + 4 * u)
-        column = columns + (j % PANEL) * stride
-        d, size = column[pivot[j]], column[stride - 1]
-        column[pivot[j]], column[stride - 1] = diagonal[pivot[j]], 0.0
+    return _Open(
+        columns,
+        stride,
+        matrix,
+        lanes_at(inboxes, block.at.inbox, matrix) + -layout.entries,
+        lanes_at(factors, block.at.factor, matrix),
+        layout.entries,
+        layout.bare,
+        indices + layout.row,
+        records(indices + layout.step, STEP),
+        indices + layout.seed_start,
+        records(indices + layout.seeds, SEED),
+        indices + layout.update_start,
+        records(indices + layout.updates, UPDATE),
+    )
 
-        for s in range(seed_start[j], seed_start[j + 1]):
-            source = seeds[2 * s + 1]
-            column[seeds[2 * s]] += (matrix if source < entries else inbox)[source]
-        d += column[pivot[j]]
-        size += abs(column[pivot[j]])
-        for u in range(start[1], start[2]):
-            k, below = updates[4 * u], row + updates[4 * u + 2]
-            a = (matrix if k < bare else factor) + updates[4 * u + 1]
-            multiplier = a[0] * factor[k]
-            d -= multiplier * a[0]
-            size += abs(multiplier * a[0])
-            for i in range(1, updates[4 * u + 3] + 1):
-                column[below[i]] -= multiplier * a[i]
-        for u in range(start[2], start[3]):
-            taken, magnitude = update_by_panel(column, factor, row, count, updates + 4 * u)
-            d -= taken
-            size += magnitude
 
-        finished = (factor if j < layout.pivots else term) + indices[layout.value_at + j]
-        if layout.tail < layout.pivots <= j:
-            by_four = start + -3 * (j % PANEL)
-            if block.at.opens or seed_start[j] < seed_start[j + 1] or start[1] < start[3] or by_four[0] < by_four[1]:
-                column[pivot[j]] = d
-                add_to_term(scalars(finished + -1), scalars(column), pivot + j, count[j] + 1, block.at.opens)
-            continue
-        below = row + indices[layout.row_at + j]
-        for i in range(count[j]):
-            finished[i] = column[below[i]]
-            column[below[i]] = 0.0
-        if j < layout.tail:
-            factor[j] = 1.0 / safe_pivot(d, size, 1.0 if pivot[j] < layout.rows else -1.0)
-        else:
-            finished[-1] = d
-            if j < layout.pivots:
-                factor[j] = size
+@inlined
+def _assemble(at: _Open, j: int, diagonal: Lanes) -> tuple[Lanes, Vector, Vector]:
+    """A column less all that the sparse columns before it take off, its pivot, and the size of the terms in that."""
+    start, position = at.update_start + UPDATE_KINDS * j, at.step[j].pivot
+    for k in range(start[FOUR_BY_PANEL], start[FOUR_BY_PANEL + 1]):
+        update_four_by_panel(at.columns, at.stride, at.factor, at.row, at.step, at.updates[k])
+    column = at.columns + (j & (PANEL - 1)) * at.stride
+    pivot, size = column[position], column[at.stride - 1]
+    column[position], column[at.stride - 1] = diagonal[position], 0.0
+    for k in range(at.seed_start[j], at.seed_start[j + 1]):
+        seed = at.seeds[k]
+        column[seed.position] += (at.matrix if seed.source < at.entries else at.inbox)[seed.source]
+    pivot += column[position]
+    size += abs(column[position])
 
-    if layout.tail < layout.pivots:
-        scratch = scalars(term + layout.term_size)
-        factor_tail(layout, indices, scalars(factor), scratch)
-        take_off_term(layout, block.at.tails, indices, scalars(factor), scalars(term), scratch)
-    if block.at.closes:
-        add_term_to_parents(block, inboxes, term)
+    for k in range(start[BY_COLUMN], start[BY_COLUMN + 1]):
+        update = at.updates[k]
+        a, below = (at.matrix if update.source < at.bare else at.factor) + update.value_at, at.row + update.row_at
+        multiplier = a[0] * at.factor[update.source]
+        pivot -= multiplier * a[0]
+        size += abs(multiplier * a[0])
+        for i in range(1, update.below + 1):
+            column[below[i]] -= multiplier * a[i]
+    for k in range(start[BY_PANEL], start[BY_PANEL + 1]):
+        taken, magnitude = update_by_panel(column, at.factor, at.row, at.step, at.updates[k])
+        pivot -= taken
+        size += magnitude
+    return column, pivot, size
+
+
+@inlined
+def _move(at: _Open, j: int, column: Lanes, finished: Lanes) -> None:
+    below = at.row + at.step[j].row_at
+    for i in range(at.step[j].height):
+        finished[i] = column[below[i]]
+        column[below[i]] = 0.0
 
 
 @routine
 def eliminate_block(block: Block, factors: Address, u: Lanes, ports: Address) -> None:
     """The forward sweep of (23) and (56), in place. What is left at the border is T'p, for the parents (59)."""
-    layout, indices, matrix = block.layout, block.indices, block.data
+    layout, matrix = block.layout, block.data
     factor, following, bare = lanes_at(factors, block.at.factor, u), layout.factor_size, layout.bare
-    pivot, row, count = indices + layout.pivot, indices + layout.row, indices + layout.height
-    value_at, row_at = indices + layout.value_at, indices + layout.row_at
+    steps, row = records(block.indices + layout.step, STEP), block.indices + layout.row
     add_from_children(block, ports, u)
     for j in range(layout.tail):
-        a, below = (matrix if j < bare else factor) + value_at[j], row + row_at[j]
-        multiplier, ahead = u[pivot[j]] * factor[j], (a + following if j >= bare else a)
+        step = steps[j]
+        a, below = (matrix if j < bare else factor) + step.value_at, row + step.row_at
+        multiplier, ahead = u[step.pivot] * factor[j], (a + following if j >= bare else a)
         prefetch(factor + following + j)
-        for i in range(count[j]):
+        for i in range(step.height):
             prefetch(ahead + i)
             u[below[i]] -= multiplier * a[i]
-    if layout.tail < layout.pivots:
-        eliminate_tail(layout, indices, scalars(factor), scalars(u), scalars(block.work + WORK_VECTORS * layout.length))
+    if layout.supernodes:
+        eliminate_tails(block, factor, u)
     add_to_parents(block, ports, u)
 
 
 @routine
 def substitute_block(block: Block, factors: Address, u: Lanes, outbox: Address) -> None:
     """The backward sweep, in place: with the parents' q at the border, it gives p - s at once, (70)-(83)."""
-    layout, indices, matrix = block.layout, block.indices, block.data
+    layout, matrix = block.layout, block.data
     factor, following, bare = lanes_at(factors, block.at.factor, u), layout.factor_size, layout.bare
-    pivot, row, count = indices + layout.pivot, indices + layout.row, indices + layout.height
-    value_at, row_at = indices + layout.value_at, indices + layout.row_at
+    steps, row = records(block.indices + layout.step, STEP), block.indices + layout.row
     take_from_parents(block, outbox, u)
-    if layout.tail < layout.pivots:
-        substitute_tail(
-            layout, indices, scalars(factor), scalars(u), scalars(block.work + WORK_VECTORS * layout.length)
-        )
+    if layout.supernodes:
+        substitute_tails(block, factor, u)
     for j in range(layout.tail - 1, -1, -1):
-        a, below = (matrix if j < bare else factor) + value_at[j], row + row_at[j]
-        rest, ahead = u[pivot[j]], (a + following if j >= bare else a)
+        step = steps[j]
+        a, below = (matrix if j < bare else factor) + step.value_at, row + step.row_at
+        rest, ahead = u[step.pivot], (a + following if j >= bare else a)
         prefetch(factor + following + j)
         # Backward, so that the unknown that was found last is needed last.
-        for i in range(count[j] - 1, -1, -1):
+        for i in range(step.height - 1, -1, -1):
             prefetch(ahead + i)
             rest -= a[i] * u[below[i]]
-        u[pivot[j]] = rest * factor[j]
+        u[step.pivot] = rest * factor[j]
     leave_for_children(block, outbox, u)
 
 

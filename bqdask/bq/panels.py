@@ -1,33 +1,32 @@
 """Updates by a *panel*: four consecutive columns of the factor that have the same rows below them.
 
 Most of a factorization's arithmetic is here. One column at a time would be bound by loads and stores.
-`update` points at a row of `Layout.updates`.
 """
 
 from bqdask.bq.lanes import Lanes, Vector
-from bqdask.bq.pointers import Pointer
+from bqdask.bq.pointers import Pointer, Record
 from bqdask.jit import inlined
 
 Four = tuple[Vector, ...]
 
 
 @inlined
-def update_by_panel(column: Lanes, factor: Lanes, row: Pointer, count: Pointer, update: Pointer) -> Four:
+def update_by_panel(column: Lanes, factor: Lanes, row: Pointer, step: Record, update: Record) -> Four:
     """Update one column below its diagonal. Returns what comes off the diagonal, and the size of its terms."""
-    a, b, c, d = _panel(factor, count, update)
-    below, (m, size) = row + update[2], _multipliers(a[0], b[0], c[0], d[0], factor + update[0])
-    for i in range(1, update[3] + 1):
+    a, b, c, d = _panel(factor, step, update)
+    below, (m, size) = row + update.row_at, _multipliers(a[0], b[0], c[0], d[0], factor + update.source)
+    for i in range(1, update.below + 1):
         column[below[i]] = column[below[i]] - m[0] * a[i] - m[1] * b[i] - m[2] * c[i] - m[3] * d[i]
     return m[0] * a[0] + m[1] * b[0] + m[2] * c[0] + m[3] * d[0], size
 
 
 @inlined
 def update_four_by_panel(
-    first: Lanes, stride: int, factor: Lanes, row: Pointer, count: Pointer, update: Pointer
+    first: Lanes, stride: int, factor: Lanes, row: Pointer, step: Record, update: Record
 ) -> None:
     """Update all four open columns, diagonals too. What lands above a diagonal is never read."""
-    a, b, c, d = _panel(factor, count, update)
-    below, reciprocals = row + update[2], factor + update[0]
+    a, b, c, d = _panel(factor, step, update)
+    below, reciprocals = row + update.row_at, factor + update.source
     second, third, fourth = first + stride, first + 2 * stride, first + 3 * stride
     m, first_size = _multipliers(a[0], b[0], c[0], d[0], reciprocals)
     n, second_size = _multipliers(a[1], b[1], c[1], d[1], reciprocals)
@@ -37,7 +36,7 @@ def update_four_by_panel(
     second[stride - 1] += second_size
     third[stride - 1] += third_size
     fourth[stride - 1] += fourth_size
-    for i in range(update[3] + 1):
+    for i in range(update.below + 1):
         at, ai, bi, ci, di = below[i], a[i], b[i], c[i], d[i]
         first[at] = first[at] - m[0] * ai - m[1] * bi - m[2] * ci - m[3] * di
         second[at] = second[at] - n[0] * ai - n[1] * bi - n[2] * ci - n[3] * di
@@ -46,10 +45,10 @@ def update_four_by_panel(
 
 
 @inlined
-def _panel(factor: Lanes, count: Pointer, update: Pointer) -> Four:
-    """Its columns, from the row of the column that is being updated."""
-    lengths, a = count + update[0], factor + update[1]
-    return a, a + lengths[1], a + (lengths[1] + lengths[2]), a + (lengths[1] + lengths[2] + lengths[3])
+def _panel(factor: Lanes, step: Record, update: Record) -> Four:
+    """Its columns, from the row of the column that is being updated. Each is one shorter than the one before."""
+    a, height = factor + update.value_at, step[update.source].height
+    return a, a + (height - 1), a + (2 * height - 3), a + (3 * height - 6)
 
 
 @inlined

@@ -45,9 +45,26 @@ def indices_at(_: Any, address: Any, offset: Any) -> Any:
 @intrinsic
 def record_at(_: Any, address: Any, offset: Any, dtype: Any) -> Any:
     """An element of an array whose fields all have one type."""
+    return pointer_into(_record_type(dtype), dtype.dtype.size, dtype)
+
+
+@intrinsic
+def records(_: Any, indices: Any, dtype: Any) -> Any:
+    """The same integers, as an array of records."""
+    return _record_type(dtype)(indices, dtype), lambda _, __, ___, args: args[0]
+
+
+@intrinsic
+def as_indices(_: Any, doubles: Any) -> Any:
+    """The same scratch, for integers."""
+    pointer = types.CPointer(types.int32)
+    return pointer(doubles), lambda context, builder, _, args: builder.bitcast(args[0], context.get_value_type(pointer))
+
+
+def _record_type(dtype: Any) -> Any:
     record = dtype.dtype
     names = tuple(sorted(record.fields, key=record.offset))
-    return pointer_into(RecordType(names, record.typeof(names[0])), record.size, dtype)
+    return RecordType(names, record.typeof(names[0]))
 
 
 @type_callable(operator.add)
@@ -80,6 +97,21 @@ class RecordType(types.Type):
 class _RecordModel(models.PrimitiveModel):
     def __init__(self, manager: Any, record: RecordType) -> None:
         super().__init__(manager, record, manager.lookup(record.field).get_value_type().as_pointer())
+
+
+@type_callable(operator.getitem)
+def _type_element(context: Any) -> Any:
+    def typer(record: Any, index: Any) -> Any:
+        fits = isinstance(record, RecordType) and isinstance(index, types.Integer)
+        return record(record, types.intp) if fits else None
+
+    return typer
+
+
+@lower_builtin(operator.getitem, RecordType, types.Integer)
+def _element(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    fields = args[1].type(len(signature.return_type.names))
+    return builder.gep(args[0], [builder.mul(args[1], fields)], inbounds=True)
 
 
 @infer_getattr

@@ -13,19 +13,19 @@ from bqdask.checkpoint.pairs import Side, sides_of
 from bqdask.ipm.state import Iterate
 from bqdask.plan.batch import Batch
 from bqdask.plan.plan import Plan
-from bqdask.plan.recovery import chunks, scatter
+from bqdask.plan.recovery import chunks
 
 
 def export_part(plan: Plan, state: State, part: int, iterate: Iterate) -> None:
-    tree, objective = plan.tree, plan.scaling.objective
+    arrangement, objective = plan.arrangement, plan.scaling.objective
     for batch, sides, lanes in _batches(plan, part, iterate):
         standard, rows = plan.programs[batch.group].standard, plan.reductions[batch.group].rows
         nodes, (v, z, weight) = plan.groups[batch.group].nodes[batch.members], map(batch.load, lanes)
         column_scale = plan.scaling.column[plan.skeleton.columns(batch.group)]
         row_scale = plan.scaling.row[plan.skeleton.rows(batch.group)][rows]
-        state.weight[nodes] = weight[:, 0]
-        scatter(state.x, tree.column_start, nodes, v.take(standard.position, axis=1) * column_scale)
-        state.y[tree.row_start[nodes, None] + rows] = v[:, : len(rows)] * (row_scale * objective)
+        state.weight[arrangement.origins_of(plan.groups[batch.group], batch.members)] = weight
+        arrangement.columns.scatter(state.x, nodes, v.take(standard.position, axis=1) * column_scale)
+        state.y[arrangement.rows.places(nodes, rows)] = v[:, : len(rows)] * (row_scale * objective)
         for side in sides:
             (slack, dual), places = getattr(state, side.name), side.places(plan, nodes)
             slack[places] = v.take(side.position, axis=1) * side.scale
@@ -46,11 +46,11 @@ class StoredIterates(Sequence[Iterate]):
 
     def __getitem__(self, part: Any) -> Any:
         plan, forest = self._plan, self._plan.parts[part].forest
-        pairs = plan.parts[part].pair_at[-1]
-        iterate = Iterate(np.zeros(forest.sizes.vector), np.zeros(pairs), np.zeros((len(forest.blocks), 8)))
+        sizes = forest.sizes.vector, plan.parts[part].pair_at[-1], plan.parts[part].weight_at[-1]
+        iterate = Iterate(*map(np.zeros, sizes))
         for batch, sides, lanes in _batches(plan, part, iterate):
             nodes = plan.groups[batch.group].nodes[batch.members]
-            tables = *self._unknowns(batch.group, nodes, sides), self._state.weight[nodes, None]
+            tables = *self._unknowns(batch.group, nodes, sides), self._weights(batch.group, nodes)
             for view, table in zip(lanes, tables, strict=True):
                 batch.store(view, 0, table)
         return iterate
@@ -60,18 +60,20 @@ class StoredIterates(Sequence[Iterate]):
         plan, state, objective = self._plan, self._state, self._plan.scaling.objective
         standard, rows = plan.programs[group].standard, plan.reductions[group].rows
         signed, v = standard.form.signed, np.zeros((len(nodes), plan.programs[group].layout.length))
-        z, centered = np.zeros_like(v[:, signed:]), self._mu * state.weight[nodes, None]
+        z, products = np.zeros_like(v[:, signed:]), self._mu * self._weights(group, nodes)
         row_scale = plan.scaling.row[plan.skeleton.rows(group)][rows]
-        v[:, : len(rows)] = state.y[plan.tree.row_start[nodes, None] + rows] / (row_scale * objective)
+        v[:, : len(rows)] = state.y[plan.arrangement.rows.places(nodes, rows)] / (row_scale * objective)
         for side in sides:
             s = getattr(state, side.name).slack[side.places(plan, nodes)] / side.scale
             if not (s > 0).all():
+                centered = products[:, standard.form.origin[side.position]]
                 s = np.where(s > 0, s, np.maximum(self._room(group, nodes, side) / side.scale, centered**0.5))
             v[:, side.position] = s
         v[:, standard.position] = self._x(group, nodes, np.arange(len(standard.position)))
         v[:, len(rows) : len(rows) + len(standard.border)] = self._border(group, nodes)
         for side in sides:
             dual = getattr(state, side.name).dual[side.places(plan, nodes)] * (side.scale / abs(objective))
+            centered = products[:, standard.form.origin[side.position]]
             z[:, side.position - signed] = np.where(dual > 0, dual, centered / v[:, side.position])
         return v, z
 
@@ -82,18 +84,19 @@ class StoredIterates(Sequence[Iterate]):
             self._plan.reductions[group],
             self._plan.programs[group].standard,
         )
-        x = self._state.x[plan.tree.column_start[nodes, None] + columns]
+        x = self._state.x[plan.arrangement.columns.places(nodes, columns)]
         fixed = reduced.fixed[columns]
         x[:, fixed] = reduced.lower.take(columns[fixed]).for_variants(self._variants(group, nodes)).table()
         x /= plan.scaling.column[plan.skeleton.columns(group)][columns]
         is_outside = (standard.position[columns] >= standard.form.signed) & (x <= 0)
-        return np.where(is_outside, (self._mu * self._state.weight[nodes, None]) ** 0.5, x)
+        weights = self._weights(group, nodes)[:, plan.groups[group].column_origin[columns]]
+        return np.where(is_outside, (self._mu * weights) ** 0.5, x)
 
     def _border(self, group: int, nodes: Ints) -> Floats:
         plan, border = self._plan, self._plan.programs[group].standard.border
         table = np.empty((len(nodes), len(border)))
         while (group := plan.groups[group].parent) >= 0:
-            nodes, own = plan.tree.parent[nodes], plan.skeleton.columns(group)
+            nodes, own = plan.arrangement.tree.parent[nodes], plan.skeleton.columns(group)
             theirs = (own.start <= border) & (border < own.stop)
             table[:, theirs] = self._x(group, nodes, border[theirs] - own.start)
         return table
@@ -102,12 +105,9 @@ class StoredIterates(Sequence[Iterate]):
         """(node, pair) from the stored x to each bound, in the user's units."""
         plan, group, variants = self._plan, self._plan.groups[number], self._variants(number, nodes)
         if side.is_of_rows:
-            lineage = [nodes]
-            for _ in range(group.lag.max(initial=0)):
-                lineage.append(plan.tree.parent[lineage[-1]])
-            x = self._state.x[plan.tree.column_start[lineage].T[:, group.lag] + group.column]
+            columns, values = group.matrices(plan.arrangement.tree, group.nodes.searchsorted(nodes))
             activity = np.zeros((len(nodes), group.rows))
-            np.add.at(activity.T, group.row, (x * group.values.for_variants(variants).table()).T)
+            np.add.at(activity.T, group.row, (self._state.x[plan.arrangement.columns.given(columns)] * values).T)
             value, bound = activity[:, side.line], getattr(group, side.name)
         else:
             value, bound = (
@@ -116,6 +116,11 @@ class StoredIterates(Sequence[Iterate]):
             )
         above = value - bound.take(side.line).for_variants(variants).table()
         return above if side.name.endswith("lower") else -above
+
+    def _weights(self, number: int, nodes: Ints) -> Floats:
+        """(node, origin)"""
+        group = self._plan.groups[number]
+        return self._state.weight[self._plan.arrangement.origins_of(group, group.nodes.searchsorted(nodes))]
 
     def _variants(self, number: int, nodes: Ints) -> Ints:
         group = self._plan.groups[number]
@@ -129,5 +134,5 @@ def _batches(plan: Plan, part: int, iterate: Iterate) -> Iterator[tuple[Batch, l
         for batch in chunks(whole, program.layout.length):
             first, pairs = batch.first_block, program.layout.length - program.standard.form.signed
             z = batch.lanes(iterate.z, plan.parts[part].pair_at[first], pairs)
-            weight = iterate.weight[first : first + batch.blocks, None, : batch.width]
+            weight = batch.lanes(iterate.weight, plan.parts[part].weight_at[first], program.standard.form.origins)
             yield batch, sides, Iterate(plan.lanes(part, batch, iterate.v), z, weight)

@@ -23,9 +23,8 @@ class Side(NamedTuple):
         return self.name.startswith("row")
 
     def places(self, plan: Plan, nodes: Ints) -> Ints:
-        """(node, pair) in the extensive form."""
-        start = plan.tree.row_start if self.is_of_rows else plan.tree.column_start
-        return start[nodes, None] + self.line
+        """(node, pair) in the user's extensive form."""
+        return (plan.arrangement.rows if self.is_of_rows else plan.arrangement.columns).places(nodes, self.line)
 
 
 def sides_of(plan: Plan, group: int) -> list[Side]:

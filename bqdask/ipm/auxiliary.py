@@ -5,18 +5,19 @@ from dataclasses import replace
 import numpy as np
 
 from bqdask.arrays import Floats
-from bqdask.model.tree import FlatTree
+from bqdask.plan.arrangement import Arrangement
 from bqdask.plan.groups import Group
 from bqdask.plan.scaling import Scaling
 from bqdask.plan.skeleton import skeleton_of
 from bqdask.plan.varying import Varying
 
 
-def elastic_problem(tree: FlatTree, groups: list[Group], row_scale: Floats) -> tuple[FlatTree, list[Group]]:
+def elastic_problem(arrangement: Arrangement, row_scale: Floats) -> Arrangement:
     """Minimize the total miss of all rows, each times its scale. The duals are a Farkas certificate.
 
     Every node counts alike, since even one of probability zero has rows to meet. The new columns come last.
     """
+    tree, groups = arrangement.given, arrangement.groups
     skeleton, stretched = skeleton_of(groups), []
     for number, group in enumerate(groups):
         short, over = (np.flatnonzero(np.isfinite(side.base)) for side in (group.row_lower, group.row_upper))
@@ -34,16 +35,18 @@ def elastic_problem(tree: FlatTree, groups: list[Group], row_scale: Floats) -> t
                 c=Varying(np.concatenate([np.zeros(group.columns), row_scale[skeleton.rows(number)][rows]])),
                 lower=Varying.join([group.lower, Varying(zeros)]),
                 upper=Varying.join([group.upper, Varying(zeros + np.inf)]),
+                column_origin=np.concatenate([group.column_origin, group.row_origin[rows]]),
             )
         )
-    return replace(tree, probability=np.ones(len(tree.nodes)), sense="min"), stretched
+    return replace(arrangement, given=replace(tree, probability=np.ones(len(tree.nodes)), sense="min"), groups=stretched)
 
 
-def ray_problem(groups: list[Group], scaling: Scaling, penalty: float, sign: float) -> list[Group]:
+def ray_problem(arrangement: Arrangement, scaling: Scaling, penalty: float) -> Arrangement:
     """Optimize over the directions that no row or bound ever stops, within a box.
 
     The `penalty` on each scaled move keeps out directions that gain nothing, whose noise could hide a faint gain.
     """
+    groups, sign = arrangement.groups, arrangement.given.sign
     skeleton, column_scale = skeleton_of(groups), scaling.column
 
     def penalized(group: Group, scale: Floats) -> Varying:
@@ -53,7 +56,7 @@ def ray_problem(groups: list[Group], scaling: Scaling, penalty: float, sign: flo
     def cone(bound: Varying, open_end: Floats | float) -> Varying:
         return Varying(np.where(np.isfinite(bound.base), 0.0, open_end))
 
-    return [
+    cones = [
         group._replace(
             c=penalized(group, column_scale[skeleton.columns(number)]),
             lower=cone(group.lower, -column_scale[skeleton.columns(number)]),
@@ -63,3 +66,4 @@ def ray_problem(groups: list[Group], scaling: Scaling, penalty: float, sign: flo
         )
         for number, group in enumerate(groups)
     ]
+    return arrangement.with_groups(cones)

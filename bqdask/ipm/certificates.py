@@ -7,11 +7,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from bqdask.arrays import Floats, Ints, ranges
-from bqdask.ipm.kernels.advance import TERM_SHARE
+from bqdask.ipm.kernels.nodes import TERM_SHARE
 from bqdask.model.extensive import joined
-from bqdask.model.tree import FlatTree
 from bqdask.model.validation import INFINITE_BOUND
-from bqdask.plan.groups import Group
+from bqdask.plan.arrangement import Arrangement, Lines
 from bqdask.plan.presolve import unreduced
 from bqdask.plan.scaling import find_scaling, residual_unit
 from bqdask.plan.skeleton import skeleton_of
@@ -33,8 +32,9 @@ COLUMNS_SHOWN = 10
 class Judge:
     """Holds the problem's vectors in the extensive form's order, and multiplies by its matrix group by group."""
 
-    def __init__(self, tree: FlatTree, groups: list[Group]) -> None:
-        self.tree, self.groups = tree, groups
+    def __init__(self, arrangement: Arrangement) -> None:
+        self.arrangement, self.tree = arrangement, arrangement.given
+        tree, groups = arrangement.given, arrangement.groups
         self._skeleton = skeleton_of(groups)
         self.scaling = find_scaling(groups, list(map(unreduced, groups)), self._skeleton)
         self.lower, self.upper, self.row_lower, self.row_upper = (
@@ -42,12 +42,12 @@ class Judge:
             for bound in (joined(tree, name) for name in ("lower", "upper", "row_lower", "row_upper"))
         )
         self.row_scale = self.for_all_rows(self.scaling.row)
-        self.column_scale = self._for_all(self.scaling.column, self._skeleton.column_start, tree.column_start)
+        self.column_scale = self._for_all(self.scaling.column, self._skeleton.column_start, arrangement.columns)
         self.row_unit = residual_unit(self.row_scale) / self.row_scale
 
     def for_all_rows(self, values: Floats) -> Floats:
         """From the skeleton's rows to the extensive form's."""
-        return self._for_all(values, self._skeleton.row_start, self.tree.row_start)
+        return self._for_all(values, self._skeleton.row_start, self.arrangement.rows)
 
     def misses(self, x: Floats) -> tuple[Floats, Floats]:
         """By how much each row falls short of its bounds, and that relative as in `primal_residual`."""
@@ -90,11 +90,11 @@ class Judge:
                 return Unboundedness(NodeValues(tree, tree.column_start, ray), -tree.sign * gain, columns)
         return None
 
-    def _for_all(self, values: Floats, group_start: Ints, node_start: Ints) -> Floats:
-        group_of = np.empty(len(self.tree.nodes), np.int64)
-        for number, group in enumerate(self.groups):
+    def _for_all(self, values: Floats, group_start: Ints, lines: Lines) -> Floats:
+        group_of = np.empty(len(lines.start) - 1, np.int64)
+        for number, group in enumerate(self.arrangement.groups):
             group_of[group.nodes] = number
-        return values[ranges(group_start[group_of], np.diff(node_start))]
+        return lines.in_given_order(values[ranges(group_start[group_of], np.diff(lines.start))])
 
     def _named(self, values: Floats, places: Ints, start: Ints, names: str) -> list[tuple[object, str, float]]:
         places = places[np.argsort(-abs(values[places]), kind="stable")]
@@ -118,12 +118,13 @@ class Judge:
 
     def _entries(self) -> Iterator[tuple[Ints, Ints, Floats]]:
         """Each as (node, entry)."""
-        tree = self.tree
-        for group in (group for group in self.groups if len(group.row)):
+        arrangement = self.arrangement
+        for group in (group for group in arrangement.groups if len(group.row)):
             stride = max(ENTRIES_AT_A_TIME // len(group.row), 1)
             for first in range(0, len(group.nodes), stride):
                 members = slice(first, first + stride)
-                yield tree.row_start[group.nodes[members], None] + group.row, *group.matrices(tree, members)
+                columns, values = group.matrices(arrangement.tree, members)
+                yield arrangement.rows.places(group.nodes[members], group.row), arrangement.columns.given(columns), values
 
 
 def _proves(margin: float, cancelled: float, stray: Floats, size: Floats, typical: Floats) -> bool:

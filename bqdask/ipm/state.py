@@ -12,7 +12,7 @@ class Iterate(NamedTuple):
 
     v: Any  # y, x and s, as `plan.form` lays them out; the border is a copy of the ancestors' x
     z: Any  # (pair,)
-    weight: Any  # (block, 8) w, in the central path's s z = mu w
+    weight: Any  # (origin,) w, in the central path's s z = mu w
 
 
 class Direction(NamedTuple):
@@ -43,7 +43,7 @@ class Settings(NamedTuple):
 
 
 class Measures(NamedTuple):
-    """Of an iterate, in scaled units. The errors are relative: see docs/method.md."""
+    """Of an iterate, in scaled units. The errors are relative: see docs/accuracy.md."""
 
     primal_objective: float
     dual_objective: float
@@ -59,13 +59,15 @@ class Measures(NamedTuple):
 
 
 class Reach(NamedTuple):
-    """Of a direction: the sums that give the complementarity after any step, and how far it can go."""
+    """Of a direction: the sums that give the complementarity after any step, how far it can go, and its error."""
 
     z_ds: float
     s_dz: float
     ds_dz: float
     max_s_fall: float  # the largest -ds / s, whose reciprocal is the longest step
     max_z_fall: float
+    max_primal_error: float  # that a whole step would leave, as in Measures: none, if the direction were exact
+    max_dual_error: float
 
     def merge(self, other: Reach) -> Reach:
         return Reach(*_merged(self, other))

@@ -14,7 +14,7 @@ from bqdask.bq.kernels import eliminate
 from bqdask.bq.tasks import Sweep
 from bqdask.ipm.kernels import advance, directions, ends
 from bqdask.ipm.kernels.directions import Corrector
-from bqdask.ipm.kernels.nodes import Forms
+from bqdask.ipm.kernels.nodes import Checks, Forms
 from bqdask.ipm.state import Direction, Iterate, Measures, Reach, Settings, Step
 from bqdask.plan.packing import Part
 
@@ -29,7 +29,7 @@ class Factored(NamedTuple):
 
 
 def _forms(part: Part) -> Forms:
-    return Forms(*part.forms, part.pair_at)
+    return Forms(*part.forms, part.pair_at, part.weight_at)
 
 
 def _new_direction(part: Part) -> Direction:
@@ -37,7 +37,7 @@ def _new_direction(part: Part) -> Direction:
 
 
 def new_iterate(part: Part) -> Iterate:
-    return Iterate(*_new_direction(part), np.zeros((len(part.forest.blocks), 8)))
+    return Iterate(*_new_direction(part), np.zeros(part.weight_at[-1]))
 
 
 class Blank(Sweep):
@@ -100,19 +100,22 @@ class EliminateCosts(Sweep):
 
 
 class _Finish(Sweep):
-    """A sweep that leaves a Direction, and only adds up its Reach on the way back."""
+    """A sweep that leaves a Direction. On the way back it adds up its Reach, and measures its error."""
 
     results, descends = 1, True
 
-    def finish(self, kernel: Any, part: Part, q: Floats | None, channels: int, *arguments: Any) -> Down:
+    def finish(self, kernel: Any, part: Part, q: Floats | None, channels: int, iterate: Iterate, *rest: Any) -> Down:
         forest, direction, reach = part.forest, _new_direction(part), np.zeros(len(Reach._fields))
-        outbox = forest.new_outbox(channels, q)
-        forest.launch(kernel, _forms(part), *arguments, *outbox, direction, reach, downward=True)
-        return (direction, Reach(*reach.tolist())), forest.messages_down(outbox)
+        outbox, ports = forest.new_outbox(channels, q), forest.new_ports(2)
+        forest.launch(kernel, _forms(part), iterate, *rest, *outbox, direction, Checks(reach, *ports), downward=True)
+        return (iterate, direction, reach, ports), forest.messages_down(outbox)
 
     def up(self, part: Part, messages: Messages, *inputs: Any) -> Up:
-        direction, reach = inputs
-        return (direction,), part.forest.message_up(reach, messages)
+        forest, (iterate, direction, reach, ports) = part.forest, inputs
+        if messages:  # then another task ran `down`
+            reach, ports = reach.copy(), ports + forest.new_ports(2, messages)
+        forest.launch(directions.check, _forms(part), iterate, direction, Checks(reach, *ports), inner_only=True)
+        return (direction,), forest.message_up(Reach(*reach.tolist()), messages, ports)
 
 
 class Project(_Finish):

@@ -1,4 +1,4 @@
-"""The tree as one large LP, for export and for other solvers. The solver itself never builds it."""
+"""The tree as one large LP, for export and for other solvers. The solver builds it only to rearrange a tree."""
 
 from __future__ import annotations
 
@@ -49,7 +49,7 @@ def extensive_form(tree: nx.DiGraph | FlatTree) -> ExtensiveForm:
     flat = flatten(tree)
     c, lower, upper, row_lower, row_upper = (joined(flat, name) for name in VECTORS)
     c *= flat.probability.repeat(np.diff(flat.column_start))
-    return ExtensiveForm(c, _matrix(flat), row_lower, row_upper, lower, upper, flat.constant, flat.sense, flat)
+    return ExtensiveForm(c, joined_matrix(flat), row_lower, row_upper, lower, upper, flat.constant, flat.sense, flat)
 
 
 def joined(tree: FlatTree, name: str) -> Floats:
@@ -59,7 +59,7 @@ def joined(tree: FlatTree, name: str) -> Floats:
     return np.concatenate(vectors)[ranges(offsets(sizes)[which], sizes[which])]
 
 
-def _matrix(tree: FlatTree) -> csr_array:
+def joined_matrix(tree: FlatTree) -> csr_array:
     rows, columns, values = [], [], []
     ancestor: Ints = np.arange(len(tree.nodes))
     climbed = 0

@@ -33,13 +33,17 @@ class Form(NamedTuple):
     bound_column: Ints  # (bound,) position
     bound_sign: Floats  # (bound,)
     unit: Floats  # (position,) the least that a residual is measured against
+    origins: int
+    origin: Ints  # (position,)
     # Slots of the data
     target: int  # (position,) b for y, c for x, and the value for an explicit bound
     fixed_value: int  # (fixed column,)
-    probability: int  # then the weight that the node's barrier starts with, and the least that it ends with
+    probability: int  # (origin,) then the weights that their barriers start with, and the least that they end with
 
 
 FORM = record_type(Form._fields)
+# The last slots of a node's data differ even between nodes that share a NodeLP: see Form.probability.
+ORIGIN_SLOTS = 3
 
 
 class Standard(NamedTuple):
@@ -53,7 +57,7 @@ class Standard(NamedTuple):
     row: Ints  # (entry,) position
     column: Ints  # (entry,) position
     values: Varying  # (entry,)
-    vectors: Varying  # the data's slots after the matrix, but for the last three
+    vectors: Varying  # the data's slots after the matrix, but for the origins'
     slack_rows: Ints  # (slack,) the user's row; the slacks are the last of the signed x
     slack_sign: Floats  # (slack,) 1 if it measures from the row's lower bound, -1 if from the upper
 
@@ -126,6 +130,8 @@ def standardize(
     bound_column = np.concatenate([position[bounded], slack_position[ranged]])
     bound_sign = np.where(np.arange(len(bound_column)) < len(lowers), 1.0, -1.0)
     fixed_value = len(column) + size + len(bound_column)
+    row_origin = group.row_origin[reduced.rows]
+    origin = np.concatenate([row_origin, 0 * border, group.column_origin[order], row_origin[slacks]])
     form = Form(
         signed_border=int(np.count_nonzero(kinds.signed[border])),
         free=first_x + len(fixed_columns),
@@ -134,6 +140,8 @@ def standardize(
         bound_column=bound_column,
         bound_sign=bound_sign,
         unit=residual_unit(np.concatenate(unit)),
+        origins=group.origins,
+        origin=np.concatenate([origin, origin[bound_column]]),
         target=len(column),
         fixed_value=fixed_value,
         probability=fixed_value + len(fixed_columns),

@@ -16,6 +16,7 @@ from bqdask.model.matrix import Matrix
 from bqdask.model.node import NodeLP
 from bqdask.model.tree import FlatTree
 from bqdask.model.validation import INFINITE_BOUND
+from bqdask.patience import pause
 from bqdask.plan.varying import Varying
 
 # Different patterns share their union while it has at most this many times their mean number of entries...
@@ -39,6 +40,9 @@ class Group(NamedTuple):
     upper: Varying
     row_lower: Varying
     row_upper: Varying
+    origins: int  # how many of the user's nodes each node is made of
+    row_origin: Ints  # (row,) which of them
+    column_origin: Ints
 
     @property
     def rows(self) -> int:
@@ -57,9 +61,10 @@ class Group(NamedTuple):
         return columns, self.values.for_variants(self.variant[members]).table()
 
 
-def find_groups(tree: FlatTree) -> list[Group]:
-    """Parents before children."""
-    shape = np.diff(tree.row_start) * (tree.columns + 1) + np.diff(tree.column_start)
+def find_groups(tree: FlatTree, shape: Ints | None = None) -> list[Group]:
+    """Parents before children. Nodes of different `shape` stay apart; by default, that is their size."""
+    if shape is None:
+        shape = np.diff(tree.row_start) * (tree.columns + 1) + np.diff(tree.column_start)
     first_child = 1 + np.cumsum(tree.child_count) - tree.child_count
     groups = list(_split(tree, np.zeros(1, np.int64), -1))
     for parent, group in enumerate(groups):  # grows as it is read
@@ -72,6 +77,7 @@ def find_groups(tree: FlatTree) -> list[Group]:
 
 def _split(tree: FlatTree, nodes: Ints, parent: int) -> Iterator[Group]:
     """The groups that nodes of one shape fall into."""
+    pause()
     if len(nodes) == 1:
         used, variant = tree.lp_index[nodes], np.zeros(1, np.int64)
     else:
@@ -127,7 +133,8 @@ def _merge(nodes: Ints, variant: Ints, parent: int, lps: list[NodeLP], by_lag: d
     c, *bounds = (
         Varying.stack(list(map(attrgetter(name), lps))) for name in ("c", "lower", "upper", "row_lower", "row_upper")
     )
-    return Group(nodes, variant, parent, lag, row, column, entries, c, *map(_with_infinities, bounds))
+    origins = 1, np.zeros(lps[0].rows, np.int64), np.zeros(lps[0].columns, np.int64)
+    return Group(nodes, variant, parent, lag, row, column, entries, c, *map(_with_infinities, bounds), *origins)
 
 
 def _union(matrices: list[Matrix]) -> tuple[Ints, Ints, Varying]:

@@ -8,17 +8,16 @@ import numpy as np
 
 from bqdask.arrays import Floats, Ints, classes, offsets, ranges
 from bqdask.bq.block import WORK_VECTORS
-from bqdask.bq.dense import scratch_size, siblings_together
+from bqdask.bq.dense import scratch_size
 from bqdask.bq.forest import Forest, Route, Run, Sizes
-from bqdask.bq.lanes import WIDE
 from bqdask.bq.layout import BLOCK, LAYOUT, LINK, PANEL, Table, aligned_offsets, tabulate
-from bqdask.model.tree import FlatTree
+from bqdask.patience import pause
+from bqdask.plan.arrangement import Arrangement
 from bqdask.plan.batch import Batch
-from bqdask.plan.form import FORM
-from bqdask.plan.groups import Group
+from bqdask.plan.form import FORM, ORIGIN_SLOTS
 from bqdask.plan.partition import Cut
-from bqdask.plan.programs import NODE_SLOTS, Program
-from bqdask.plan.symbolic import FEWEST_FOR_WIDE
+from bqdask.plan.programs import Program
+from bqdask.symbolic.costs import best_width
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,25 +27,18 @@ class Part:
     forest: Forest
     forms: Table
     pair_at: Ints  # (block + 1,) where each block's lanes start in an array over pairs
+    weight_at: Ints  # and in one over origins
 
 
 class Packer:
     """Packs the parts, children first."""
 
-    def __init__(
-        self, tree: FlatTree, groups: list[Group], programs: list[Program], cut: Cut, own_slots: Floats
-    ) -> None:
-        self.tree, self.groups, self.programs, self.cut, self.own_slots = (
-            tree,
-            groups,
-            programs,
-            cut,
-            own_slots,
-        )
-        nodes, sizes = (
-            np.concatenate([group.nodes for group in groups]),
-            [len(group.nodes) for group in groups],
-        )
+    def __init__(self, arrangement: Arrangement, programs: list[Program], cut: Cut, weights: Floats) -> None:
+        """`weights` is (user's node, ORIGIN_SLOTS)."""
+        self.arrangement, self.programs, self.cut, self.weights = arrangement, programs, cut, weights
+        self.tree, self.groups = arrangement.tree, arrangement.groups
+        groups = self.groups
+        nodes, sizes = np.concatenate([group.nodes for group in groups]), [len(group.nodes) for group in groups]
         self.group_of, self.member = np.empty((2, len(nodes)), np.int64)
         self.group_of[nodes] = np.arange(len(groups)).repeat(sizes)
         self.member[nodes] = np.arange(len(nodes)) - offsets(sizes)[:-1].repeat(sizes)
@@ -60,6 +52,7 @@ class Packer:
         parts, batches = [], []
         stand_ins: list[Ints] = []  # for each part, the parents that it or a part below it does not own
         for number, children in enumerate(self.cut.children):
+            pause()
             nodes = owned.get(number, _NONE)
             below = [stand_ins[child] for child in children]
             parents = np.concatenate([self.tree.parent[nodes[nodes > 0]], *below])
@@ -72,9 +65,7 @@ class Packer:
         batches = []
         for alike in classes(self.group_of[nodes]):
             group = int(self.group_of[nodes[alike[0]]])
-            layout = self.programs[group].layout
-            wide = len(alike) >= FEWEST_FOR_WIDE and layout.tail == layout.pivots
-            batches.append(Batch(group, self.member[nodes[alike]], len(WIDE) if wide else 1, 0))
+            batches.append(Batch(group, self.member[nodes[alike]], best_width(len(alike)), 0))
         # Those that hear from no child can go first, in two runs.
         batches.sort(key=lambda batch: (1, -batch.group) if self.port_size[batch.group] else (0, batch.width))
         starts = offsets([batch.blocks for batch in batches]).tolist()
@@ -101,12 +92,11 @@ class Packer:
         inbox_starts = ends["inbox"] + offsets(self.inbox_size[self.group_of[stand_ins]])
         self.port[stand_ins], self.inbox[stand_ins] = port_starts[:-1], inbox_starts[:-1]
 
-        tail = layout["pivots"] - layout["tail"]
-        _share_terms(blocks, tail[grid.batch], self.tree.parent[nodes[lane == 0]])
-
         # The scratch that `factor_block` lays out
         work = WORK_VECTORS * layout["length"] + PANEL * (layout["size"] + 1) + layout["term_size"]
-        work += scratch_size(tail, layout["steps"] - layout["pivots"])
+        work += ORIGIN_SLOTS * forms.records["origins"]  # and the method's sums for each origin
+        work = grid.width * work + scratch_size(layout["tail_steps"], layout["dense_term_size"])
+        data = grid.width * layout["template_size"] * (layout["patch_size"] < layout["template_size"])
         sizes = Sizes(
             vector=ends["vector"],
             factor=ends["factor"],
@@ -114,8 +104,8 @@ class Packer:
             inbox=int(inbox_starts[-1]),
             own_port=ends["port"],
             own_inbox=ends["inbox"],
-            data=len(WIDE) * -(-int((grid.width * layout["template_size"]).max(initial=0)) // len(WIDE)),
-            work=int((grid.width * work).max(initial=0)),
+            data=int(aligned_offsets(data.max(initial=0, keepdims=True))[-1]),
+            work=int(work.max(initial=0)),
         )
         forest = Forest(
             layouts,
@@ -127,18 +117,20 @@ class Packer:
             runs=self._runs(batches),
             sizes=sizes,
             routes=list(map(self._route, below)),
-            has_dense_tail=bool(tail.any()),
+            has_dense_tail=bool(layout["supernodes"].any()),
         )
-        return Part(forest, forms, grid.place(layout["length"] - forms.records["signed"]))
+        pair_at, weight_at = grid.place(layout["length"] - forms.records["signed"]), grid.place(forms.records["origins"])
+        return Part(forest, forms, pair_at, weight_at)
 
     def _patches(self, batches: list[Batch], starts: Ints, size: int) -> Floats:
         patches = np.zeros(size)
         for batch in batches:
             group, varying = self.groups[batch.group], self.programs[batch.group].patches
-            lanes = batch.lanes(patches, starts[batch.first_block], varying.shape[1] + NODE_SLOTS)
+            lanes = batch.lanes(patches, starts[batch.first_block], self.programs[batch.group].layout.patch_size)
             if varying.shape[1]:
-                batch.store(lanes, 0, varying[group.variant[batch.members]])
-            batch.store(lanes, varying.shape[1], self.own_slots[group.nodes[batch.members]])
+                batch.store(lanes, 0, varying[group.variant[batch.members] * (len(varying) > 1)])
+            weights = self.weights[self.arrangement.origins_of(group, batch.members)]
+            batch.store(lanes, varying.shape[1], weights.transpose(0, 2, 1).reshape(len(weights), -1))
         return patches
 
     def _links(self, blocks: np.ndarray, nodes: Ints, block_of: Ints, lane: Ints) -> np.ndarray:
@@ -153,6 +145,9 @@ class Packer:
         links["port"], links["inbox"], links["stride"] = (
             at[parent[starts]] for at in (self.port, self.inbox, self.stride)
         )
+        apart = (np.diff(parent[starts]) != 0) | (np.diff(self.group_of[nodes[starts]]) != 0)
+        links["opens"] = links["closes"] = 1
+        links["opens"][1:] = links["closes"][:-1] = apart
         ends = offsets(np.bincount(block_of[starts], minlength=len(blocks)))
         blocks["first_link"], blocks["last_link"] = ends[:-1], ends[1:]
         return links
@@ -179,16 +174,6 @@ class Packer:
                 run = run._replace(first=runs.pop().first)
             runs.append(run)
         return runs
-
-
-def _share_terms(blocks: np.ndarray, tail: Ints, parent: Ints) -> None:
-    """Mark the runs of siblings with dense tails, which sum their terms."""
-    blocks["opens"] = blocks["closes"] = 1
-    apart = (tail[1:] == 0) | (np.diff(blocks["group"]) != 0) | (np.diff(parent) != 0)
-    blocks["opens"][1:] = blocks["closes"][:-1] = apart
-    number, together = np.arange(len(blocks)), siblings_together(tail)
-    waiting = (number - np.maximum.accumulate(number * blocks["opens"])) % together + 1
-    blocks["tails"] = waiting * ((waiting == together) | blocks["closes"])
 
 
 class _Grid:

@@ -9,25 +9,33 @@ import numpy as np
 
 from bqdask.arrays import Floats
 from bqdask.model.tree import FlatTree
+from bqdask.plan.arrangement import Arrangement
 from bqdask.plan.batch import Batch
+from bqdask.plan.draft import Draft, draft_of
 from bqdask.plan.groups import Group
+from bqdask.plan.merging import first_arrangement, merge_to_try
 from bqdask.plan.packing import Packer, Part
 from bqdask.plan.partition import cut
-from bqdask.plan.presolve import Reduced, presolve, unreduced
-from bqdask.plan.programs import Program, compile_programs, expected_lanes
-from bqdask.plan.scaling import Scaling, find_scaling
-from bqdask.plan.skeleton import Skeleton, skeleton_of
+from bqdask.plan.presolve import Reduced
+from bqdask.plan.programs import Program, compile_programs
+from bqdask.plan.scaling import Scaling
+from bqdask.plan.skeleton import Skeleton
+from bqdask.symbolic.costs import DENSE_MULTIPLY_ADD
 
+# Merged nodes no longer share threads or machines, so a merge must save this factor.
+MERGING_GAIN = 2.0
 # A node this much rarer than the typical one of its stage is solved as accurately as its weight allows.
 RAREST = 1e-10
 # A node of probability zero has no costs to be accurate about. Its barrier keeps this share of a typical one.
 WEIGHTLESS = 1e-4
 
 
+Partitions = Callable[[float], int]  # their number, from the work of one iteration
+
+
 @dataclass(frozen=True, eq=False)
 class Plan:
-    tree: FlatTree
-    groups: list[Group]
+    arrangement: Arrangement
     reductions: list[Reduced]
     skeleton: Skeleton
     scaling: Scaling  # its objective factor is negative for a maximization
@@ -35,22 +43,11 @@ class Plan:
     parts: list[Part]  # children before parents
     children: list[list[int]]  # (part,)
     batches: list[list[Batch]]  # (part,)
+    factoring_share: float  # of an iteration's work, as the symbolic analysis expects
 
     @property
-    def factoring_share(self) -> float:
-        """Of an iteration's work, as the symbolic analysis expects."""
-        nodes = np.array([len(group.nodes) for group in self.groups])
-        arithmetic, traffic = nodes @ [(program.arithmetic, program.traffic) for program in self.programs]
-        return float(arithmetic / (1 + arithmetic + traffic))
-
-    @property
-    def memory(self) -> int:
-        """The bytes that a solve takes at its peak, roughly: the factors, the iterates and directions, the result."""
-        doubles = 2 * self.tree.columns + self.tree.rows
-        for part in self.parts:
-            sizes = part.forest.sizes
-            doubles += sizes.factor + sizes.inbox + sizes.work + 7 * sizes.vector + 5 * int(part.pair_at[-1])
-        return 8 * doubles
+    def groups(self) -> list[Group]:
+        return self.arrangement.groups
 
     def lanes(self, part: int, batch: Batch, vector: Floats) -> Floats:
         """A batch's (block, position, lane) in one of its part's vectors."""
@@ -58,31 +55,41 @@ class Plan:
         return batch.lanes(vector, start, self.programs[batch.group].layout.length)
 
 
-def compile_plan(tree: FlatTree, groups: list[Group], partitions: Callable[[float], int], reduce: bool = True) -> Plan:
-    """`partitions` chooses their number from the work of one iteration."""
-    reductions = list(map(presolve if reduce else unreduced, groups))
-    skeleton = skeleton_of(groups)
-    scaling = find_scaling(groups, reductions, skeleton)
-    scaling = scaling._replace(objective=scaling.objective * tree.sign)
+def compile_plan(
+    tree: FlatTree, partitions: Partitions, is_local: bool = True, bare: Callable[[Group], Group] | None = None
+) -> Plan:
+    """Raises InputError if it cannot fit in memory. `bare` strips each group, and then nothing is presolved."""
 
-    lanes = expected_lanes(groups, 2)
-    programs = compile_programs(groups, reductions, skeleton, scaling, lanes)
-    count = partitions(float(_work(groups, programs).sum()))
-    # More partitions leave fewer nodes to share a block, and a dense tail may then be the better choice.
-    if count > 2 and (fewer := expected_lanes(groups, count)) != lanes:
-        programs = compile_programs(groups, reductions, skeleton, scaling, fewer)
+    def drafted(arrangement: Arrangement, multiply_adds: float = np.inf) -> Draft:
+        if bare:
+            arrangement = arrangement.with_groups(list(map(bare, arrangement.groups)))
+        return draft_of(arrangement, is_local, bare is None, multiply_adds)
 
-    pieces = cut(tree, _work(groups, programs), count)
-    parts, batches = Packer(tree, groups, programs, pieces, _weights(tree)).pack_all()
-    return Plan(tree, groups, reductions, skeleton, scaling, programs, parts, pieces.children, batches)
+    draft = drafted(first_arrangement(tree))
+    while merged := merge_to_try(draft):
+        most = draft.work.sum() / MERGING_GAIN if draft.fits else np.inf
+        trial = drafted(merged, most / DENSE_MULTIPLY_ADD)
+        if not (trial.work.sum() < most if trial.fits else not draft.fits and trial.memory < draft.memory):
+            break
+        draft = trial
+    return _finished(draft, partitions)
 
 
-def _work(groups: list[Group], programs: list[Program]) -> Floats:
-    """(node,) in one iteration."""
-    work = np.empty(sum(len(group.nodes) for group in groups))
-    for group, program in zip(groups, programs, strict=True):
-        work[group.nodes] = 1 + program.arithmetic + program.traffic
-    return work
+def compile_as_arranged(arrangement: Arrangement, partitions: Partitions, is_local: bool) -> Plan:
+    return _finished(draft_of(arrangement, is_local), partitions)
+
+
+def _finished(draft: Draft, partitions: Partitions) -> Plan:
+    count = partitions(float(draft.work.sum()))
+    draft = draft.for_partitions(count)
+    draft.check_fit()
+    arrangement, programs = draft.arrangement, compile_programs(draft)
+    pieces = cut(arrangement.tree, draft.work, count)
+    parts, batches = Packer(arrangement, programs, pieces, _weights(arrangement.given)).pack_all()
+    nodes = [len(group.nodes) for group in arrangement.groups]
+    share = float(np.dot(nodes, [outline.estimate.arithmetic for outline in draft.outlines]) / draft.work.sum())
+    scaled = draft.reductions, draft.skeleton, draft.scaling
+    return Plan(arrangement, *scaled, programs, parts, pieces.children, batches, share)
 
 
 def _weights(tree: FlatTree) -> Floats:

@@ -2,24 +2,20 @@
 
 from __future__ import annotations
 
-from math import ceil
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from bqdask.arrays import Floats, Ints, sorted_distinct
-from bqdask.bq.lanes import WIDE
 from bqdask.bq.layout import Layout
-from bqdask.plan.form import Columns, Standard, locate, standardize
-from bqdask.plan.groups import Group
-from bqdask.plan.presolve import Reduced
-from bqdask.plan.scaling import Scaling
-from bqdask.plan.skeleton import Skeleton
-from bqdask.plan.symbolic import Analysis, Structure, analyse
+from bqdask.patience import pause
+from bqdask.plan.draft import Draft, Shape
+from bqdask.plan.form import ORIGIN_SLOTS, Standard
 from bqdask.plan.varying import Varying
+from bqdask.symbolic.schedule import Schedule, schedule
 
-# The last slots of a node's data, which differ even between nodes that share a NodeLP: see Form.probability.
-NODE_SLOTS = 3
+# A group of no more nodes keeps all their data, which saves laying it out in every pass.
+FEW_NODES = 16
 
 
 class Program(NamedTuple):
@@ -27,70 +23,54 @@ class Program(NamedTuple):
 
     layout: Layout
     standard: Standard
-    patches: Floats  # (variant or 1, patch) but for the node's own slots
-    arithmetic: float  # as in Analysis
-    traffic: float
+    patches: Floats  # (variant or 1, patch) but for the slots of the node's origins
 
 
-def expected_lanes(groups: list[Group], partitions: int) -> list[int]:
-    """How many of each group's nodes will share a block."""
-    shares = (ceil(len(group.nodes) / partitions) for group in groups)
-    return [round(share / ceil(share / len(WIDE))) for share in shares]
-
-
-def compile_programs(
-    groups: list[Group], reductions: list[Reduced], skeleton: Skeleton, scaling: Scaling, lanes: list[int]
-) -> list[Program]:
-    """Children come first: their borders decide the parent's pattern."""
-    kinds = Columns.of(reductions)
-    analyses: dict[tuple[Any, ...], Analysis] = {}
-    waiting: dict[int, list[tuple[int, Standard, Analysis]]] = {}  # for their parent
+def compile_programs(draft: Draft) -> list[Program]:
+    """Children come first: their terms decide the parent's inbox."""
+    groups, shapes = draft.arrangement.groups, draft.shapes
+    known: dict[tuple[Any, ...], Schedule] = {}
+    waiting: dict[int, list[tuple[int, Schedule]]] = {}  # for their parent
     programs: dict[int, Program] = {}
     for number in reversed(range(len(groups))):
-        group, children = groups[number], waiting.pop(number, [])
-        inherited = sorted_distinct(np.concatenate([_NONE, *(child.border for _, child, _ in children)]))
-        standard = standardize(number, group, reductions[number], inherited, skeleton, kinds, scaling)
-        rows, size = len(reductions[number].rows), standard.size
-        port = locate(inherited, skeleton.columns(number), standard.position, standard.border, rows)
-
-        parent_ports = [inherited.searchsorted(child.border) for _, child, _ in children]
-        keys = []
-        for (_, _, analysis), parent_port in zip(children, parent_ports, strict=True):
-            ends = port[parent_port][analysis.term_positions - analysis.schedule["rows"]]
-            keys.append(ends.min(axis=0) * size + ends.max(axis=0))
+        pause()
+        structure, children = shapes[number].structure, waiting.pop(number, [])
+        size, keys = max(len(structure.active), 1), []
+        for child, found in children:
+            ends = structure.port[shapes[child].parent_port][found.term_ends]
+            keys.append(np.minimum(*ends) * size + np.maximum(*ends))
         inbox = sorted_distinct(np.concatenate([_NONE, *keys]))
-        for (child, form, analysis), parent_port, key in zip(children, parent_ports, keys, strict=True):
-            programs[child] = _program(form, analysis, parent_port, inbox.searchsorted(key))
+        for (child, found), key in zip(children, keys, strict=True):
+            programs[child] = _program(shapes[child], found, inbox.searchsorted(key), len(groups[child].nodes))
+        if (identity := (id(draft.outlines[number]), inbox.tobytes())) not in known:
+            known[identity] = schedule(structure, draft.outlines[number], np.array(divmod(inbox, size)))
+        waiting.setdefault(groups[number].parent, []).append((number, known[identity]))
 
-        pattern = standard.active, standard.row, standard.column, np.array(divmod(inbox, max(size, 1)))
-        structure = Structure(rows, len(standard.border), *pattern, port, lanes[number])
-        if (identity := structure.key()) not in analyses:
-            analyses[identity] = analyse(structure)
-        waiting.setdefault(group.parent, []).append((number, standard, analyses[identity]))
-
-    ((root, standard, analysis),) = waiting[-1]
-    programs[root] = _program(standard, analysis, _NONE, _NONE)
+    ((root, found),) = waiting[-1]
+    programs[root] = _program(shapes[root], found, _NONE, 1)
     return [programs[number] for number in range(len(groups))]
 
 
-def _program(standard: Standard, analysis: Analysis, parent_port: Ints, parent_inbox: Ints) -> Program:
-    data = Varying.join([standard.values.take(analysis.entry_order), standard.vectors, Varying(np.zeros(NODE_SLOTS))])
-    patch_slots = np.concatenate([data.slots, standard.form.probability + np.arange(NODE_SLOTS)])
+def _program(shape: Shape, found: Schedule, parent_inbox: Ints, nodes: int) -> Program:
+    standard, form = shape.standard, shape.standard.form
+    data = Varying.join([standard.values.take(found.entry_order), standard.vectors])
+    is_whole = nodes <= FEW_NODES or len(data.slots) == len(data.base)
+    patches = data.table() if is_whole else data.values
+    own_slots = form.probability + np.arange(ORIGIN_SLOTS * form.origins)
     layout = Layout(
-        **analysis.schedule,
-        length=standard.size + standard.form.bounds,
-        parent_port=parent_port,
+        **found.fields,
+        length=standard.size + form.bounds,
+        parent_port=shape.parent_port,
+        sparse_term_entries=found.sparse_term,
         term_entries=len(parent_inbox),
-        term=np.array([analysis.term_at, parent_inbox]).T,
-        template_size=len(data.base),
-        template=data.base,
-        patch_size=len(patch_slots),
-        patch_slots=patch_slots,
+        term=np.array([found.term_at, parent_inbox], np.int32).T,
+        template_size=len(data.base) + len(own_slots),
+        template=np.zeros(0) if is_whole else np.append(data.base, 0.0 * own_slots),
+        patch_size=patches.shape[1] + len(own_slots),
+        patch_slots=_NONE if is_whole else np.concatenate([data.slots, own_slots]),
     )
     nothing = Varying(np.zeros(0))
-    return Program(
-        layout, standard._replace(values=nothing, vectors=nothing), data.values, analysis.arithmetic, analysis.traffic
-    )
+    return Program(layout, standard._replace(values=nothing, vectors=nothing, row=_NONE, column=_NONE), patches)
 
 
 _NONE = np.zeros(0, np.int64)

@@ -52,15 +52,6 @@ def recover(plan: Plan, part: int, v: Floats, g: Floats) -> Iterator[Solution]:
             yield Solution(group.nodes[batch.members], x, duals, reduced_costs)
 
 
-def scatter(flat: Floats, start: Ints, nodes: Ints, table: Floats) -> None:
-    """Write (node, length) into a vector in the extensive form's order. Columns that we added are left out."""
-    table = table[:, : start[nodes[0] + 1] - start[nodes[0]]]
-    if nodes[-1] - nodes[0] == len(nodes) - 1:
-        flat[start[nodes[0]] : start[nodes[-1] + 1]] = table.ravel()
-    else:
-        flat[start[nodes, None] + np.arange(table.shape[1])] = table
-
-
 def chunks(batch: Batch, length: int) -> Iterator[Batch]:
     blocks = max(CHUNK // (batch.width * length + 1), 1)
     for first in range(0, batch.blocks, blocks):

@@ -11,7 +11,6 @@ from dask.system import CPU_COUNT
 
 from bqdask.bq.tasks import Runner
 from bqdask.errors import InputError
-from bqdask.memory import check_memory
 from bqdask.plan.partition import FAN_IN
 from bqdask.plan.plan import Plan
 from bqdask.runtime.local import LocalRunner
@@ -61,14 +60,16 @@ class Backend:
     def callback(self, on_close: Callable[[], None]) -> None:
         self._opened.callback(on_close)
 
+    @property
+    def is_local(self) -> bool:
+        return self._crew is None
+
     def partitions(self, work: float) -> int:
         least = 1 if self._crew is None else 2
         return self._partitions or min(self._threads, max(least, int(work / SMALLEST_PARTITION)))
 
     def runner(self, plan: Plan) -> Runner:
         if self._crew is None:
-            advice = "A cluster (scheduler=...) spreads it over several machines; a sample of the scenarios needs less"
-            check_memory(plan.memory, f"solving this tree of {plan.tree.scenarios:,} scenarios", advice)
             return LocalRunner(plan, self._threads)
         from bqdask.runtime.cluster import ClusterRunner
 

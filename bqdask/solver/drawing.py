@@ -6,7 +6,6 @@ import networkx as nx
 
 from bqdask.ipm.sweeps import Advance, Correct, Predict
 from bqdask.model.tree import FlatTree, flatten
-from bqdask.plan.groups import find_groups
 from bqdask.plan.plan import compile_plan
 from bqdask.runtime.outline import IterationGraph, Pass, outline
 from bqdask.solver.arguments import check_count
@@ -34,5 +33,4 @@ def iteration_graph(tree: nx.DiGraph | FlatTree, *, partitions: int = 2) -> Iter
     [('findy', 0), ('findy', 1), ('updy', 2)]
     """
     check_count("partitions", partitions, 1)
-    flat = flatten(tree)
-    return outline(ITERATION, compile_plan(flat, find_groups(flat), lambda work: partitions or 2).children)
+    return outline(ITERATION, compile_plan(flatten(tree), lambda work: partitions or 2, is_local=False).children)

@@ -14,9 +14,9 @@ from bqdask.arrays import Floats, Ints
 from bqdask.bq.normal import Eliminate, Factor, Substitute
 from bqdask.errors import InputError
 from bqdask.model.tree import FlatTree, flatten
-from bqdask.plan.groups import Group, find_groups
+from bqdask.plan.groups import Group
 from bqdask.plan.plan import compile_plan
-from bqdask.plan.recovery import chunks, scatter
+from bqdask.plan.recovery import chunks
 from bqdask.plan.varying import Varying
 from bqdask.result.values import NodeValues
 from bqdask.runtime.backend import Backend
@@ -46,7 +46,8 @@ class Factors:
 
     def __init__(self, tree: FlatTree, d: Floats, backend: Backend) -> None:
         self._backend: Backend | None = backend
-        self._plan = compile_plan(tree, list(map(_matrix_alone, find_groups(tree))), backend.partitions, reduce=False)
+        self._plan = compile_plan(tree, backend.partitions, backend.is_local, _matrix_alone)
+        self._tree, self._arrangement = tree, self._plan.arrangement
         self._runner = backend.runner(self._plan)
         backend.callback(self._runner.close)
         self._diagonal = self._runner.put([self._diagonal_of(part, d) for part in range(len(self._plan.parts))])
@@ -59,11 +60,11 @@ class Factors:
         """
         if self._backend is None:
             raise InputError("these factors are closed")
-        flat = _joined(self._plan.tree, self._plan.tree.row_start, b, "b")
+        flat = _joined(self._tree, self._tree.row_start, b, "b")
         return despite_losses(lambda: self._refine(flat))
 
     def _refine(self, flat: Floats) -> NodeValues:
-        tree, runner = self._plan.tree, self._runner
+        tree, runner = self._tree, self._runner
         residual = side = runner.put([self._side_of(part, flat) for part in range(len(self._plan.parts))])
         so_far: list[Any] = []
         error = np.inf
@@ -97,7 +98,7 @@ class Factors:
         self.close()
 
     def _diagonal_of(self, part: int, d: Floats) -> Floats:
-        plan, tree = self._plan, self._plan.tree
+        plan, own_columns = self._plan, self._arrangement.columns
         diagonal = np.zeros(plan.parts[part].forest.sizes.vector)
         for whole in plan.batches[part]:
             group, layout = plan.groups[whole.group], plan.programs[whole.group].layout
@@ -106,9 +107,9 @@ class Factors:
             entries = np.arange(len(group.row))
             sum_by_row = csr_array((row_scale[group.row] ** 2, (entries, group.row)), (len(entries), group.rows))
             for batch in chunks(whole, layout.entries + layout.size):
-                columns, values = group.matrices(tree, batch.members)
-                normal = (d[columns] * values**2) @ sum_by_row
-                own = d[tree.column_start[group.nodes[batch.members], None] + np.arange(group.columns)]
+                columns, values = group.matrices(self._arrangement.tree, batch.members)
+                normal = (d[own_columns.given(columns)] * values**2) @ sum_by_row
+                own = d[own_columns.places(group.nodes[batch.members], np.arange(group.columns))]
                 lanes = plan.lanes(part, batch, diagonal)
                 batch.store(lanes, 0, np.where(normal > 0, REGULARIZATION * normal, 1.0))
                 batch.store(lanes, layout.size - group.columns, -(column_scale**2) / own)
@@ -119,7 +120,7 @@ class Factors:
         side = np.zeros(plan.parts[part].forest.sizes.vector)
         for batch in plan.batches[part]:
             group = plan.groups[batch.group]
-            table = b[plan.tree.row_start[group.nodes[batch.members], None] + np.arange(group.rows)]
+            table = b[self._arrangement.rows.places(group.nodes[batch.members], np.arange(group.rows))]
             batch.store(plan.lanes(part, batch, side), 0, table * plan.scaling.row[plan.skeleton.rows(batch.group)])
         return side
 
@@ -129,7 +130,7 @@ class Factors:
             group = plan.groups[batch.group]
             table = batch.load(plan.lanes(part, batch, v)[:, : group.rows])
             table = table * plan.scaling.row[plan.skeleton.rows(batch.group)]
-            scatter(dy, plan.tree.row_start, group.nodes[batch.members], table)
+            self._arrangement.rows.scatter(dy, group.nodes[batch.members], table)
 
 
 def factorize(

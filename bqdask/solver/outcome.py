@@ -6,7 +6,10 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 
-from bqdask.result.records import TaskSpan
+import numpy as np
+
+from bqdask.model.tree import FlatTree
+from bqdask.result.records import Status, TaskSpan
 from bqdask.result.result import Result
 from bqdask.result.values import NodeValues
 from bqdask.runtime.faults import Impatient, Lost, Remote, despite_losses
@@ -33,6 +36,13 @@ def conclude(session: Session, problem: Problem, tolerance: float, gather: bool)
     return _result(session, problem, Verdict(session.urgency() or "time_limit"), gather)
 
 
+def without_point(tree: FlatTree, status: Status, iterations: int) -> Result:
+    """For a solve that was stopped before it had a plan."""
+    x, duals, reduced_costs = (NodeValues(tree, start, np.full(start[-1], np.nan)) for start in vector_starts(tree))
+    nan = math.nan
+    return Result(status, nan, iterations, nan, nan, nan, x=x, duals=duals, reduced_costs=reduced_costs, tree=tree)
+
+
 def _verdict(session: Session, problem: Problem, tolerance: float) -> Verdict:
     try:
         return decide(session, problem, tolerance)
@@ -46,7 +56,7 @@ def _verdict(session: Session, problem: Problem, tolerance: float) -> Verdict:
 
 
 def _result(session: Session, problem: Problem, verdict: Verdict, gather: bool) -> Result:
-    tree, best = problem.plan.tree, problem.best
+    tree, best = problem.plan.arrangement.given, problem.best
     if verdict.certificate or best is None:
         objective = -tree.sign * math.inf if verdict.status == "unbounded" else math.nan
         primal_residual, dual_residual, gap = verdict.primal_residual, math.nan, math.nan
@@ -79,7 +89,7 @@ def _values(
     session: Session, problem: Problem, point: Vectors | None, gather: bool
 ) -> tuple[list[NodeValues], Callable[[], None] | None]:
     """Each of the Vectors by node; and, if they stay on the cluster, how to free them."""
-    tree, runner = problem.plan.tree, problem.runner
+    tree, runner = problem.plan.arrangement.given, problem.runner
     if gather or point or problem.best is None or not isinstance(runner, Remote):
         vectors = zip(vector_starts(tree), point or problem.gather(), strict=True)
         return [NodeValues(tree, start, flat) for start, flat in vectors], None

@@ -15,8 +15,9 @@ from bqdask.ipm.method import Point
 from bqdask.ipm.sweeps import Price
 from bqdask.ipm.termination import Units
 from bqdask.model.tree import FlatTree
+from bqdask.plan.arrangement import Arrangement, Lines
 from bqdask.plan.plan import Plan
-from bqdask.plan.recovery import recover, scatter
+from bqdask.plan.recovery import recover
 
 
 class Vectors(NamedTuple):
@@ -30,6 +31,10 @@ class Vectors(NamedTuple):
 def vector_starts(tree: FlatTree) -> tuple[Ints, Ints, Ints]:
     """Where each node begins in each of the Vectors."""
     return tree.column_start, tree.row_start, tree.column_start
+
+
+def vector_lines(arrangement: Arrangement) -> tuple[Lines, Lines, Lines]:
+    return arrangement.columns, arrangement.rows, arrangement.columns
 
 
 class Snapshot(NamedTuple):
@@ -57,15 +62,16 @@ class Problem:
         return self.runner.run(Price(), self.best.iterate)[1] if self.best else None
 
     def gather(self, priced: Any = None) -> Vectors:
-        starts, priced = vector_starts(self.plan.tree), priced or self.price()
+        arrangement = self.plan.arrangement
+        starts, priced = vector_starts(arrangement.given), priced or self.price()
         if priced is None:
             return Vectors(*(np.full(start[-1], np.nan) for start in starts))
         vectors = Vectors(*(np.empty(start[-1]) for start in starts))
 
         def receive(part: int, arrays: Any) -> None:
             for nodes, *tables in recover(self.plan, part, *arrays):
-                for flat, start, table in zip(vectors, starts, tables, strict=True):
-                    scatter(flat, start, nodes, table)
+                for flat, lines, table in zip(vectors, vector_lines(arrangement), tables, strict=True):
+                    lines.scatter(flat, nodes, table)
 
         self.runner.collect(priced, receive)
         return vectors

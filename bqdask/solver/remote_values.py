@@ -12,7 +12,7 @@ from bqdask.errors import InputError
 from bqdask.plan.recovery import Solution, recover
 from bqdask.result.values import NodeValues
 from bqdask.runtime.faults import Remote
-from bqdask.solver.problem import Problem, Vectors, vector_starts
+from bqdask.solver.problem import Problem, Vectors, vector_lines, vector_starts
 
 
 class RemoteSolution:
@@ -20,9 +20,9 @@ class RemoteSolution:
 
     def __init__(self, problem: Problem, runner: Remote, priced: Any, release: Callable[[], None]) -> None:
         plan = problem.plan
-        self.tree, self._problem, self._runner, self._release = plan.tree, problem, runner, release
+        self.tree, self._problem, self._runner, self._release = plan.arrangement.given, problem, runner, release
         self._priced = priced
-        self._owner = np.empty(len(plan.tree.nodes), np.int64)
+        self._owner = np.empty(len(plan.arrangement.tree.nodes), np.int64)
         for part, batches in enumerate(plan.batches):
             for batch in batches:
                 self._owner[plan.groups[batch.group].nodes[batch.members]] = part
@@ -35,9 +35,19 @@ class RemoteSolution:
         return self._whole
 
     def at(self, node: int, field: str) -> Floats:
+        number = Vectors._fields.index(field)
+        start = vector_starts(self.tree)[number]
         if self._whole is not None:
-            start = vector_starts(self.tree)[Vectors._fields.index(field)]
             return getattr(self._whole, field)[start[node] : start[node + 1]]
+        # The plan may have merged the node with others, or split it.
+        lines = vector_lines(self._problem.plan.arrangement)[number]
+        places, values = lines.planned(np.arange(start[node], start[node + 1])), np.empty(start[node + 1] - start[node])
+        homes = lines.start.searchsorted(places, "right") - 1
+        for home in np.unique(homes).tolist():
+            values[homes == home] = self._planned(home, field)[places[homes == home] - lines.start[home]]
+        return values
+
+    def _planned(self, node: int, field: str) -> Floats:
         part, solutions = self._recent
         if part != self._owner[node]:
             part = int(self._owner[node])

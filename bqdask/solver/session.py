@@ -5,6 +5,7 @@ from __future__ import annotations
 import threading
 import time
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 
 from bqdask.bq.tasks import Runner
@@ -12,6 +13,7 @@ from bqdask.checkpoint.folder import CheckpointFolder
 from bqdask.ipm.method import Point, central_path
 from bqdask.ipm.rules import Tuning
 from bqdask.ipm.termination import Units, Watch
+from bqdask.patience import stoppable
 from bqdask.plan.plan import Plan
 from bqdask.result.records import Iteration, Status
 from bqdask.runtime.backend import Backend
@@ -21,6 +23,8 @@ from bqdask.solver.safeguard import Safeguard, protect_best
 
 # A run that takes longer than this is better started again in another way.
 LONGEST_RUN = 300
+# A tree that compiles within this many seconds gets a starting point, whatever the limit.
+QUICK_COMPILATION = 0.5
 
 
 class Stop(Exception):
@@ -46,7 +50,7 @@ class Session:
         runner = self.backend.runner(plan)
         self.runners.append(runner)
         self.backend.callback(runner.close)
-        constant = plan.tree.constant if phase == "optimize" else 0.0
+        constant = plan.arrangement.given.constant if phase == "optimize" else 0.0
         return Problem(plan, runner, Units(plan.scaling.objective, constant), phase, checkpoints)
 
     def follow(self, problem: Problem, tuning: Tuning, tolerance: float, suspicious: bool = False) -> bool:
@@ -57,6 +61,16 @@ class Session:
                 return self._iterate(problem, tuning, tolerance, Watch(tolerance, suspicious), guard)
             except Lost:
                 guard.note_loss()
+
+    def compiling(self) -> AbstractContextManager[None]:
+        """Within the block, a plan's compilation raises Stop at a limit."""
+        earliest = time.time() + QUICK_COMPILATION
+
+        def check() -> None:
+            if time.time() > earliest and (status := self.urgency()):
+                raise Stop(status)
+
+        return stoppable(check)
 
     def urgency(self) -> Status | None:
         """The reason, if any, to wait for nothing more."""

@@ -14,14 +14,13 @@ import networkx as nx
 
 from bqdask.checkpoint.folder import CheckpointFolder
 from bqdask.model.tree import FlatTree, flatten
-from bqdask.plan.groups import find_groups
 from bqdask.plan.plan import compile_plan
-from bqdask.result.records import Iteration
+from bqdask.result.records import Iteration, Status
 from bqdask.result.result import Result
 from bqdask.runtime.backend import Backend
 from bqdask.solver.arguments import check_count, check_number
-from bqdask.solver.outcome import conclude
-from bqdask.solver.session import Session
+from bqdask.solver.outcome import conclude, without_point
+from bqdask.solver.session import Session, Stop
 from bqdask.solver.signals import deferred_sigterm
 
 
@@ -46,8 +45,8 @@ def solve(
     that the tree is cut into; equal numbers give equal bits anywhere.
 
     The status is `optimal` once the residuals and the gap are at most `tol`. After `max_iter` iterations or
-    `time_limit` seconds, or on Ctrl-C, the result holds the best iterate so far. `callback` gets each
-    Iteration. With `gather=False`, a solution stays on your own cluster until it is read, or the result closed.
+    `time_limit` seconds, or on Ctrl-C, the result holds the best iterate so far, or NaN if the tree was still
+    compiling. `callback` gets each Iteration. With `gather=False`, a solution stays on your own cluster until it is read, or the result closed.
 
     `checkpoint` names a folder in which the iterate is saved, and from which a later call resumes. SIGTERM
     then takes effect only after a save.
@@ -73,21 +72,34 @@ def solve(
         check_number("time_limit", time_limit, lambda value: value >= 0, "of seconds, at least 0")
 
     called, interruption = time.time(), threading.Event()
-    flat = flatten(tree)
+    deadline = math.inf if time_limit is None else called + time_limit
+    try:
+        flat = flatten(tree)
+    except KeyboardInterrupt:  # even an empty result needs the tree; a second Ctrl-C gets through
+        return _stopped(flatten(tree), "interrupted", 0, time.time() - called)
     checkpoints = None if checkpoint is None else CheckpointFolder(checkpoint, flat)
-    groups = find_groups(flat)
-    grouping = time.time() - called
+    first = checkpoints.first_iteration if checkpoints else 0
+    checking = time.time() - called
     with (
         deferred_sigterm(interruption) if checkpoints else nullcontext(),
         Backend(scheduler, workers, partitions) as backend,
     ):
-        connected = time.time()
-        plan = compile_plan(flat, groups, backend.partitions)
-        first = checkpoints.first_iteration if checkpoints else 0
-        last = math.inf if max_iter is None else first + max_iter
-        deadline = math.inf if time_limit is None else called + time_limit
+        connected, last = time.time(), math.inf if max_iter is None else first + max_iter
         session = Session(backend, last, deadline, callback, interruption, iterations=first)
+        try:
+            with session.compiling():
+                plan = compile_plan(flat, backend.partitions, backend.is_local)
+        except (Stop, KeyboardInterrupt) as stop:
+            status = stop.status if isinstance(stop, Stop) else "interrupted"
+            return _stopped(flat, status, first, checking + time.time() - connected)
+        session.began = time.time()
         problem = session.open(plan, "optimize", checkpoints)
         result = conclude(session, problem, tol, gather or not backend.outlives_solve)
-        result.seconds.update(compile=grouping + session.began - connected, solve=time.time() - session.began)
+        result.seconds.update(compile=checking + session.began - connected, solve=time.time() - session.began)
         return result
+
+
+def _stopped(tree: FlatTree, status: Status, iterations: int, seconds: float) -> Result:
+    result = without_point(tree, status, iterations)
+    result.seconds.update(compile=seconds, solve=0.0)
+    return result

@@ -10,9 +10,8 @@ import numpy as np
 from bqdask.ipm.auxiliary import elastic_problem, ray_problem
 from bqdask.ipm.certificates import Judge
 from bqdask.ipm.rules import Tuning
-from bqdask.model.tree import FlatTree
-from bqdask.plan.groups import Group
-from bqdask.plan.plan import compile_plan
+from bqdask.plan.arrangement import Arrangement
+from bqdask.plan.plan import compile_as_arranged
 from bqdask.result.records import Infeasibility, Status, Unboundedness
 from bqdask.solver.problem import Problem, Vectors
 from bqdask.solver.session import Session
@@ -69,14 +68,14 @@ def _feasible_sides(session: Session, problem: Problem, tolerance: float) -> tup
 
 def _disprove(session: Session, problem: Problem, tolerance: float) -> Verdict | None:
     """Look for a certificate of infeasibility; and, once a feasible point is known, of unboundedness."""
-    tree, groups = problem.plan.tree, problem.plan.groups
+    arrangement, tree = problem.plan.arrangement, problem.plan.arrangement.given
     is_feasible, is_bounded = _feasible_sides(session, problem, tolerance)
     if is_feasible and is_bounded and problem.error <= NEAR * tolerance:
         return None
-    judge = Judge(tree, groups)
+    judge = Judge(arrangement)
     # The user's own units give the clearest diagnosis, and scaled rows the easier LP.
     for row_scale in (np.ones_like(judge.scaling.row), judge.scaling.row):
-        for x, duals, _ in _solutions(session, *elastic_problem(tree, groups, row_scale), "feasibility"):
+        for x, duals, _ in _solutions(session, elastic_problem(arrangement, row_scale), "feasibility"):
             point = Vectors(x, np.full(tree.rows, np.nan), np.full(tree.columns, np.nan))
             residual = float(judge.misses(x)[1].max(initial=0.0))
             if residual <= tolerance:
@@ -89,18 +88,19 @@ def _disprove(session: Session, problem: Problem, tolerance: float) -> Verdict |
 
 def _find_ray(session: Session, judge: Judge) -> Unboundedness | None:
     for penalty, tolerance in RAY_ATTEMPTS:
-        groups = ray_problem(judge.groups, judge.scaling, penalty, judge.tree.sign)
-        for direction, *_ in _solutions(session, judge.tree, groups, "ray", tolerance):
+        for direction, *_ in _solutions(session, ray_problem(judge.arrangement, judge.scaling, penalty), "ray", tolerance):
             if ray := judge.unboundedness(direction):
                 return ray
     return None
 
 
 def _solutions(
-    session: Session, tree: FlatTree, groups: list[Group], phase: str, tolerance: float = AUXILIARY_TOLERANCE
+    session: Session, arrangement: Arrangement, phase: str, tolerance: float = AUXILIARY_TOLERANCE
 ) -> Iterator[Vectors]:
     """Ever better solutions of an auxiliary problem, until one is accurate."""
-    problem = session.open(compile_plan(tree, groups, session.backend.partitions), phase)
+    with session.compiling():
+        plan = compile_as_arranged(arrangement, session.backend.partitions, session.backend.is_local)
+    problem = session.open(plan, phase)
     try:
         for tuning in (_first_tuning(problem), *FALLBACKS):
             session.follow(problem, tuning, tolerance)

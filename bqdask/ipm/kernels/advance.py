@@ -2,18 +2,14 @@
 
 from typing import NamedTuple
 
-from bqdask.bq.block import Block, open_block
+from bqdask.bq.block import WORK_VECTORS, Block, open_block
 from bqdask.bq.forest import Frame
 from bqdask.bq.lanes import Lanes, between, lanes_at, largest, maximum, minimum, multiply_add, total, where
 from bqdask.bq.ldl import eliminate_block, factor_block
 from bqdask.bq.pointers import Address, record_at
-from bqdask.ipm.kernels.nodes import Forms, Nodes, find_residuals, open_nodes
+from bqdask.ipm.kernels.nodes import TERM_SHARE, Forms, Nodes, find_residuals, open_nodes, relative_errors
 from bqdask.ipm.state import MEASURES, Direction, Iterate, Settings, Step
 from bqdask.jit import kernel, routine
-
-# A residual is measured against its data plus this share of the terms that cancel in it. Without any, large
-# flows could not meet a tolerance; with all, a diverging point would hide its violations.
-TERM_SHARE = 1e-3
 
 
 class Arrays(NamedTuple):
@@ -60,61 +56,62 @@ def _take_step(block: Block, old: Nodes, dv: Lanes, dz: Lanes, step: Step, decay
     rows, signed = layout.rows, form.signed
     live = between(0, block.at.nodes, dv)
     primal, dual = where(live, step.primal, 0.0), where(live, step.dual, 0.0)
-    largest_y = 0.0
+    largest_y, origin = block.work + WORK_VECTORS * layout.length, old.origin
+    for k in range(form.origins):
+        largest_y[k] = 0.0
     for i in range(rows):
         new.v[i] = old.v[i] + dual * dv[i]
-        largest_y = maximum(largest_y, abs(new.v[i]))
+        largest_y[origin[i]] = maximum(largest_y[origin[i]], abs(new.v[i]))
     for j in range(rows, layout.length):
         growth = step.s_growth if j >= signed or j < rows + form.signed_border else 1.0
         new.v[j] = multiply_add(primal, dv[j], growth * old.v[j])
     for k in range(signed, layout.length):
         new.z[k] = step.z_growth * old.z[k] + dual * dz[k]
     # A rare node's weight follows its duals down to its probability.
-    least = maximum(block.data[form.probability + 2], decay * old.weight[0])
-    new.weight[0] = maximum(least, minimum(old.weight[0], largest_y))
+    for k in range(form.origins):
+        least = maximum(old.least_weight[k], decay * old.weight[k])
+        new.weight[k] = maximum(least, minimum(old.weight[k], largest_y[k]))
 
 
 @routine
 def _measure(block: Block, nodes: Nodes, residual: Lanes, size: Lanes, objective: float, measures: Address) -> None:
     """The residuals (9) and the objectives."""
-    layout, form, v, z, target, unit = block.layout, nodes.form, nodes.v, nodes.z, nodes.target, nodes.unit
-    p, least_weight = block.data[form.probability], block.data[form.probability + 2]
-    primal = dual = gap = pair_gap = turnover = primal_error = dual_error = 0.0
+    layout, form, v, z, target, origin = block.layout, nodes.form, nodes.v, nodes.z, nodes.target, nodes.origin
+    primal_error, dual_error = relative_errors(block, nodes, z, residual, size, block.work + layout.length)
+    gap = block.work + WORK_VECTORS * layout.length  # this and the next two by origin
+    pair_gap, turnover = gap + form.origins, gap + 2 * form.origins
+    for k in range(3 * form.origins):
+        gap[k] = 0.0
+    primal = dual = weight = 0.0
 
     for i in range(layout.rows):
-        primal_error = maximum(primal_error, abs(residual[i]) / (unit[i] + abs(target[i]) + TERM_SHARE * size[i]))
         dual += target[i] * v[i]
-        turnover += abs(v[i]) * size[i]
+        turnover[origin[i]] += abs(v[i]) * size[i]
     for j in range(layout.rows + layout.border, form.free):
-        primal += p * target[j] * v[j]
         dual += residual[j] * v[j]
-
-    rest = block.work + layout.length  # of the reduced cost, after the bounds' z
-    for j in range(form.free, layout.size):
-        rest[j] = residual[j] - z[j] if j >= form.signed else residual[j]
+    for j in range(layout.rows + layout.border, layout.size):
+        primal += nodes.probability[origin[j]] * target[j] * v[j]
     for k in range(layout.size, layout.length):
-        j, sign = nodes.column[k], nodes.sign[k]
-        rest[j] -= sign * z[k]
-        size[j] += z[k]
-        primal_error = maximum(primal_error, (target[k] - sign * v[j]) / (TERM_SHARE * (unit[k] + abs(target[k]))))
+        miss = target[k] - nodes.sign[k] * v[nodes.column[k]]
+        primal_error = maximum(primal_error, miss / (TERM_SHARE * (nodes.unit[k] + abs(target[k]))))
         dual += target[k] * z[k]
-    for j in range(form.free, layout.size):
-        cost = p * target[j]
-        dual_error = maximum(dual_error, abs(rest[j]) / (least_weight * unit[j] + abs(cost) + TERM_SHARE * size[j]))
-        primal += cost * v[j]
     for k in range(form.signed, layout.length):
-        gap += v[k] * z[k]
-        pair_gap += v[k] * z[k] / (least_weight * objective + z[k])
+        own, product = origin[k], v[k] * z[k]
+        gap[own] += product
+        pair_gap[own] += product / (nodes.least_weight[own] * objective + z[k])
+        weight += nodes.weight[own]
 
     live, sums = between(0, block.at.nodes, v), record_at(measures, 0, MEASURES)
     sums.primal_objective += total(live, primal)
     sums.dual_objective += total(live, dual)
-    sums.complementarity += total(live, gap)
-    sums.weight += (layout.length - form.signed) * total(live, nodes.weight[0])
+    sums.weight += total(live, weight)
     sums.max_primal_error = max(sums.max_primal_error, largest(live, primal_error))
     sums.max_dual_error = max(sums.max_dual_error, largest(live, dual_error))
-    sums.max_node_gap = max(sums.max_node_gap, largest(live, gap / (least_weight * objective + turnover)))
-    sums.max_pair_gap = max(sums.max_pair_gap, largest(live, pair_gap))
+    for k in range(form.origins):
+        sums.complementarity += total(live, gap[k])
+        node_gap = gap[k] / (nodes.least_weight[k] * objective + turnover[k])
+        sums.max_node_gap = max(sums.max_node_gap, largest(live, node_gap))
+        sums.max_pair_gap = max(sums.max_pair_gap, largest(live, pair_gap[k]))
 
 
 @routine
@@ -123,16 +120,16 @@ def _linearize(block: Block, nodes: Nodes, settings: Settings, diagonal: Lanes, 
 
     Regularization damps a step in proportion to its length, so it fades where x or y is large and must go far.
     """
-    layout, form, v, z, weight = block.layout, nodes.form, nodes.v, nodes.z, nodes.weight[0]
+    layout, form, v, z, weight, origin = block.layout, nodes.form, nodes.v, nodes.z, nodes.weight, nodes.origin
     for i in range(layout.rows):
-        diagonal[i] = settings.delta / (weight + abs(v[i]))
+        diagonal[i] = settings.delta / (weight[origin[i]] + abs(v[i]))
     for j in range(layout.rows, form.free):
         diagonal[j] = u[j] = 0.0
-    rho = -settings.rho * weight
+    rho = -settings.rho
     for j in range(form.free, form.signed):
-        diagonal[j] = rho / (1.0 + abs(v[j]))
+        diagonal[j] = rho * weight[origin[j]] / (1.0 + abs(v[j]))
     for j in range(form.signed, layout.size):
-        diagonal[j] = rho / (1.0 + v[j]) - z[j] / v[j]
+        diagonal[j] = rho * weight[origin[j]] / (1.0 + v[j]) - z[j] / v[j]
     for k in range(layout.size, layout.length):
         j, sign, stiffness = nodes.column[k], nodes.sign[k], z[k] / v[k]
         diagonal[j] -= stiffness

@@ -2,14 +2,14 @@
 
 from typing import NamedTuple
 
-from bqdask.bq.block import open_block
+from bqdask.bq.block import Block, open_block
 from bqdask.bq.forest import Frame
-from bqdask.bq.lanes import lanes_at, maximum, minimum
+from bqdask.bq.lanes import Lanes, lanes_at, maximum, minimum
 from bqdask.bq.ldl import eliminate_block, substitute_block
 from bqdask.bq.pointers import Address
-from bqdask.ipm.kernels.nodes import Forms, complete_direction, find_residuals, fold_pairs, open_nodes
+from bqdask.ipm.kernels.nodes import Checks, Forms, Nodes, check_direction, complete_direction, find_residuals, fold_pairs, open_nodes
 from bqdask.ipm.state import Direction, Iterate, Step
-from bqdask.jit import kernel
+from bqdask.jit import inlined, kernel
 
 # Gondzio's box: a product s z within this factor of its target is central enough.
 CENTRAL = 10.0
@@ -41,7 +41,7 @@ def predict(
     for turn in range(frame.turns):
         block = open_block(frame, lanes, turn)
         nodes, layout, at = open_nodes(block, forms, iterate), block.layout, block.at.vector
-        v, z, weight, signed = nodes.v, nodes.z, nodes.weight[0], nodes.form.signed
+        v, z, weight, signed = nodes.v, nodes.z, nodes.weight, nodes.form.signed
         u, products = lanes_at(predictor, at, lanes), lanes_at(out.products, nodes.pair_at, lanes)
         dv, dz, change = block.work, block.work + layout.length, block.work + 2 * layout.length
         for i in range(layout.size):
@@ -57,7 +57,7 @@ def predict(
         for k in range(signed, layout.length):
             product, inverse = dv[k] * dz[k], 1.0 / v[k]
             products[k] = product
-            second_order[k], centering[k] = product * inverse, -weight * inverse
+            second_order[k], centering[k] = product * inverse, -weight[nodes.origin[k]] * inverse
         fold_pairs(block, nodes, second_order)
         fold_pairs(block, nodes, centering)
         if layout.port_size == 0:
@@ -78,7 +78,7 @@ def correct(
     trust: float,
     outbox: Address,
     out: Direction,
-    reach: Address,
+    checks: Checks,
 ) -> None:
     """Finish the direction that aims at `s z = target * w`, with this share of the second-order term."""
     for turn in range(frame.turns):
@@ -93,10 +93,9 @@ def correct(
             dv[i] = u[i] + trust * second_order[i] + target * centering[i]
         substitute_block(block, factors, dv, outbox)
         change, products = block.work, lanes_at(corrector.products, nodes.pair_at, lanes)
-        aim = target * nodes.weight[0]
         for k in range(nodes.form.signed, layout.length):
-            change[k] = aim - nodes.v[k] * nodes.z[k] - trust * products[k]
-        complete_direction(block, nodes, change, dv, lanes_at(out.z, nodes.pair_at, lanes), reach)
+            change[k] = target * nodes.weight[nodes.origin[k]] - nodes.v[k] * nodes.z[k] - trust * products[k]
+        _finish(block, nodes, change, dv, lanes_at(out.z, nodes.pair_at, lanes), checks)
 
 
 @kernel
@@ -122,7 +121,7 @@ def review(
     for turn in range(frame.turns):
         block = open_block(frame, lanes, turn)
         nodes, layout, at = open_nodes(block, forms, iterate), block.layout, block.at.vector
-        v, z, aim = nodes.v, nodes.z, target * nodes.weight[0]
+        v, z = nodes.v, nodes.z
         dv, dz = lanes_at(direction.v, at, lanes), lanes_at(direction.z, nodes.pair_at, lanes)
         u, change = lanes_at(out.v, at, lanes), lanes_at(out.z, nodes.pair_at, lanes)
         full = block.work + layout.length
@@ -132,6 +131,7 @@ def review(
         for j in range(layout.rows, nodes.form.free):
             u[j] = 0.0
         for k in range(nodes.form.signed, layout.length):
+            aim = target * nodes.weight[nodes.origin[k]]
             product = (v[k] + trial.primal * dv[k]) * (z[k] + trial.dual * dz[k])
             push = maximum(minimum(maximum(product, aim * (1 / CENTRAL)), aim * CENTRAL) - product, -CENTRAL * aim)
             push = push if target > 0 else 0.0
@@ -152,7 +152,7 @@ def amend(
     reviewed: Direction,
     outbox: Address,
     out: Direction,
-    reach: Address,
+    checks: Checks,
 ) -> None:
     """Finish the solve that `review` began, and add it to the direction."""
     for turn in range(frame.turns):
@@ -169,4 +169,20 @@ def amend(
         for i in range(block.layout.size):
             dv[i] += before[i]
         change, dz = lanes_at(reviewed.z, nodes.pair_at, lanes), lanes_at(out.z, nodes.pair_at, lanes)
-        complete_direction(block, nodes, change, dv, dz, reach)
+        _finish(block, nodes, change, dv, dz, checks)
+
+
+@kernel
+def check(frame: Frame, lanes: tuple[int, ...], forms: Forms, iterate: Iterate, direction: Direction, checks: Checks) -> None:
+    """For the nodes that must wait for their children's share of the residual."""
+    for turn in range(frame.turns):
+        block = open_block(frame, lanes, turn)
+        nodes, dv = open_nodes(block, forms, iterate), lanes_at(direction.v, block.at.vector, lanes)
+        check_direction(block, nodes, dv, lanes_at(direction.z, nodes.pair_at, lanes), checks)
+
+
+@inlined
+def _finish(block: Block, nodes: Nodes, change: Lanes, dv: Lanes, dz: Lanes, checks: Checks) -> None:
+    complete_direction(block, nodes, change, dv, dz, checks.reach)
+    if block.layout.port_size == 0:
+        check_direction(block, nodes, dv, dz, checks)

@@ -5,7 +5,7 @@ from bqdask.bq.forest import Frame
 from bqdask.bq.lanes import lanes_at, maximum
 from bqdask.bq.ldl import substitute_block
 from bqdask.bq.pointers import Address
-from bqdask.ipm.kernels.nodes import Forms, complete_direction, find_residuals, fold_pairs, open_nodes
+from bqdask.ipm.kernels.nodes import Checks, Forms, complete_direction, find_residuals, fold_pairs, open_nodes
 from bqdask.ipm.state import Direction, Iterate
 from bqdask.jit import kernel
 
@@ -19,10 +19,12 @@ def blank(
         block = open_block(frame, lanes, turn)
         nodes, layout = open_nodes(block, forms, iterate), block.layout
         v, form, u = nodes.v, nodes.form, lanes_at(costs, block.at.vector, lanes)
-        p, weight = block.data[form.probability], block.data[form.probability + 1]
+        p, origin = nodes.probability, nodes.origin
+        for k in range(form.origins):
+            nodes.weight[k] = block.data[form.probability + form.origins + k]
         for j in range(layout.size):
             v[j] = 1.0 if j >= form.signed else 0.0
-            u[j] = p * nodes.target[j] if j >= form.free else 0.0
+            u[j] = p[origin[j]] * nodes.target[j] if j >= form.free else 0.0
         first_x = layout.rows + layout.border
         for j in range(first_x, form.free):
             v[j] = block.data[form.fixed_value + j - first_x]
@@ -31,8 +33,7 @@ def blank(
         for k in range(layout.size, layout.length):
             v[k] = maximum(1.0, nodes.sign[k] * v[nodes.column[k]] - nodes.target[k])
         for k in range(form.signed, layout.length):
-            nodes.z[k] = weight / v[k]
-        nodes.weight[0] = weight
+            nodes.z[k] = nodes.weight[origin[k]] / v[k]
 
 
 @kernel
@@ -47,7 +48,7 @@ def project(
     outbox: Address,
     dual_outbox: Address,
     out: Direction,
-    reach: Address,
+    checks: Checks,
 ) -> None:
     """The direction to Mehrotra's least-squares points: the nearest x that meets the rows, and the least z.
 
@@ -76,7 +77,7 @@ def project(
             )
         for k in range(nodes.form.signed, layout.length):
             change[k] = z[k] * (dv[k] - dual[k] - v[k])
-        complete_direction(block, nodes, change, dv, lanes_at(out.z, nodes.pair_at, lanes), reach)
+        complete_direction(block, nodes, change, dv, lanes_at(out.z, nodes.pair_at, lanes), checks.reach)
 
 
 @kernel

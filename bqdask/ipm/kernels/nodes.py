@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from bqdask.bq.block import Block
-from bqdask.bq.lanes import Lanes, between, lanes_at, largest, maximum, total, width_of
+from bqdask.bq.lanes import Lanes, Vector, between, lanes_at, largest, maximum, total, width_of
 from bqdask.bq.layout import record_type
 from bqdask.bq.ldl import subtract_products
 from bqdask.bq.pointers import Address, Pointer, Record, doubles_at, indices_at, record_at
@@ -11,16 +11,29 @@ from bqdask.ipm.state import REACH, Iterate
 from bqdask.jit import routine
 from bqdask.plan.form import FORM
 
+Pair = tuple[Vector, Vector]
 OFFSET = record_type(["at"])
+# A residual is measured against its data plus this share of the terms that cancel in it. Without any, large
+# flows could not meet a tolerance; with all, a diverging point would hide its violations.
+TERM_SHARE = 1e-3
 
 
 class Forms(NamedTuple):
-    """The addresses of a part's `forms` and `pair_at`."""
+    """The addresses of a part's `forms`, `pair_at` and `weight_at`."""
 
     records: Address
     indices: Address
     numbers: Address
     pair_at: Address
+    weight_at: Address
+
+
+class Checks(NamedTuple):
+    """Where a pass that finishes a direction adds up what it finds."""
+
+    reach: Address
+    ports: Address
+    size_ports: Address
 
 
 class Nodes(NamedTuple):
@@ -29,7 +42,10 @@ class Nodes(NamedTuple):
     form: Record  # FORM
     v: Lanes
     z: Lanes
-    weight: Lanes  # one vector
+    origin: Pointer  # by position
+    weight: Lanes  # this and the next two by origin
+    probability: Lanes
+    least_weight: Lanes
     target: Lanes  # b, c and the bounds' values, by position
     column: Pointer  # of each explicit bound
     sign: Pointer
@@ -45,7 +61,10 @@ def open_nodes(block: Block, forms: Forms, iterate: Iterate) -> Nodes:
         form,
         lanes_at(iterate.v, block.at.vector, data),
         lanes_at(iterate.z, pair_at, data),
-        lanes_at(iterate.weight, 8 * block.number, data),
+        indices_at(forms.indices, form.origin),
+        lanes_at(iterate.weight, record_at(forms.weight_at, block.number, OFFSET).at, data),
+        data + form.probability,
+        data + (form.probability + 2 * form.origins),
         data + form.target,
         indices_at(forms.indices, form.bound_column - size),
         doubles_at(forms.numbers, form.bound_sign - size),
@@ -59,12 +78,46 @@ def find_residuals(
     block: Block, nodes: Nodes, v: Lanes, residual: Lanes, size: Lanes, ports: Address, sizes: Address
 ) -> None:
     """`b - A x` at the rows and `p c - A'y` at the columns, with the size of the terms in A x and A'y."""
-    p, target = block.data[nodes.form.probability], nodes.target
+    p, origin, target = nodes.probability, nodes.origin, nodes.target
     for i in range(block.layout.rows):
         residual[i], size[i] = target[i], 0.0
     for j in range(block.layout.rows, block.layout.size):
-        residual[j], size[j] = p * target[j], 0.0
+        residual[j], size[j] = p[origin[j]] * target[j], 0.0
     subtract_products(block, v, residual, size, ports, sizes)
+
+
+@routine
+def relative_errors(block: Block, nodes: Nodes, z: Lanes, residual: Lanes, size: Lanes, rest: Lanes) -> Pair:
+    """The largest of the rows and of the columns. `rest` gets the columns' residuals, and may be `residual`."""
+    layout, form, target, unit = block.layout, nodes.form, nodes.target, nodes.unit
+    primal = dual = 0.0
+    for i in range(layout.rows):
+        primal = maximum(primal, abs(residual[i]) / (unit[i] + abs(target[i]) + TERM_SHARE * size[i]))
+    for j in range(form.free, layout.size):
+        rest[j] = residual[j] - z[j] if j >= form.signed else residual[j]
+    for k in range(layout.size, layout.length):
+        rest[nodes.column[k]] -= nodes.sign[k] * z[k]
+        size[nodes.column[k]] += abs(z[k])
+    for j in range(form.free, layout.size):
+        data = nodes.least_weight[nodes.origin[j]] * unit[j] + abs(nodes.probability[nodes.origin[j]] * target[j])
+        dual = maximum(dual, abs(rest[j]) / (data + TERM_SHARE * size[j]))
+    return primal, dual
+
+
+@routine
+def check_direction(block: Block, nodes: Nodes, dv: Lanes, dz: Lanes, checks: Checks) -> None:
+    """Measure the residuals that a whole step would leave."""
+    length = block.layout.length
+    whole, residual, size = block.work, block.work + length, block.work + 2 * length
+    for i in range(block.layout.size):
+        whole[i] = nodes.v[i] + dv[i]
+    find_residuals(block, nodes, whole, residual, size, checks.ports, checks.size_ports)
+    for k in range(nodes.form.signed, length):
+        whole[k] = nodes.z[k] + dz[k]
+    primal, dual = relative_errors(block, nodes, whole, residual, size, residual)
+    live, sums = between(0, block.at.nodes, dv), record_at(checks.reach, 0, REACH)
+    sums.max_primal_error = maximum(sums.max_primal_error, largest(live, primal))
+    sums.max_dual_error = maximum(sums.max_dual_error, largest(live, dual))
 
 
 @routine

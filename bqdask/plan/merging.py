@@ -1,0 +1,61 @@
+"""Merging nodes into their parents, where that costs less than keeping them apart."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from bqdask.arrays import Bools, Ints
+from bqdask.model.tree import FlatTree
+from bqdask.plan.arrangement import Arrangement, Lines, as_given, rearranged
+from bqdask.plan.draft import Draft
+
+# Compiling a stage by itself costs as much as merging one with this many rows and columns...
+THIN_STAGE = 500
+# ...and it shows once this many such stages follow each other.
+LONG_RUN = 64
+# Rearranging and ordering cost this much for each entry, row and column, in the units of `symbolic.costs`.
+TRIAL_COST = 1000.0
+# A merge is tried if that takes no longer than this many iterations spend on the nodes' terms.
+TRIAL_ITERATIONS = 3.0
+
+
+def first_arrangement(tree: FlatTree) -> Arrangement:
+    """The user's tree; but a long run of thin stages of about one width is merged into its first."""
+    if tree.stages < LONG_RUN:
+        return as_given(tree)
+    widths, sizes = np.diff(tree.stage_start), np.diff((tree.row_start + tree.column_start)[tree.stage_start])
+    first, run = 0, []  # for each stage, the first of its run
+    for stage, (width, size) in enumerate(zip(widths.tolist(), sizes.tolist(), strict=True)):
+        if max(size, sizes[first]) > THIN_STAGE or width > 2 * widths[first]:
+            first = stage
+        run.append(first)
+    merges = (np.bincount(run)[run] >= LONG_RUN) & (np.arange(tree.stages) > run)
+    if not merges.any():
+        return as_given(tree)
+    homes = Lines(tree.row_start).homes, Lines(tree.column_start).homes
+    return _merged(tree, tree.parent, np.arange(len(tree.nodes)), *homes, merges[tree.stage])
+
+
+def merge_to_try(draft: Draft) -> Arrangement | None:
+    """With every node merged whose term outweighs its own matrix, if the terms' cost warrants a trial."""
+    arrangement = draft.arrangement
+    groups, estimates = arrangement.groups, [outline.estimate for outline in draft.outlines]
+    entries = [len(group.row) + group.rows + group.columns for group in groups]
+    heavy = [number for number in range(1, len(groups)) if estimates[number].term_entries > entries[number]]
+    involved = {*heavy, *(groups[number].parent for number in heavy)}
+    at_stake = sum(len(groups[number].nodes) * estimates[number].arithmetic for number in involved)
+    trial = TRIAL_COST * sum(len(group.nodes) * count for group, count in zip(groups, entries, strict=True))
+    if not heavy or (draft.fits and TRIAL_ITERATIONS * at_stake < trial):
+        return None
+    merges = np.zeros(len(arrangement.tree.nodes), bool)
+    merges[np.concatenate([groups[number].nodes for number in heavy])] = True
+    heads, homes = arrangement.origins[arrangement.origin_start[:-1]], (arrangement.rows.homes, arrangement.columns.homes)
+    return _merged(arrangement.given, arrangement.tree.parent, heads, *homes, merges)
+
+
+def _merged(given: FlatTree, parent: Ints, head: Ints, row_home: Ints, column_home: Ints, merges: Bools) -> Arrangement:
+    top = np.where(merges, parent, np.arange(len(parent)))
+    while merges[top].any():
+        top = top[top]
+    number = np.append(np.cumsum(~merges)[top] - 1, -1)
+    return rearranged(given, number[parent[~merges]], head[~merges], number[row_home], number[column_home])

@@ -1,0 +1,114 @@
+"""The order of a node's pivots. Accuracy decides between the classes of unknowns, and fill within each."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bqdask.arrays import Bools, Ints
+from bqdask.symbolic.cliques import Cliques
+from bqdask.symbolic.min_fill import Budget, eliminate, multiply_adds
+
+# Eliminating a column after the rows costs accuracy. It must save this factor, and the work must matter.
+DEFERRAL_GAIN = 3.0
+SMALLEST_DEFERRAL = 1e5
+SHORTEST_LONG_COLUMN = 30
+# A vertex in this many cliques, times the root of the number of vertices, waits for the rest of its class.
+# Then those that wait are few enough to form a dense block that is no larger than the graph.
+DENSE = 5.0
+
+
+class Structure(NamedTuple):
+    """A node's matrix, by position."""
+
+    rows: int
+    border: int
+    signed: int  # the first position of the columns that are their own slack
+    active: Bools  # (position,) false for fixed columns, which take no part; in the border they come last
+    row: Ints  # (entry,)
+    column: Ints  # (entry,)
+    port: Ints
+    coupled: Cliques  # by the children's terms
+
+    def key(self) -> tuple[Any, ...]:
+        arrays = self.active, self.row, self.column, self.port, *self.coupled
+        return self.rows, self.border, self.signed, *(array.tobytes() for array in arrays)
+
+
+class Order(NamedTuple):
+    bare: Ints
+    pivots: Ints  # the others
+    height: Ints  # for each of `bare`, and then of `pivots`
+    graph: Cliques  # that the bare columns leave
+    remaining: Cliques  # that all pivots leave, on the border
+
+    @property
+    def multiply_adds(self) -> float:
+        return multiply_adds(self.height)
+
+
+def best_order(structure: Structure, budget: Budget) -> Order:
+    """All x before all y, unless some columns would fill A D A': long ones, or those that the children couple."""
+    size, first_x = len(structure.active), structure.rows + structure.border
+    own = structure.active & (np.arange(size) >= first_x)
+    length = np.bincount(structure.column, minlength=size) * own
+    linked, none = np.zeros((2, size), bool)
+    linked[structure.port] = own[structure.port]
+
+    def attempt(deferred: Bools, most: float = np.inf) -> Order:
+        within = budget._replace(multiply_adds=min(budget.multiply_adds, most))
+        return _order(structure, own & ~deferred, deferred, linked, length, within)
+
+    long = length >= max(SHORTEST_LONG_COLUMN, 5 * length.sum() / max(own.sum(), 1))
+    best = attempt(long)
+    if long.any():
+        longest = length >= 4 * length[long].min()
+        if longest.any() and (longest != long).any():
+            best = min(best, attempt(longest, best.multiply_adds), key=lambda order: order.multiply_adds)
+        allowed = max(DEFERRAL_GAIN * best.multiply_adds, SMALLEST_DEFERRAL)
+        # The longest column's clique alone may rule it out.
+        if float(length.max()) ** 3 / 6 <= allowed and (plain := attempt(none, allowed)).multiply_adds <= allowed:
+            best = plain
+    if best.multiply_adds > SMALLEST_DEFERRAL and (linked & ~long).any():
+        allowed = best.multiply_adds / DEFERRAL_GAIN
+        if (other := attempt(long | linked, allowed)).multiply_adds < allowed:
+            best = other
+    return best
+
+
+def _order(structure: Structure, early: Bools, deferred: Bools, linked: Bools, length: Ints, budget: Budget) -> Order:
+    """The bare columns; the rows that act as bounds; the other early columns; the other rows; the deferred columns."""
+    row, column, size = structure.row, structure.column, len(early)
+    bound_rows, bounded = _bounds(structure, early, early & ~linked & (length == 1))
+    bare = early & ~linked & ~bounded
+    # A bare column joins its rows in a clique. Every other entry is an edge.
+    in_bare = bare[column]
+    edge = ~in_bare & structure.active[column]
+    joined = Cliques.grouped(column[in_bare], row[in_bare], size).select(bare & (length > 1))
+    remaining = graph = Cliques.join([joined, Cliques.of_pairs(row[edge], column[edge]), structure.coupled])
+
+    pivots, heights = [np.zeros(0, np.int64)], [length[bare]]
+    for waiting in bound_rows, early & ~bare, (np.arange(size) < structure.rows) & ~bound_rows, deferred:
+        dense = waiting & (np.bincount(remaining.members, minlength=size) > DENSE * max(size, 100) ** 0.5)
+        for active in waiting & ~dense, dense:
+            if active.any():
+                budget = budget.less(heights[-1])
+                order, height, remaining = eliminate(remaining, active, budget)
+                pivots.append(order)
+                heights.append(height)
+    return Order(np.flatnonzero(bare), np.concatenate(pivots), np.concatenate(heights), graph, remaining)
+
+
+def _bounds(structure: Structure, early: Bools, singleton: Bools) -> tuple[Bools, Bools]:
+    """(position,) the rows that have a slack and just one other early column; and those columns.
+
+    Such a row, like `flow <= capacity`, is a bound. Taken first, it adds to its column's diagonal. Taken after the
+    column, it would subtract from A D A' the very large term that a free column has just put there.
+    """
+    row, column, size = structure.row, structure.column, len(early)
+    is_slack, is_other = singleton[column] & (column >= structure.signed), (early & ~singleton)[column]
+    slacks, others = (np.bincount(row[kind], minlength=size) for kind in (is_slack, is_other))
+    rows, columns = (slacks > 0) & (others == 1), np.zeros(size, bool)
+    columns[column[is_other & rows[row]]] = True
+    return rows, columns

@@ -1,0 +1,162 @@
+"""From a factor's outline to the lists that the kernels follow."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bqdask.arrays import Bools, Ints, offsets, ranges
+from bqdask.bq.layout import BY_COLUMN, BY_PANEL, FOUR_BY_PANEL, PANEL, STEP, UPDATE, UPDATE_KINDS
+from bqdask.jit import inlined, kernel
+from bqdask.patience import pause
+from bqdask.symbolic.cliques import Cliques
+from bqdask.symbolic.fill import filled_columns, later_neighbours, padded_to_panels
+from bqdask.symbolic.ordering import Structure
+from bqdask.symbolic.outline import Outline
+from bqdask.symbolic.supernodes import dense_tail
+
+
+class Schedule(NamedTuple):
+    fields: dict[str, Any]  # those of a Layout that the pattern decides
+    entry_order: Ints  # the structure's entries, as the kernels want them
+    sparse_term: int  # how many entries of the term for the parent come from the sparse columns; the dense follow
+    term_at: Ints  # (entry,) in the sparse or in the dense term
+    term_ends: Ints  # (2, entry) its column and its row, among the border's positions
+
+
+class _Columns(NamedTuple):
+    """(step,) the fields of STEP that say where a column is."""
+
+    value_at: Ints
+    row_at: Ints
+    height: Ints
+
+
+def schedule(structure: Structure, outline: Outline, inbox: Ints) -> Schedule:
+    """`inbox` is (2, entry): the positions of the lower triangle of the children's terms."""
+    pivot, bare, tail, pivots = outline.pivot, outline.bare, outline.tail, outline.pivots
+    rows, size, steps = structure.rows, len(structure.active), len(pivot)
+    step_of = np.full(size, steps)
+    step_of[pivot] = np.arange(steps)
+
+    entry_order, entry_start = _by_columns(structure, step_of)
+    entry_row, entry_column = structure.row[entry_order], structure.column[entry_order]
+    bare_at, bare_height = entry_start[pivot[:bare] - rows], outline.height[:bare]
+    bare_columns = Cliques(offsets(bare_height), step_of[entry_row[ranges(bare_at, bare_height)]])
+    seeds, edges = _seeds(step_of[np.hstack([[entry_row, entry_column], inbox])], bare, tail, steps)
+    pause()
+
+    filled = filled_columns(outline, step_of)
+    sparse = Cliques(filled.start[: tail + 1], filled.members[: filled.start[tail]])
+    dense = dense_tail(outline, filled)
+    # What the sparse columns leave in the later ones is all in those that have no sparse parent.
+    leftovers = [columns.select(_begin_at(columns, tail)) for columns in (bare_columns, sparse)]
+    later = later_neighbours(Cliques.join([*leftovers, edges]), steps, tail)
+    sparse, in_panel = padded_to_panels(sparse, bare, steps)
+    pause()
+
+    height = np.concatenate([sparse.sizes, later.sizes])
+    row_at = len(entry_row) + offsets(height)[:-1]
+    term_start = offsets(height[pivots:] + 1)  # a column's diagonal comes first
+    value_at = np.concatenate([tail + sparse.start[:-1], dense.column_starts()[: pivots - tail], term_start[:-1]])
+    value_at[:bare], row_at[:bare], height[:bare] = bare_at, bare_at, bare_height
+    row_step = np.concatenate([step_of[entry_row], sparse.members, later.members])
+    update_start, updates = _updates(_Columns(value_at, row_at, height), row_step, in_panel)
+    pause()
+
+    in_tail = later.start[pivots - tail]
+    places = dense.places(Cliques(later.start[: pivots - tail + 1], later.members[:in_tail] - tail))
+    by_step = {"pivot": pivot, "value_at": value_at, "row_at": row_at, "height": height}
+    fields = {
+        "rows": rows, "border": structure.border, "size": size,
+        "entries": len(entry_row), "entry_start": entry_start, "row": _narrow(pivot[row_step]),
+        "bare": bare, "tail": tail, "pivots": pivots, "steps": steps,
+        "step": _narrow(np.array([by_step[name] for name in STEP.names or ()]).T),
+        "seed_start": seeds.start, "seeds": _seed_records(seeds.members, entry_row, entry_column, inbox, step_of),
+        "update_start": _narrow(update_start), "updates": updates,
+        "supernodes": dense.eliminated, "supernode": np.array(dense.supernodes).T, "supernode_of": dense.supernode_of,
+        "tail_steps": len(dense.supernode_of), "tail_rows": dense.rows, "place": _narrow(places),
+        "sparse_size": tail + len(sparse.members), "factor_size": tail + len(sparse.members) + dense.size,
+        "term_size": int(term_start[-1]), "dense_term_size": dense.term_size,
+        "port_size": len(structure.port), "inbox_size": inbox.shape[1], "port": structure.port,
+    }  # fmt: skip
+
+    column = np.arange(pivots, steps).repeat(height[pivots:] + 1)
+    partner, is_below = column.copy(), np.ones(len(column), bool)
+    is_below[term_start[:-1]] = False
+    partner[is_below] = later.members[in_tail:]
+    dense_at, *dense_ends = dense.term_entries(pivots - tail)
+    ends = pivot[np.hstack([[column, partner], tail + np.array(dense_ends)])] - rows
+    return Schedule(fields, entry_order, len(column), np.concatenate([np.arange(len(column)), dense_at]), ends)
+
+
+def _by_columns(structure: Structure, step_of: Ints) -> tuple[Ints, Ints]:
+    """The entries by column, and within each by step; and where each column starts."""
+    size, rows = len(step_of), structure.rows
+    by_step = Cliques.grouped(step_of[structure.row], np.arange(len(structure.row)), size).members
+    start, order = Cliques.grouped(structure.column[by_step] - rows, by_step, size - rows)
+    return order, start
+
+
+def _begin_at(columns: Cliques, step: int) -> Bools:
+    """Which columns have several rows, all from this step on."""
+    chosen = columns.sizes > 1
+    chosen[chosen] = columns.members[columns.start[:-1][chosen]] >= step
+    return chosen
+
+
+def _seeds(ends: Ints, bare: int, tail: int, steps: int) -> tuple[Cliques, Cliques]:
+    """Each entry of the matrix and the inbox starts in the column of whichever end is eliminated first.
+
+    Returns those entries by step; and the ends of those that lie past the sparse columns, off the diagonal.
+    """
+    early, late = np.minimum(*ends), np.maximum(*ends)
+    used = np.flatnonzero((early >= bare) & (late < steps))
+    past = (early >= tail) & (early < late) & (late < steps)
+    return Cliques.grouped(early[used], used, steps), Cliques.of_pairs(early[past], late[past])
+
+
+def _seed_records(sources: Ints, row: Ints, column: Ints, inbox: Ints, step_of: Ints) -> Ints:
+    one, other = np.concatenate([row, inbox[0]])[sources], np.concatenate([column, inbox[1]])[sources]
+    return _narrow(np.array([np.where(step_of[one] > step_of[other], one, other), sources]).T)
+
+
+def _updates(columns: _Columns, row_step: Ints, in_panel: Bools) -> tuple[Ints, Ints]:
+    """For each step and each kind of update, the earlier sparse columns that have an entry in its row."""
+    counts = np.zeros(UPDATE_KINDS * len(columns.height), np.int64)
+    _list_updates(columns, row_step, in_panel, counts, np.zeros(0, UPDATE))
+    start = offsets(counts)
+    updates = np.empty(start[-1], UPDATE)
+    _list_updates(columns, row_step, in_panel, start.copy(), updates)
+    return start, updates.view(np.int32)
+
+
+@kernel
+def _list_updates(columns: _Columns, row_step: Ints, in_panel: Bools, free: Ints, updates: Any) -> None:
+    """Without room for the updates, it only counts them."""
+    for source in range(len(in_panel)):
+        height, row_at = columns.height[source], columns.row_at[source]
+        # Within its panel a column acts alone. Below it, the panel's first column stands for all.
+        alone = PANEL - 1 - source % PANEL if in_panel[source] else height
+        depth = 0
+        while depth < (alone if source % PANEL else height):
+            kind = BY_COLUMN if depth < alone else _panel_kind(row_step, row_at + depth, height - depth)
+            slot = UPDATE_KINDS * row_step[row_at + depth] + kind
+            if len(updates):
+                update = updates[free[slot]]
+                update.source, update.below = source, height - depth - 1
+                update.value_at, update.row_at = columns.value_at[source] + depth, row_at + depth
+            free[slot] += 1
+            depth += PANEL if kind == FOUR_BY_PANEL else 1
+
+
+@inlined
+def _panel_kind(row_step: Ints, at: int, left: int) -> int:
+    """A panel's updates of four columns that are open together become one."""
+    is_whole = row_step[at] % PANEL == 0 and left >= PANEL and row_step[at + PANEL - 1] == row_step[at] + PANEL - 1
+    return FOUR_BY_PANEL if is_whole else BY_PANEL
+
+
+def _narrow(indices: Ints) -> Ints:
+    return np.ascontiguousarray(indices, np.int32)
