@@ -7,6 +7,9 @@ import numpy as np
 
 import bqdask
 
+# Options for slight margins and rare scenarios.
+TIGHT = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9, "small_matrix_value": 1e-12}
+
 
 class Reference(NamedTuple):
     status: str

@@ -5,7 +5,6 @@
 
 import argparse
 import sys
-from collections import Counter
 
 import pytest
 
@@ -14,6 +13,7 @@ from tests.conditions import TOLERANCE, result_faults
 from tests.highs import solve_with_highs
 from tests.instances import error
 from tests.random_trees import highs_can_judge, random_tree
+from tests.seeds import add_seed_arguments, run_seeds
 
 SEEDS = 300
 # Infeasible, but the iterates run off along a ray that hides their misses.
@@ -49,27 +49,8 @@ def test_a_random_tree_gets_its_status_and_optimum_with_proof(seed):
 
 def main():
     parser = argparse.ArgumentParser(description="Check the solver on the seeds from START up to STOP.")
-    parser.add_argument("start", type=int)
-    parser.add_argument("stop", type=int, nargs="?", help="by default, START alone")
-    arguments = parser.parse_args()
-    seeds = range(arguments.start, arguments.stop or arguments.start + 1)
-    failures, features = 0, Counter()
-    for seed in seeds:
-        try:
-            faults = check(seed)
-        except Exception as exception:
-            if len(seeds) == 1:
-                raise
-            faults = [f"{type(exception).__name__}: {exception}"]
-        if faults:
-            planted = random_tree(seed).graph["planted"]
-            failures += 1
-            features.update(planted.features)
-            print(f"seed {seed} ({planted.status}): {'; '.join(faults)}", flush=True)
-    print(f"{failures} of {len(seeds)} seeds failed")
-    if failures:
-        print("features of the failures:", ", ".join(f"{name} {n}" for name, n in features.most_common()))
-    return int(failures > 0)
+    add_seed_arguments(parser)
+    return run_seeds(parser.parse_args(), check, lambda seed: random_tree(seed).graph["planted"])
 
 
 if __name__ == "__main__":
