@@ -25,8 +25,9 @@ def check(family, seed, size=1):
     """Everything that is wrong with the solver's answer for this member, in words."""
     member = family.member(seed, size)
     highs = solve_with_highs(member.tree, **TIGHT) if member.highs_can_judge else None
-    # HiGHS may give up on a slight margin, which the planted certificate has proved.
-    if highs and highs.status != member.status and (highs.status != "unknown" or member.farkas is None):
+    # HiGHS reaches no verdict on one infeasible member in twenty. The planted certificate has proved those.
+    excused = ("unknown", "not set") if member.farkas is not None else ()
+    if highs and highs.status not in (member.status, *excused):
         return [f"the member should be {member.status}, but HiGHS is {highs.status}"]
     result = bqdask.solve(member.tree, scheduler="sync", partitions=1 + seed % 3)
     if result.status != member.status:
