@@ -1,17 +1,16 @@
 """Refusing work that cannot fit in memory, before it starts."""
 
-from contextlib import suppress
+import sys
+from collections.abc import Iterator
 from decimal import Decimal
-from pathlib import Path
 
 import psutil
 
+from bqdask.cgroups import cgroup_allowances
 from bqdask.errors import InputError
 
 # Longer counts are easier to read with an exponent.
 _LARGEST_SPELLED_OUT = 10**12
-# A container's limit, in versions 2 and 1 of cgroups. psutil sees the host's memory only.
-_CONTAINER_LIMITS = (Path("/sys/fs/cgroup/memory.max"), Path("/sys/fs/cgroup/memory/memory.limit_in_bytes"))
 
 
 def check_memory(needed: int, task: str, advice: str) -> None:
@@ -24,11 +23,19 @@ def check_memory(needed: int, task: str, advice: str) -> None:
 
 
 def available_memory() -> int:
-    available = psutil.virtual_memory().available
-    for limit in _CONTAINER_LIMITS:
-        with suppress(OSError, ValueError):  # no such file, or it says "max"
-            available = min(available, int(limit.read_text()) - psutil.Process().memory_info().rss)
-    return available
+    """The bytes that this process can still take. psutil alone sees only the host's memory."""
+    return max(min([psutil.virtual_memory().available, *cgroup_allowances(), *_rlimit_allowances()]), 0)
+
+
+def _rlimit_allowances() -> Iterator[int]:
+    """What `ulimit -v` and `ulimit -d` leave. Windows has neither, and macOS does not enforce them."""
+    if sys.platform == "linux":
+        import resource
+
+        for kind, size in (resource.RLIMIT_AS, "vms"), (resource.RLIMIT_DATA, "data"):
+            limit, _ = resource.getrlimit(kind)
+            if limit != resource.RLIM_INFINITY:
+                yield limit - getattr(psutil.Process().memory_info(), size)
 
 
 def show_count(count: int) -> str:

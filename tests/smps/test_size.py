@@ -1,6 +1,5 @@
 import gc
 
-import psutil
 import pytest
 
 import bqdask
@@ -36,11 +35,8 @@ def test_a_tree_that_does_not_fit_in_memory_is_refused(tmp_path):
 
 
 def test_a_containers_memory_limit_counts(tmp_path, monkeypatch):
-    limit = tmp_path / "memory.max"
-    monkeypatch.setattr("bqdask.memory._CONTAINER_LIMITS", [limit])
-    limit.write_text("max\n")
+    monkeypatch.setattr("bqdask.memory.cgroup_allowances", lambda: [10**8])
     assert len(read(tmp_path)) == 7
-    limit.write_text(f"{psutil.Process().memory_info().rss + 10**8}\n")
     with refused("building the tree of 490,000 scenarios"):
         read(tmp_path, sample=700)
 
