@@ -25,6 +25,7 @@ class Layer(NamedTuple):
     conditional: Floats  # (node,)
     data: Sequence[Any]  # (node,)
     lps: Sequence[NodeLP] | None = None  # (node,) if the data are not themselves the LPs
+    outcomes: Sequence[Hashable] | None = None  # (node,) if the labels do not name them
 
     @staticmethod
     def root(data: Any) -> "Layer":
@@ -43,6 +44,9 @@ def stack(layers: Sequence[Layer], sense: str) -> nx.DiGraph:
             else (label, {"stage": stage, "data": data})
             for label, data, lp in zip(layer.labels, layer.data, layer.lps or layer.data, strict=True)
         )
+        if layer.outcomes is not None:
+            for label, outcome in zip(layer.labels, layer.outcomes, strict=True):
+                tree.nodes[label]["outcome"] = outcome
         if stage:
             parents = pick(layers[stage - 1].labels, layer.parent)
             edges = zip(parents, layer.labels, layer.conditional.tolist(), strict=True)

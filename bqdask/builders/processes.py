@@ -7,12 +7,9 @@ import networkx as nx
 import numpy as np
 
 from bqdask.arrays import Floats, Ints, offsets, ranges
-from bqdask.builders.layers import Layer, distribution, pick, stack
+from bqdask.builders.layers import ROOT, Layer, distribution, pick, stack
+from bqdask.builders.size import Budget, step_lengths
 from bqdask.errors import ModelError
-from bqdask.memory import available_memory
-
-# About what networkx needs for a node and its edge. A tree that cannot fit is refused before it is begun.
-BYTES_PER_NODE = 900
 
 
 class _Step(NamedTuple):
@@ -25,12 +22,17 @@ class _Step(NamedTuple):
     probability: Floats  # (move,)
 
 
-def tree_from_outcomes(root: Any, stages: Iterable[Any], *, sense: str = "min") -> nx.DiGraph:
+def tree_from_outcomes(
+    root: Any, stages: Iterable[Any], *, sense: str = "min", short_labels: bool = False
+) -> nx.DiGraph:
     """The tree in which every node of a stage has the same outcomes as its children.
 
     `root` is the root's NodeLP. Each of `stages` lists a later stage's outcomes as `(probability, NodeLP)`,
     or maps their names to such pairs. Nodes are labelled by their history, as "root/dry/wet" or "root/0/1".
     For `tree_from_pyomo`, give any data in place of the NodeLPs.
+
+    Such labels need memory in the square of the depth. `short_labels` numbers the nodes breadth first from
+    the root, 0, and puts the name of each one's outcome in its attribute "outcome".
 
     Raises ModelError if a stage's probabilities are not a distribution, or the tree cannot fit in memory.
 
@@ -40,8 +42,11 @@ def tree_from_outcomes(root: Any, stages: Iterable[Any], *, sense: str = "min") 
     >>> tree = tree_from_outcomes(NodeLP([1.0]), [weather, weather])
     >>> len(tree), tree.edges["root/wet", "root/wet/dry"]
     (7, {'probability': 0.3})
+    >>> tree_from_outcomes(NodeLP([1.0]), [weather, weather], short_labels=True).nodes[4]["outcome"]
+    'dry'
     """
-    steps, paths, total = [], 1, 1
+    steps, budget = [], Budget()
+    paths, characters = 1, len(ROOT)  # of the last stage's nodes and labels
     for stage, outcomes in enumerate(_listed(stages), 1):
         names, pairs = _named(outcomes, stage)
         for name, pair in zip(names, pairs, strict=True):
@@ -52,11 +57,13 @@ def tree_from_outcomes(root: Any, stages: Iterable[Any], *, sense: str = "min") 
                 )
         probability = distribution([pair[0] for pair in pairs], names, f"stage {stage}")
         steps.append((names, [pair[1] for pair in pairs], probability))
+        characters = len(names) * characters + paths * sum(step_lengths(names))
         paths *= len(names)
-        total += paths
-        _check_size(total, stage)
+        budget.add_stage(paths, characters, names)
+    if not short_labels:
+        budget.check_labels()
 
-    layers = [Layer.root(root)]
+    layers = [_root(root, short_labels)]
     for names, data, probability in steps:
         parent, outcome = np.divmod(np.arange(len(layers[-1].labels) * len(names)), len(names))
         layers.append(_children(layers[-1], parent, probability[outcome], names, data, outcome))
@@ -64,7 +71,7 @@ def tree_from_outcomes(root: Any, stages: Iterable[Any], *, sense: str = "min") 
 
 
 def tree_from_markov(
-    root: Any, stages: Iterable[Any], transition: Any, *, start: Any, sense: str = "min"
+    root: Any, stages: Iterable[Any], transition: Any, *, start: Any, sense: str = "min", short_labels: bool = False
 ) -> nx.DiGraph:
     """The tree of a Markov chain's paths. A move of probability zero makes no node.
 
@@ -72,7 +79,7 @@ def tree_from_markov(
     to NodeLPs. `start` holds the probabilities of the first of these stages' states. `transition[i][j]` is
     the probability of moving from state i to state j; give one matrix, or a list with one for each move
     between `stages`. Dicts and pandas objects are read by the states' names, and arrays in the states' order.
-    Labels and other data are as in `tree_from_outcomes`.
+    Labels, `short_labels` and other data are as in `tree_from_outcomes`.
 
     Raises ModelError if `start` or a row is not a distribution on the states, or the tree cannot fit in
     memory.
@@ -85,14 +92,19 @@ def tree_from_markov(
     ['root', 'root/up', 'root/down', 'root/up/up', 'root/up/down', 'root/down/down']
     """
     steps = _markov_steps(_listed(stages), transition, start)
+    budget = Budget()
     paths: np.ndarray = np.ones(1)  # the number of nodes in each state
-    total = 1.0
-    for stage, step in enumerate(steps, 1):
-        paths = np.bincount(step.target, paths.repeat(step.counts), len(step.names))
-        total += paths.sum()
-        _check_size(total, stage)
+    characters: np.ndarray = len(ROOT) * paths  # of their labels
+    for step in steps:
+        paths, inherited = (
+            np.bincount(step.target, sums.repeat(step.counts), len(step.names)) for sums in (paths, characters)
+        )
+        characters = inherited + paths * step_lengths(step.names)
+        budget.add_stage(int(paths.sum()), int(characters.sum()), step.names)
+    if not short_labels:
+        budget.check_labels()
 
-    layers = [Layer.root(root)]
+    layers = [_root(root, short_labels)]
     state: Ints = np.zeros(1, np.int64)
     for step in steps:
         counts = step.counts[state]
@@ -170,16 +182,17 @@ def _named(outcomes: Any, stage: int) -> tuple[list[Hashable], list[Any]]:
     return list(named), list(named.values())
 
 
+def _root(data: Any, short_labels: bool) -> Layer:
+    return Layer.root(data)._replace(labels=range(1)) if short_labels else Layer.root(data)
+
+
 def _children(
     parents: Layer, parent: Ints, conditional: Floats, names: list[Hashable], data: list[Any], which: Ints
 ) -> Layer:
-    labels = list(map("{}/{}".format, pick(parents.labels, parent), pick(names, which)))
+    """They are labelled in the manner of their parents: by number, or by history."""
+    outcomes = pick(names, which)
+    if isinstance(parents.labels, range):
+        numbers = range(parents.labels.stop, parents.labels.stop + len(parent))
+        return Layer(numbers, parent, conditional, pick(data, which), outcomes=outcomes)
+    labels = list(map("{}/{}".format, pick(parents.labels, parent), outcomes))
     return Layer(labels, parent, conditional, pick(data, which))
-
-
-def _check_size(nodes: float, stage: int) -> None:
-    if nodes * BYTES_PER_NODE > available_memory():
-        raise ModelError(
-            f"by stage {stage} the tree has {nodes:,.0f} nodes, which cannot fit in this machine's memory: "
-            "use fewer stages or outcomes, or give a sample of its paths to tree_from_table"
-        )

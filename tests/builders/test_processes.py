@@ -1,4 +1,5 @@
 import itertools
+import tracemalloc
 
 import numpy as np
 import pandas as pd
@@ -108,3 +109,63 @@ def test_a_long_chain_with_few_paths_is_not_taken_for_a_large_one():
 def test_a_faulty_chain_is_refused(transition, start, message):
     with pytest.raises(ModelError, match=message):
         tree_from_markov(ROOT, [STATES] * 2, transition, start=start)
+
+
+def outcomes_chain(stages, name=0, **options):
+    return tree_from_outcomes(ROOT, [{name: (1.0, LOW)}] * stages, **options)
+
+
+def markov_chain(stages, name=0, **options):
+    return tree_from_markov(ROOT, [{name: LOW}] * stages, [[1.0]], start=[1.0], **options)
+
+
+def outcomes_bush(stages, name, **options):
+    fork = {name: (0.5, LOW), "b": (0.5, HIGH)}
+    return tree_from_outcomes(ROOT, [fork] * 2 + [{name: (1.0, LOW)}] * stages, **options)
+
+
+def markov_bush(stages, name, **options):
+    return tree_from_markov(ROOT, [{name: LOW, "b": HIGH}] * stages, np.eye(2), start=[0.5, 0.5], **options)
+
+
+def peak_bytes(build, *arguments, **options):
+    tracemalloc.start()
+    try:
+        build(*arguments, **options)
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+@pytest.mark.parametrize("build", [outcomes_bush, markov_bush])
+def test_short_labels_number_the_same_tree_and_keep_the_outcomes_names(build):
+    spelled, numbered = build(3, "a"), build(3, "a", short_labels=True)
+    long, short = flatten(spelled), flatten(numbered)
+    assert short.nodes == list(range(len(spelled)))
+    for field in "parent", "probability", "lp_index", "lps":
+        assert list(getattr(short, field)) == list(getattr(long, field))
+    assert [numbered.nodes[node]["outcome"] for node in short.nodes[1:]] == [label[-1] for label in long.nodes[1:]]
+
+
+@pytest.mark.parametrize(
+    ("build", "name"),
+    [
+        (outcomes_chain, "a dry month" * 5),
+        (markov_chain, "\u5e72" * 30),
+        (outcomes_bush, "dry" * 9),
+        (markov_bush, "dry" * 20),
+    ],
+)
+def test_the_memory_check_counts_the_labels_and_points_to_short_ones(build, name, monkeypatch):
+    needed = peak_bytes(build, 1000, name)
+    monkeypatch.setattr("bqdask.builders.size.available_memory", lambda: int(1.1 * needed))
+    nodes = len(build(1000, name))
+    monkeypatch.setattr("bqdask.builders.size.available_memory", lambda: int(0.9 * needed))
+    with pytest.raises(ModelError, match=r"labels that spell the history .* give short_labels=True"):
+        build(1000, name)
+    assert len(build(1000, name, short_labels=True)) == nodes
+
+
+@pytest.mark.parametrize("build", [outcomes_chain, markov_chain])
+def test_with_short_labels_a_chain_needs_memory_in_proportion_to_its_length(build):
+    assert peak_bytes(build, 5000, short_labels=True) < 11 * peak_bytes(build, 500, short_labels=True)
