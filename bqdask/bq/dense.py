@@ -61,7 +61,7 @@ def move_to_tails(block: Block, j: int, column: Lanes, pivot: Vector, size: Vect
 
 
 @routine
-def factor_tails(block: Block, factor: Lanes, inboxes: Address, scratch: Lanes) -> None:
+def factor_tails(block: Block, factor: Lanes, noise: float, inboxes: Address, scratch: Lanes) -> None:
     """The sum of the siblings' dense terms stays at the start of `scratch` from one block to the next."""
     layout, term = block.layout, scalars(scratch)
     entries = records(block.indices + layout.term, TERM_ENTRY)
@@ -69,7 +69,7 @@ def factor_tails(block: Block, factor: Lanes, inboxes: Address, scratch: Lanes) 
         link = record_at(block.links, number, LINK)
         _clear(term, link.opens * layout.dense_term_size)
         for lane in range(link.first_lane, link.last_lane):
-            factor_tail(_tail(block, factor, lane), term, term + layout.dense_term_size)
+            factor_tail(_tail(block, factor, lane), noise, term, term + layout.dense_term_size)
         if link.closes:
             inbox, stride = doubles_at(inboxes, link.inbox), link.stride
             for k in range(layout.sparse_term_entries, layout.term_entries):

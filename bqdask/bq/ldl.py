@@ -50,15 +50,15 @@ class _Open(NamedTuple):
 
 
 @routine
-def factor_block(block: Block, diagonal: Lanes, factors: Address, inboxes: Address) -> None:
-    """Factor from the left, and add the term (60) to the parents' inboxes."""
+def factor_block(block: Block, diagonal: Lanes, noise: float, factors: Address, inboxes: Address) -> None:
+    """Factor from the left, and add the term (60) to the parents' inboxes. A pivot gains this share of its terms."""
     layout, at = block.layout, _open_columns(block, factors, inboxes)
     factor, step, term = at.factor, at.step, at.columns + PANEL * at.stride
     for j in range(at.bare):
         factor[j] = 1.0 / diagonal[step[j].pivot]
     for j in range(at.bare, layout.tail):
         column, pivot, size = _assemble(at, j, diagonal)
-        factor[j] = 1.0 / safe_pivot(pivot, size, 1.0 if step[j].pivot < layout.rows else -1.0)
+        factor[j] = 1.0 / safe_pivot(pivot, noise * size, 1.0 if step[j].pivot < layout.rows else -1.0)
         _move(at, j, column, factor + step[j].value_at)
     clear_tails(block, factor)
     for j in range(layout.tail, layout.steps):
@@ -70,7 +70,7 @@ def factor_block(block: Block, diagonal: Lanes, factors: Address, inboxes: Addre
             _move(at, j, column, term + step[j].value_at + 1)
     add_term_to_parents(block, inboxes, term)
     if layout.supernodes:
-        factor_tails(block, factor, inboxes, term + layout.term_size)
+        factor_tails(block, factor, noise, inboxes, term + layout.term_size)
 
 
 @inlined

@@ -10,6 +10,7 @@ import numpy as np
 from bqdask.arrays import Floats
 from bqdask.bq import kernels
 from bqdask.bq.forest import Forest, Message
+from bqdask.bq.pivots import ROUNDING
 from bqdask.bq.tasks import Sweep
 
 
@@ -37,7 +38,7 @@ class Factor(Sweep):
     def up(self, part: Any, messages: Sequence[Message], *inputs: Any) -> tuple[tuple[Any, ...], Message]:
         forest, (diagonal,) = part.forest, inputs
         factors, inbox = forest.new_factor(), forest.new_inbox(messages)
-        forest.launch(kernels.factor, diagonal, factors, inbox)
+        forest.launch(kernels.factor, diagonal, ROUNDING, factors, inbox)
         return (factors,), forest.message_up(None, (), inbox=inbox)
 
 

@@ -1,16 +1,17 @@
-"""What to do with a pivot that cancellation has ruined."""
+"""Keeping rounding errors from ruining a pivot."""
 
 from bqdask.bq.lanes import Vector, maximum
 from bqdask.jit import routine
 
-# A pivot under this share of the terms that were summed into it is rounding error.
-NOISE = 1e-15
+# The usual error of a pivot, as a share of the terms that were summed into it.
+ROUNDING = 1e-15
 
 
 @routine
-def safe_pivot(pivot: Vector, size: Vector, sign: float) -> Vector:
-    """The pivot with the sign that it must have, and no smaller than its own error.
+def safe_pivot(pivot: Vector, noise: Vector, sign: float) -> Vector:
+    """The pivot with the sign that it must have, and larger by `noise`, its expected rounding error.
 
-    A pivot of the wrong sign shows how large that error is. This regularizes dependent rows just enough.
+    Every pivot gains that, not just one that has vanished. A pivot that is a little too small would spoil all that
+    follow it, while one that is a little too large only regularizes. One of the wrong sign shows its error itself.
     """
-    return sign * maximum(maximum(NOISE * size, -4.0 * sign * pivot), sign * pivot)
+    return sign * (maximum(-4.0 * sign * pivot, sign * pivot) + noise)

@@ -30,11 +30,11 @@ class Tail(NamedTuple):
 
 
 @routine
-def factor_tail(tail: Tail, term: Pointer, scratch: Pointer) -> None:
+def factor_tail(tail: Tail, noise: float, term: Pointer, scratch: Pointer) -> None:
     """On entry, the slots of the reciprocals hold the size of what has been summed into each pivot."""
     for number in range(tail.supernodes):
         source = tail.supernode[number]
-        _factor_supernode(tail, source, scratch)
+        _factor_supernode(tail, source, noise, scratch)
         rows, first = tail.tail_rows + source.row_at, source.width
         while first < source.height:
             later, last = tail.supernode_of[rows[first]], first + 1
@@ -45,7 +45,7 @@ def factor_tail(tail: Tail, term: Pointer, scratch: Pointer) -> None:
 
 
 @routine
-def _factor_supernode(tail: Tail, supernode: Record, scratch: Pointer) -> None:
+def _factor_supernode(tail: Tail, supernode: Record, noise: float, scratch: Pointer) -> None:
     width, height = supernode.width, supernode.height
     values, reciprocal, step = tail.values + supernode.value_at, tail.values + supernode.first, tail.step[supernode.first]
     for first in range(0, width, STRIP):
@@ -59,7 +59,7 @@ def _factor_supernode(tail: Tail, supernode: Record, scratch: Pointer) -> None:
             if j > first:
                 _scale(earlier, height, 1, j - first, reciprocal + first, scratch)
                 subtract_columns(height - j, j - first, earlier, height, scratch, column + j)
-            inverse = 1.0 / safe_pivot(column[j], reciprocal[j], 1.0 if step[j].pivot < tail.rows else -1.0)
+            inverse = 1.0 / safe_pivot(column[j], noise * reciprocal[j], 1.0 if step[j].pivot < tail.rows else -1.0)
             reciprocal[j] = inverse
             for i in range(j + 1, width):
                 reciprocal[i] += abs(column[i] * column[i] * inverse)

@@ -15,7 +15,7 @@ from bqdask.checkpoint.fingerprint import fingerprint
 from bqdask.checkpoint.iterates import StoredIterates, export_part
 from bqdask.errors import InputError
 from bqdask.files import check_writable
-from bqdask.ipm.method import Point
+from bqdask.ipm.newton import Point
 from bqdask.model.tree import FlatTree
 from bqdask.plan.plan import Plan
 

@@ -4,24 +4,24 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 from bqdask.bq.tasks import Runner
 from bqdask.ipm import rules
-from bqdask.ipm.rules import NO_STEP, Tuning
-from bqdask.ipm.state import Measures, Reach, Step
-from bqdask.ipm.sweeps import Advance, Amend, Blank, Correct, EliminateCosts, Predict, Project, Review
-from bqdask.ipm.termination import Errors, Units
+from bqdask.ipm.accuracy import Regularization
+from bqdask.ipm.newton import Newton, Point, Proposal
+from bqdask.ipm.rules import NO_STEP, Tuning, K
+from bqdask.ipm.start import outgrown, starting_step
+from bqdask.ipm.state import Scale, Settings
+from bqdask.ipm.sweeps import Advance
+from bqdask.ipm.termination import Units
 
+# A direction whose error is this many times what does no harm would undo several iterations, and is rejected...
+REJECTED = K("REJ", 100)
+# ...at most this many times in one iteration.
+MOST_REJECTIONS = 3
 # The most iterations that are spent after the tolerance has been met.
 POLISHING = 8
-
-
-class Point(NamedTuple):
-    iterate: Any  # a handle
-    measures: Measures
-    errors: Errors
-    step: Step  # that led here
 
 
 def central_path(runner: Runner, units: Units, tuning: Tuning, tolerance: float, start: Any = None) -> Iterator[Point]:
@@ -30,60 +30,48 @@ def central_path(runner: Runner, units: Units, tuning: Tuning, tolerance: float,
 
 
 def _iterates(runner: Runner, units: Units, tuning: Tuning, tolerance: float, start: Any) -> Iterator[Point]:
-    control = rules.Control(tuning, units, tolerance)
-    step, inputs = (NO_STEP, (start,)) if start is not None else _starting_step(runner, control)
+    regularization, scale = Regularization(), Scale()
+    settings = regularization.settings(units.gap_floor, 1.0, 1.0)
+    step, inputs = (NO_STEP, (start,)) if start is not None else starting_step(runner, settings, scale)
     del start
     while True:
-        measures, iterate, factored = runner.run(Advance(step, control.settings(step)), *inputs)
+        measures, iterate, factored = runner.run(Advance(step, settings), *inputs)
+        point = Point(iterate, measures, units.errors(measures), step)
         del inputs
-        errors = units.errors(measures)
-        yield Point(iterate, measures, errors, step)
-        control.observe(measures, errors, step)
+        yield point
 
-        affine, corrector = runner.run(Predict(), iterate, factored)
-        target = max(rules.centering_target(measures, affine), control.least_target(measures, errors))
-        reach, direction = runner.run(Correct(target, rules.trust(affine)), iterate, factored, corrector)
-        del corrector
-        reach, direction = _improve(runner, control, target, reach, iterate, factored, direction)
+        if larger := outgrown(scale, point, units, tuning.headroom):
+            del factored
+            scale, (step, inputs) = larger, starting_step(runner, settings, larger)
+            continue
+        proposal = Newton(runner, point, factored, tolerance).propose(tuning)
+        del factored  # so that the next factorization can have its memory
+        for _ in range(MOST_REJECTIONS):
+            if proposal.excess.worst <= REJECTED:
+                break
+            other = regularization.rebalanced(proposal.excess).steadied()
+            retried = _proposed_anew(runner, point, _settings(other, point, units, 1.0), tuning, tolerance)
+            if K("DBG", 0): print("REJ", other, proposal.excess, retried.excess)
+            if not retried.excess.worst < proposal.excess.worst:
+                break
+            proposal, regularization = retried, other
 
-        step, inputs = rules.step_to_take(reach, tuning), (iterate, direction)
-        del factored, direction  # so that the next factorization can have their memory
+        if K("DBG", 0): print("   mu %.0e ng %.0e pg %.0e reg %.0e %.0e %.0e ex %.0e %.0e" % (measures.complementarity / (measures.weight or 1), point.errors.node_gap, measures.max_pair_gap, *regularization, *proposal.excess))
+        step, inputs = rules.step_to_take(proposal.reach, tuning), (iterate, proposal.direction)
+        regularization = regularization.rebalanced(proposal.excess).relaxed()
+        settings = _settings(regularization, point, units, rules.weight_decay(step))
+        proposal = retried = None
 
 
-def _starting_step(runner: Runner, control: rules.Control) -> tuple[Step, tuple[Any, ...]]:
-    _, blank, costs = runner.run(Blank())
-    measures, blank, factored = runner.run(Advance(NO_STEP, control.settings(NO_STEP)), blank)
-    _, costs = runner.run(EliminateCosts(), factored, costs)
-    reach, direction = runner.run(Project(), blank, factored, costs)
-    return rules.first_step(measures, reach), (blank, direction)
+def _settings(regularization: Regularization, point: Point, units: Units, weight_decay: float) -> Settings:
+    measures, objective = point.measures, units.gap_scale(point.measures)
+    per_pair = (objective + measures.complementarity) / (measures.weight or 1.0)
+    return regularization.settings(objective, per_pair, weight_decay)
 
 
-def _improve(
-    runner: Runner,
-    control: rules.Control,
-    target: float,
-    reach: Reach,
-    iterate: Any,
-    factored: Any,
-    direction: Any,
-) -> tuple[Reach, Any]:
-    """Iterative refinement, and Gondzio's correctors while the step is short and they lengthen it."""
-
-    def amended(trial: Step, aim: float) -> tuple[Any, ...]:
-        _, reviewed = runner.run(Review(trial, aim), iterate, factored, direction)
-        return runner.run(Amend(), iterate, factored, direction, reviewed)
-
-    for _ in range(control.refinements):
-        reach, direction = amended(NO_STEP, 0.0)
-    for _ in range(control.tuning.correctors):
-        step = rules.longest(reach)
-        if step.shorter >= control.tuning.short_step:
-            break
-        new_reach, new_direction = amended(rules.trial_step(step), target)
-        if not rules.is_longer(rules.longest(new_reach), step):
-            break
-        reach, direction = new_reach, new_direction
-    return reach, direction
+def _proposed_anew(runner: Runner, point: Point, settings: Settings, tuning: Tuning, tolerance: float) -> Proposal:
+    _, _, factored = runner.run(Advance(NO_STEP, settings), point.iterate)
+    return Newton(runner, point, factored, tolerance).propose(tuning)
 
 
 def _polished(points: Iterator[Point], tolerance: float) -> Iterator[Point]:

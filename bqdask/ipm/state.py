@@ -32,12 +32,24 @@ class Step(NamedTuple):
     def shorter(self) -> float:
         return min(self.primal, self.dual)
 
+    @property
+    def is_start(self) -> bool:
+        return self.s_growth != 1.0
+
+
+class Scale(NamedTuple):
+    """Of the slacks, and of their duals per unit of weight. Scaled data is about 1."""
+
+    primal: float = 1.0
+    dual: float = 1.0
+
 
 class Settings(NamedTuple):
     """For one factorization."""
 
     rho: float  # what x's diagonal gains, per unit of weight
     delta: float  # y's diagonal, per unit of inverse weight
+    noise: float  # what each pivot gains, per unit of the terms in it
     objective: float  # the size that gaps are measured against
     weight_decay: float  # the most that a weight may shrink by in this step
 

@@ -15,7 +15,7 @@ from bqdask.bq.tasks import Sweep
 from bqdask.ipm.kernels import advance, directions, ends
 from bqdask.ipm.kernels.directions import Corrector
 from bqdask.ipm.kernels.nodes import Checks, Forms
-from bqdask.ipm.state import Direction, Iterate, Measures, Reach, Settings, Step
+from bqdask.ipm.state import Direction, Iterate, Measures, Reach, Scale, Settings, Step
 from bqdask.plan.packing import Part
 
 Down = tuple[tuple[Any, ...], list[Floats]]
@@ -40,15 +40,17 @@ def new_iterate(part: Part) -> Iterate:
     return Iterate(*_new_direction(part), np.zeros(part.weight_at[-1]))
 
 
+@dataclass(frozen=True)
 class Blank(Sweep):
     """Leaves a point to take the first factorization at, and the costs."""
 
     name, results, descends = "blank", 2, True
+    scale: Scale
 
     def down(self, part: Part, q: Floats | None, *inputs: Any) -> Down:
         forest = part.forest
         iterate, costs, outbox = new_iterate(part), forest.new_vector(), forest.new_outbox(1, q)
-        forest.launch(ends.blank, _forms(part), iterate, costs, outbox, downward=True)
+        forest.launch(ends.blank, _forms(part), self.scale, iterate, costs, outbox, downward=True)
         return (iterate, costs), forest.messages_down(outbox)
 
     def up(self, part: Part, messages: Messages, *inputs: Any) -> Up:

@@ -38,6 +38,8 @@ class Units(NamedTuple):
 
     scale: float
     constant: float
+    largest_bound: float = 1.0
+    largest_cost: float = 1.0
 
     def objective(self, scaled: float) -> float:
         return self.scale * scaled + self.constant
@@ -66,7 +68,8 @@ class Units(NamedTuple):
 class Watch:
     """Notices when the iterates have stopped getting anywhere, or, if `suspicious`, seem to follow a ray."""
 
-    def __init__(self, tolerance: float, suspicious: bool) -> None:
+    def __init__(self, tolerance: float, suspicious: bool, units: Units) -> None:
+        self._units = units
         self._tolerance, self._suspicious = tolerance, suspicious
         self._records = [math.inf] * len(Errors._fields)
         self._least_complementarity = math.inf
@@ -75,7 +78,7 @@ class Watch:
     def gives_up(self, measures: Measures, errors: Errors) -> bool:
         self._seen += 1
         self._idle = 0 if self._progresses(measures, errors) else self._idle + 1
-        runs_away = self._suspicious and self._seen > SETTLING and _objectives_cross(measures, errors)
+        runs_away = self._suspicious and self._seen > SETTLING and _objectives_cross(measures, errors, self._units)
         return errors.worst == math.inf or self._idle >= PATIENCE or runs_away
 
     def _progresses(self, measures: Measures, errors: Errors) -> bool:
@@ -89,7 +92,8 @@ class Watch:
         return progress
 
 
-def _objectives_cross(measures: Measures, errors: Errors) -> bool:
+def _objectives_cross(measures: Measures, errors: Errors, units: Units) -> bool:
     primal, dual = measures.primal_objective, measures.dual_objective
     runaway = RUNAWAY_WHEN_FEASIBLE if min(errors.primal, errors.dual) < FEASIBLE else RUNAWAY
-    return dual - primal > runaway * (1 + min(abs(primal), abs(dual)))
+    explained = measures.weight * (units.largest_bound if abs(primal) > abs(dual) else units.largest_cost)
+    return dual - primal > max(runaway * (1 + min(abs(primal), abs(dual))), RUNAWAY_WHEN_FEASIBLE * explained)

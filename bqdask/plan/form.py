@@ -29,6 +29,7 @@ class Form(NamedTuple):
     signed_border: int  # how many
     free: int  # the first position of each kind
     signed: int
+    slack: int
     bounds: int  # how many are explicit
     bound_column: Ints  # (bound,) position
     bound_sign: Floats  # (bound,)
@@ -136,6 +137,7 @@ def standardize(
         signed_border=int(np.count_nonzero(kinds.signed[border])),
         free=first_x + len(fixed_columns),
         signed=first_x + group.columns - int(np.count_nonzero(signed)),
+        slack=size - len(slacks),
         bounds=len(bound_column),
         bound_column=bound_column,
         bound_sign=bound_sign,

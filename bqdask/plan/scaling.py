@@ -19,9 +19,8 @@ ORDINARY = 4.0
 # A residual is measured against at least 1, scaled or not, whichever is less; but against at least this, unscaled.
 SMALLEST_UNIT = 1e-4
 # A limit that x = 0 meets, this many times the typical demand, stands for "no limit" and says nothing about units.
-FAR = 1e6
-# Its row is shrunk until the limit is at most this power of two, so that the slack alone takes it up.
-FARTHEST_LOG = 6.0
+import os
+FAR = float(os.environ.get('FAR', 1e6))
 
 
 class Scaling(NamedTuple):
@@ -30,6 +29,8 @@ class Scaling(NamedTuple):
     row: Floats
     column: Floats
     objective: float
+    largest_bound: float  # of a row or a column, scaled
+    largest_cost: float
 
 
 def residual_unit(one: Floats | float) -> Floats:
@@ -41,8 +42,7 @@ def find_scaling(groups: list[Group], reductions: list[Reduced], skeleton: Skele
     """Make the entries, and the typical right-hand side and cost, about 1."""
     row, column, size, sides, costs, bounds = _magnitudes(groups, reductions, skeleton)
     rows, columns = len(sides), len(costs)
-    far, limits = _far_limits(groups, sides), sides
-    sides = np.where(far, 0.0, sides)
+    sides = np.where(_far_limits(groups, sides), 0.0, sides)
     # The right-hand side counts as one more column and the costs as one more row, which ties together the units
     # of blocks that share no entry.
     given, priced = np.flatnonzero(sides), np.flatnonzero(costs)
@@ -61,8 +61,15 @@ def find_scaling(groups: list[Group], reductions: list[Reduced], skeleton: Skele
 
     primal = _typical(sides, row_log) if len(given) else _typical(bounds, -column_log)
     row_log, column_log = row_log - primal, column_log + primal
-    row_log[far] = np.minimum(row_log[far], FARTHEST_LOG - np.log2(limits[far]))
-    return Scaling(2.0 ** row_log.round(), 2.0 ** column_log.round(), 2.0 ** round(_typical(costs, column_log)))
+    row_scale, column_scale = 2.0 ** row_log.round(), 2.0 ** column_log.round()
+    objective = 2.0 ** round(_typical(costs, column_log))
+    ends = [
+        (np.concatenate([getattr(owner, name).magnitude() for owner in owners]) * scale)
+        for owners, names, scale in ((groups, ("row_lower", "row_upper"), row_scale), (reductions, ("lower", "upper"), 1 / column_scale))
+        for name in names
+    ]
+    largest = max(end[end < np.inf].max(initial=1.0) for end in ends)
+    return Scaling(row_scale, column_scale, objective, largest, (costs * column_scale / objective).max(initial=1.0))
 
 
 def _magnitudes(

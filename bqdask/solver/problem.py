@@ -11,7 +11,7 @@ import numpy as np
 from bqdask.arrays import Floats, Ints
 from bqdask.bq.tasks import Runner
 from bqdask.checkpoint.folder import CheckpointFolder
-from bqdask.ipm.method import Point
+from bqdask.ipm.newton import Point
 from bqdask.ipm.sweeps import Price
 from bqdask.ipm.termination import Units
 from bqdask.model.tree import FlatTree

@@ -7,7 +7,7 @@ import math
 import time
 from typing import Any
 
-from bqdask.ipm.method import Point
+from bqdask.ipm.newton import Point
 from bqdask.runtime.faults import MOST_SETBACKS, Remote, too_many_setbacks
 from bqdask.solver.problem import Problem, Snapshot
 

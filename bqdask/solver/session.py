@@ -10,7 +10,8 @@ from dataclasses import dataclass, field
 
 from bqdask.bq.tasks import Runner
 from bqdask.checkpoint.folder import CheckpointFolder
-from bqdask.ipm.method import Point, central_path
+from bqdask.ipm.method import central_path
+from bqdask.ipm.newton import Point
 from bqdask.ipm.rules import Tuning
 from bqdask.ipm.termination import Units, Watch
 from bqdask.patience import stoppable
@@ -51,14 +52,14 @@ class Session:
         self.runners.append(runner)
         self.backend.callback(runner.close)
         constant = plan.arrangement.given.constant if phase == "optimize" else 0.0
-        return Problem(plan, runner, Units(plan.scaling.objective, constant), phase, checkpoints)
+        return Problem(plan, runner, Units(plan.scaling.objective, constant, *plan.scaling[3:]), phase, checkpoints)
 
     def follow(self, problem: Problem, tuning: Tuning, tolerance: float, suspicious: bool = False) -> bool:
         """Run the method once, and return whether it met the tolerance. Raises Stop at a limit."""
         guard = Safeguard(problem)
         while True:
             try:
-                return self._iterate(problem, tuning, tolerance, Watch(tolerance, suspicious), guard)
+                return self._iterate(problem, tuning, tolerance, suspicious, guard)
             except Lost:
                 guard.note_loss()
 
@@ -78,10 +79,12 @@ class Session:
             return "interrupted"
         return "time_limit" if time.time() >= self.deadline else None
 
-    def _iterate(self, problem: Problem, tuning: Tuning, tolerance: float, watch: Watch, guard: Safeguard) -> bool:
+    def _iterate(self, problem: Problem, tuning: Tuning, tolerance: float, suspicious: bool, guard: Safeguard) -> bool:
         path = central_path(problem.runner, problem.units, tuning, tolerance, guard.start())
         for number, point in enumerate(path):
             self.iterations += number > 0
+            if number == 0 or point.step.is_start:
+                watch = Watch(tolerance, suspicious, problem.units)
             if point.errors.worst < problem.error:
                 problem.best = point
             self._log(problem, point)

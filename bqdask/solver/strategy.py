@@ -19,11 +19,7 @@ from bqdask.solver.session import Session
 # Extra correctors save about as much time as they take, unless factoring is more than this share of the work.
 FACTORING_DOMINATES = 0.7
 # Slower and more careful: first with less regularization, for large solutions; then with more, for singular systems.
-FALLBACKS = (
-    Tuning(rho=1e-11, delta=1e-11, correctors=3, short_step=0.9, refinements=1, boldness=0.95),
-    Tuning(rho=1e-5, delta=1e-7, correctors=3, short_step=0.9, refinements=3, boldness=0.9),
-    Tuning(rho=1e-14, delta=1e-9, correctors=3, short_step=0.9, refinements=2, boldness=0.9),
-)
+FALLBACKS = (Tuning(correctors=3, short_step=0.9, boldness=0.9, headroom=1e8),)
 # An error within this factor of the tolerance is nearly optimal.
 NEAR = 1e3
 # A certificate is checked more strictly than an optimum, so its LP is solved more accurately.

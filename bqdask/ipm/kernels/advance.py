@@ -45,7 +45,7 @@ def advance(
         _measure(block, nodes, u, size, settings.objective, out.measures)
         diagonal = block.work
         _linearize(block, nodes, settings, diagonal, u)
-        factor_block(block, diagonal, out.factors, out.inboxes)
+        factor_block(block, diagonal, settings.noise, out.factors, out.inboxes)
         eliminate_block(block, out.factors, u, out.ports)
 
 

@@ -6,15 +6,15 @@ from bqdask.bq.lanes import lanes_at, maximum
 from bqdask.bq.ldl import substitute_block
 from bqdask.bq.pointers import Address
 from bqdask.ipm.kernels.nodes import Checks, Forms, complete_direction, find_residuals, fold_pairs, open_nodes
-from bqdask.ipm.state import Direction, Iterate
+from bqdask.ipm.state import Direction, Iterate, Scale
 from bqdask.jit import kernel
 
 
 @kernel
 def blank(
-    frame: Frame, lanes: tuple[int, ...], forms: Forms, iterate: Iterate, costs: Address, outbox: Address
+    frame: Frame, lanes: tuple[int, ...], forms: Forms, scale: Scale, iterate: Iterate, costs: Address, outbox: Address
 ) -> None:
-    """A centered point that knows nothing of the rows; and `p c`, as a right-hand side."""
+    """A centered point near zero, each slack with all the room that its bound or row leaves there; and `p c`, as a right-hand side."""
     for turn in range(frame.turns):
         block = open_block(frame, lanes, turn)
         nodes, layout = open_nodes(block, forms, iterate), block.layout
@@ -23,17 +23,20 @@ def blank(
         for k in range(form.origins):
             nodes.weight[k] = block.data[form.probability + form.origins + k]
         for j in range(layout.size):
-            v[j] = 1.0 if j >= form.signed else 0.0
+            v[j] = scale.primal if j >= form.signed else 0.0
             u[j] = p[origin[j]] * nodes.target[j] if j >= form.free else 0.0
+        entry_start, row = block.indices + (layout.entry_start - layout.rows), block.indices + layout.row
+        for j in range(form.slack, layout.size):
+            v[j] = maximum(v[j], nodes.target[row[entry_start[j]]] * block.data[entry_start[j]])
         first_x = layout.rows + layout.border
         for j in range(first_x, form.free):
             v[j] = block.data[form.fixed_value + j - first_x]
         take_from_parents(block, outbox, v)
         leave_for_children(block, outbox, v)
         for k in range(layout.size, layout.length):
-            v[k] = maximum(1.0, nodes.sign[k] * v[nodes.column[k]] - nodes.target[k])
+            v[k] = maximum(scale.primal, nodes.sign[k] * v[nodes.column[k]] - nodes.target[k])
         for k in range(form.signed, layout.length):
-            nodes.z[k] = nodes.weight[origin[k]] / v[k]
+            nodes.z[k] = scale.primal * scale.dual * nodes.weight[origin[k]] / v[k]
 
 
 @kernel

@@ -1,0 +1,60 @@
+"""Where the method starts, and how it notices that the solution is far larger than that.
+
+The start must be about as large as the solution. It has the size of the typical right-hand side and cost, since far
+bounds and huge penalties mostly stand for "never". If they do bind, the iterates run toward them within a few steps.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+from bqdask.bq.tasks import Runner
+from bqdask.ipm.newton import Point
+from bqdask.ipm.rules import NO_STEP, K
+from bqdask.ipm.state import Measures, Reach, Scale, Settings, Step
+from bqdask.ipm.sweeps import Advance, Blank, EliminateCosts, Project
+from bqdask.ipm.termination import Units
+
+# From a start that is large enough, the objectives never cross by much more than the complementarity.
+CROSSING = K("OUT", 3.0)
+# A smaller share of the objective, or a longer step, shows no such trouble.
+TELLING_GAP, JAMMED_STEP = K("OG", 0.1), K("JAM", 0.1)
+# Too large a start costs an iteration for each power of ten, and too small a one never ends. So the scale goes to the
+# largest bound or cost, unless that is this many times what has been seen. A gain under the second is not worth it.
+LARGEST_LEAP, LEAST_LEAP = K("LIFT", 1e6), 10.0
+
+
+def starting_step(runner: Runner, settings: Settings, scale: Scale) -> tuple[Step, tuple[Any, ...]]:
+    """Mehrotra's, from a blank point of this scale."""
+    ratio = scale.dual / scale.primal
+    settings = settings._replace(rho=settings.rho * ratio, delta=settings.delta / ratio, weight_decay=1.0)
+    _, blank, costs = runner.run(Blank(scale))
+    measures, blank, factored = runner.run(Advance(NO_STEP, settings), blank)
+    _, costs = runner.run(EliminateCosts(), factored, costs)
+    reach, direction = runner.run(Project(), blank, factored, costs)
+    return _first_step(measures, reach), (blank, direction)
+
+
+def outgrown(scale: Scale, point: Point, units: Units, headroom: float) -> Scale | None:
+    """A larger scale, if the iterates ask for one and the data, times `headroom`, can explain it."""
+    measures = point.measures
+    primal, dual = measures.primal_objective, measures.dual_objective
+    is_jammed = point.errors.gap > TELLING_GAP and 0 < point.step.shorter < JAMMED_STEP
+    if not (is_jammed and dual - primal > CROSSING * measures.complementarity > 0):
+        return None
+    product = LARGEST_LEAP * max((dual - primal) / measures.weight, scale.primal * scale.dual)
+    if abs(primal) > abs(dual):
+        larger = scale._replace(primal=min(product / scale.dual, headroom * units.largest_bound))
+    else:
+        larger = scale._replace(dual=min(product / scale.primal, headroom * units.largest_cost))
+    return larger if larger.primal * larger.dual > LEAST_LEAP * scale.primal * scale.dual else None
+
+
+def _first_step(blank: Measures, reach: Reach) -> Step:
+    """To the least-squares points, and from there into the interior by Mehrotra's two shifts."""
+    sz = blank.complementarity or 1.0
+    # The small extra keeps a point interior that would otherwise just touch the boundary.
+    s_growth, z_growth = (max(1.0, 1.5 * fall - 0.5) + 0.01 for fall in (reach.max_s_fall, reach.max_z_fall))
+    product = s_growth * z_growth * sz + z_growth * reach.z_ds + s_growth * reach.s_dz + reach.ds_dz
+    s_shift, z_shift = product / (z_growth * sz + reach.s_dz), product / (s_growth * sz + reach.z_ds)
+    return Step(1.0, 1.0, s_growth + s_shift / 2, z_growth + z_shift / 2)
