@@ -11,10 +11,11 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from benchmarks import problems, tables
+from benchmarks import benders, compiling, problems, tables
 from benchmarks.runs import CORES, PEERS, Results
-from benchmarks.suite import LONG_RUN, Suite
+from benchmarks.suite import ENERGY_LIMIT, LIMIT, LONG_RUN, Suite
 from benchmarks.verdicts import Contest
+from tests import models
 
 CHECKOUT = Path(__file__).parents[1]
 
@@ -24,20 +25,25 @@ class Section(NamedTuple):
     problems: Sequence[str]
     measure: Callable[[Suite, str], None]
     table: Callable[[Sequence[Contest]], str]
+    rivals: Callable[[Suite, Sequence[str], int], None] | None = None
 
 
 SECTIONS = {
     "machine": Section("The machine", ["machine"], Suite.machine, tables.machine),
     "kernels": Section("The kernels", problems.TARGETS, Suite.kernels, tables.kernels),
-    "large": Section("Large public problems", problems.LARGE, Suite.contest, tables.comparison),
-    "cliffs": Section("Awkward shapes", problems.CLIFFS, Suite.contest, tables.comparison),
+    "large": Section("Large public problems", problems.LARGE, Suite.contest, tables.comparison, Suite.peers),
+    "cliffs": Section("Awkward shapes", problems.CLIFFS, Suite.contest, tables.comparison, Suite.peers),
+    "energy": Section("Energy models", problems.ENERGY, Suite.contest, tables.energy, Suite.peers),
+    "benders": Section("Against an L-shaped method", problems.BENDERS, Suite.one_thread, benders.table, Suite.l_shaped),
     "huge": Section("The largest public problem", [problems.HUGE], Suite.solve, tables.phases),
     "headline": Section("The paper's headline size", [problems.HEADLINE], Suite.headline, tables.headline),
     "parallel": Section("Threads and processes", problems.PARALLEL, Suite.parallel, tables.parallel),
+    "threads": Section("Threads on few scenarios", problems.THREADS, Suite.threads, tables.threads),
     "scaling": Section("Ten times the scenarios", problems.SCALING, Suite.solve, tables.scaling),
+    "compiling": Section("Ten times the rows or stages", problems.COMPILING, Suite.compiling, compiling.table),
     "small": Section("Small things", ["small"], Suite.small, tables.small),
 }
-WITH_PEERS, WITHOUT_PROBLEMS = ("large", "cliffs"), ("machine", "small")
+PLOTTED, WITHOUT_PROBLEMS = ("large", "cliffs"), ("machine", "small")
 
 
 def parse_arguments() -> argparse.Namespace:
@@ -45,7 +51,8 @@ def parse_arguments() -> argparse.Namespace:
     add = parser.add_argument
     add("sections", nargs="*", metavar="SECTION", help=f"any of {', '.join(SECTIONS)} (default: all)")
     add("--problems", nargs="+", metavar="NAME", help="in place of a section's own, like fxm3_6 or truss:500")
-    add("--limit", type=float, default=120, help=f"seconds a run (120); {LONG_RUN} times that without peers")
+    limits = f"{LIMIT:g}, or {ENERGY_LIMIT:g} on energy models"
+    add("--limit", type=float, help=f"seconds a run ({limits}); {LONG_RUN} times that without peers")
     add("--peers", type=int, choices=range(len(PEERS) + 1), default=len(PEERS), help="try the N likeliest")
     add("--peers-only", action="store_true", help="keep the stored runs of bqdask")
     add("--fresh", action="store_true", help="discard the stored runs of the peers")
@@ -61,7 +68,8 @@ def parse_arguments() -> argparse.Namespace:
         chosen[name] = chosen[name]._replace(problems=arguments.problems or chosen[name].problems)
         for problem in chosen[name].problems:
             if not problems.exists(problem):
-                parser.error(f"{problem!r} is neither generator:size nor in {problems.FOLDER / 'manifest.tsv'}")
+                folder = models.FOLDER if problem in problems.ENERGY else problems.FOLDER
+                parser.error(f"{problem!r} is neither generator:size nor in {folder / 'manifest.tsv'}")
     arguments.sections = chosen
     return arguments
 
@@ -80,8 +88,11 @@ def measure(results: Results, arguments: argparse.Namespace) -> None:
     for section in () if arguments.peers_only else sections.values():
         for problem in section.problems:
             section.measure(suite, problem)
-    contested = [problem for name in WITH_PEERS if name in sections for problem in sections[name].problems]
-    suite.peers(contested, arguments.peers)
+    for rivals in Suite.l_shaped, Suite.peers:
+        contested = [
+            problem for section in sections.values() if section.rivals is rivals for problem in section.problems
+        ]
+        rivals(suite, list(dict.fromkeys(contested)), arguments.peers)
 
 
 def report(results: Results, arguments: argparse.Namespace) -> None:
@@ -91,7 +102,7 @@ def report(results: Results, arguments: argparse.Namespace) -> None:
 
     names = arguments.problems or (*problems.LARGE, *problems.CLIFFS)
     drawn = [contest for name in names if (contest := Contest(results, name)).best_peer]
-    if drawn and arguments.sections.keys() & WITH_PEERS and (arguments.plot or not arguments.problems):
+    if drawn and arguments.sections.keys() & PLOTTED and (arguments.plot or not arguments.problems):
         from benchmarks.plot import draw
 
         draw(drawn, arguments.plot or CHECKOUT / "docs" / "images" / "speed.png")

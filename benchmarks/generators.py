@@ -1,4 +1,4 @@
-"""Generated problems: the paper's headline, and six shapes that are hard for a decomposition.
+"""Generated problems: the paper's headline, and shapes that are hard to decompose or to compile.
 
 Each takes one size and always gives the same tree. Each is feasible, and bounded as no cost is negative.
 """
@@ -157,7 +157,45 @@ def _with_random_demand(rng: np.random.Generator, leaf: NodeLP, scenarios: int) 
     return two_stages(_capacities(rng, plants), (leaf.replace(row_lower=demand) for demand in demands))
 
 
+def budget(periods: int) -> nx.DiGraph:
+    """One node that makes and stores a product. A dense row caps the making, and a dense column is a standing order."""
+    rng = np.random.default_rng(0)
+    demand, same = rng.uniform(50, 150, periods), sparse.eye_array(periods)
+    carried, ones = sparse.eye_array(periods, k=-1) - same, sparse.coo_array(np.ones((periods, 1)))
+    lp = NodeLP(
+        np.r_[rng.uniform(50, 100, periods), np.full(periods, 2.0), 70.0 * periods],
+        sparse.block_array([[same, carried, ones], [ones.T, None, None]]),
+        row_lower=np.r_[demand, 0.0],
+        row_upper=np.r_[demand, 90.0 * periods],
+    )
+    tree = nx.DiGraph()
+    tree.add_node(0, lp=lp)
+    return tree
+
+
+def chain(stages: int) -> nx.DiGraph:
+    """Making and storing a product, with a node for each period."""
+    rng = np.random.default_rng(0)
+    first = NodeLP([50.0, 2.0], [[1.0, -1.0]], b=[0.0], upper=[np.inf, 900.0])
+    later = first.replace(T=[[0.0, 1.0]])
+    tree = nx.path_graph(stages, nx.DiGraph)
+    tree.nodes[0]["lp"] = first
+    for stage in range(1, stages):
+        tree.nodes[stage]["lp"] = later.replace(c=[rng.uniform(50, 100), 2.0], b=[rng.uniform(50, 150)])
+    return tree
+
+
 GENERATORS: dict[str, Callable[[int], nx.DiGraph]] = {
     generator.__name__.replace("_", "-"): generator
-    for generator in (truss, few_large, wide_root, dense_column, random_entries, own_patterns, deep_binary)
+    for generator in (
+        truss,
+        few_large,
+        wide_root,
+        dense_column,
+        random_entries,
+        own_patterns,
+        deep_binary,
+        budget,
+        chain,
+    )
 }

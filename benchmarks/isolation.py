@@ -60,7 +60,7 @@ def _watch(receiver: Connection, process: psutil.Process, limit: float) -> Run:
 def _work(sender: Connection, job: Job, arguments: tuple[Any, ...]) -> None:
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # solvers' banners stay out of the tables
     for run in job(*arguments):
-        run.peak_bytes = run.peak_bytes or _own_peak_bytes()
+        run.peak_bytes = run.peak_bytes or own_peak_bytes()
         sender.send(run)
 
 
@@ -79,7 +79,7 @@ def _resident_bytes(process: psutil.Process) -> int:
     return total
 
 
-def _own_peak_bytes() -> int:
+def own_peak_bytes() -> int:
     if sys.platform == "linux":  # where ru_maxrss starts from the parent's peak
         return 1024 * int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0])
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss

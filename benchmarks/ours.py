@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from time import perf_counter
+from time import perf_counter, process_time
 from typing import Any
 
 import networkx as nx
@@ -29,18 +29,27 @@ def solve(problem: str, solver: str, prove: bool) -> Iterator[Run]:
         tree = load(problem)
         read_seconds = perf_counter() - start
         yield Run("running")
-        start = perf_counter()
+        start, processor_start = perf_counter(), process_time()
         result = bqdask.solve(tree, tol=TOLERANCE, **options)
+        processor_seconds = process_time() - processor_start
         run = Run(result.status, perf_counter() - start, result.objective, result.iterations)
         size = {name: getattr(result.tree, name) for name in ("scenarios", "rows", "columns")}
         run.figures = {"read": read_seconds, **result.seconds, **size, **shares_of_time(result.timeline)}
+        run.figures["processor"] = processor_seconds
         yield run
-    if prove and result.status == "optimal":
-        faults = result_faults(result.tree, result)
-        for fault in faults:
-            print(f"{problem}: {fault}", flush=True)
-        run.proved = not faults
+    if prove:
+        run.proved = is_proved(problem, result)
         yield run
+
+
+def is_proved(problem: str, result: bqdask.Result) -> bool:
+    """Whether the result meets the optimality conditions. Prints those that it misses."""
+    if result.status != "optimal":
+        return False
+    faults = result_faults(result.tree, result)
+    for fault in faults:
+        print(f"{problem}: {fault}", flush=True)
+    return not faults
 
 
 @contextmanager

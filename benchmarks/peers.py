@@ -10,13 +10,16 @@ from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from time import perf_counter
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from benchmarks.runs import CLARABEL, CORES, HIPO, IPX, PIQP, SIMPLEX, TOLERANCE, Run
 from bqdask.arrays import Floats
+
+if TYPE_CHECKING:
+    from bqdask.model.extensive import ExtensiveForm
 
 
 class LP(NamedTuple):
@@ -42,17 +45,35 @@ class Answer(NamedTuple):
 Timed = Callable[[], Answer]
 
 
-def export(problem: str, path: Path) -> Iterator[Run]:
-    import bqdask
-    from benchmarks.problems import load
-
-    form = bqdask.extensive_form(load(problem))
+def minimization(form: "ExtensiveForm") -> LP:
     # Costs times small probabilities fall under the peers' absolute tolerances:
     # without this factor, HiGHS calls a point optimal that is 0.3% off on sgpf5y6.
     scale = form.tree.sign * form.tree.scenarios
     bounds = form.row_lower, form.row_upper, form.lower, form.upper
+    return LP(scale * form.c, sparse.csc_matrix(form.A), *bounds, scale, form.constant)
+
+
+def singleton_rows_as_bounds(lp: LP) -> LP:
+    """PIQP has no presolve, and linopy writes every bound as a row."""
+    A = lp.A.tocsr()
+    A.eliminate_zeros()
+    single = np.diff(A.indptr) == 1
+    column, weight = A[single].indices, A[single].data
+    least, most = np.sort([lp.row_lower[single] / weight, lp.row_upper[single] / weight], axis=0)
+    lower, upper = lp.lower.copy(), lp.upper.copy()
+    np.maximum.at(lower, column, least)
+    np.minimum.at(upper, column, most)
+    rows = {"A": A[~single].tocsc(), "row_lower": lp.row_lower[~single], "row_upper": lp.row_upper[~single]}
+    return lp._replace(lower=lower, upper=upper, **rows)
+
+
+def export(problem: str, path: Path, with_bounds: bool) -> Iterator[Run]:
+    import bqdask
+    from benchmarks.problems import load
+
+    lp = minimization(bqdask.extensive_form(load(problem)))
     with open(path, "wb") as file:
-        pickle.dump(LP(scale * form.c, sparse.csc_matrix(form.A), *bounds, scale, form.constant), file)
+        pickle.dump(singleton_rows_as_bounds(lp) if with_bounds else lp, file)
     yield Run("done")
 
 
@@ -65,6 +86,17 @@ def solve(peer: str, path: Path) -> Iterator[Run]:
     start = perf_counter()
     status, objective, iterations = timed()
     yield Run(status, perf_counter() - start, objective / scale + constant, iterations)
+
+
+def model_arguments(lp: LP) -> tuple[Any, ...]:
+    """For `Highs.passModel`."""
+    import highspy
+
+    rows, columns = lp.A.shape
+    layout = int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize), 0.0
+    vectors = lp.c, lp.lower, lp.upper, lp.row_lower, lp.row_upper
+    matrix, continuous = (lp.A.indptr, lp.A.indices, lp.A.data), np.zeros(columns, np.int32)
+    return columns, rows, lp.A.nnz, *layout, *vectors, *matrix, continuous
 
 
 def _highs(method: str, lp: LP) -> Timed:
@@ -87,13 +119,10 @@ def _highs(method: str, lp: LP) -> Timed:
         # HiGHS refuses an option by a return code alone, and then runs simplex in HiPO's name.
         if highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
             raise RuntimeError(f"HiGHS refused {name}={value!r}")
-    rows, columns = lp.A.shape
-    layout = int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize), 0.0
-    vectors = lp.c, lp.lower, lp.upper, lp.row_lower, lp.row_upper
-    matrix, continuous = (lp.A.indptr, lp.A.indices, lp.A.data), np.zeros(columns, np.int32)
+    model = model_arguments(lp)
 
     def timed() -> Answer:
-        highs.passModel(columns, rows, lp.A.nnz, *layout, *vectors, *matrix, continuous)
+        highs.passModel(*model)
         highs.run()
         info, status = highs.getInfo(), highs.modelStatusToString(highs.getModelStatus()).lower()
         iterations = info.simplex_iteration_count if method == "simplex" else info.ipm_iteration_count

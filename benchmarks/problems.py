@@ -1,4 +1,4 @@
-"""Problems by name: a row of the public manifest, or `generator:size`, or `sampled row:scenarios`."""
+"""Problems by name: a public problem or an energy model, or `generator:size`, or `sampled row:scenarios`."""
 
 import csv
 import os
@@ -10,6 +10,7 @@ import networkx as nx
 
 import bqdask
 from benchmarks.generators import GENERATORS
+from tests import models
 
 FOLDER = Path(os.environ.get("BQDASK_INSTANCES", Path(__file__).parents[2] / "shared" / "instances"))
 
@@ -31,6 +32,25 @@ CLIFFS = (
 SCALING = ("lsw-storm:200", "lsw-storm:2000", "truss:9830", HEADLINE)
 PARALLEL = (HEADLINE, "lsw-storm:16000")
 SMALL = "lands3-dep"
+# The target on energy models is a geometric mean over these.
+ENERGY_TARGETS = (
+    "pypsa-example",
+    "farmer-1000",
+    "bus-2920-10",
+    "bus-2920-10-cvar",
+    "bus-8760-3",
+    "mesh-20-24-5",
+    "mesh-20-56-3",
+    "mesh-20-168-5",
+    "netdes-30",
+    "scigrid-3",
+)
+ENERGY = (*ENERGY_TARGETS, "mesh-50-168-5", "uc-3")
+# Few scenarios, or a large root.
+THREADS = ("bus-8760-3", "scigrid-3", "netdes-30")
+# In pairs, the second ten times the size.
+COMPILING = ("budget:10000", "budget:100000", "chain:10000", "chain:100000")
+BENDERS = ("stormG2_1000", "4node-8192", "assets-large", "rand0-2000", "lsw-ssn:1000", "lsw-20term:1000")
 
 
 @cache
@@ -42,6 +62,8 @@ def manifest() -> dict[str, dict[str, str]]:
 
 
 def exists(problem: str) -> bool:
+    if problem in ENERGY:
+        return problem in models.manifest()
     name, _, size = problem.partition(":")
     return (name in GENERATORS or name in manifest()) if size.isdigit() else problem in manifest()
 
@@ -51,11 +73,13 @@ def files(name: str) -> list[Path]:
 
 
 def listed_optimum(problem: str) -> float | None:
-    listed = manifest().get(problem, {}).get("objective")
+    listed = (models.manifest() if problem in ENERGY else manifest()).get(problem, {}).get("objective")
     return float(listed) if listed else None
 
 
 def load(problem: str) -> nx.DiGraph:
+    if problem in ENERGY:
+        return models.read(problem)
     name, _, size = problem.partition(":")
     if name in GENERATORS:
         return GENERATORS[name](int(size))

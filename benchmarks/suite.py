@@ -7,16 +7,20 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from benchmarks import kernels, machine, ours, peers, small
+from benchmarks import compiling, kernels, machine, ours, peers, small
 from benchmarks.isolation import Job, run_isolated
-from benchmarks.problems import listed_optimum
+from benchmarks.lshaped import method as l_shaped
+from benchmarks.problems import ENERGY, listed_optimum
 from benchmarks.runs import (
     CLARABEL,
     CLUSTER,
+    COMPILING,
     CORES,
+    ENERGY_PEERS,
     HIPO,
     IPX,
     KERNELS,
+    L_SHAPED,
     LINEAR_SYSTEM,
     ONE_THREAD,
     OURS,
@@ -28,9 +32,17 @@ from benchmarks.verdicts import Contest, seconds
 
 # Each peer is stopped at the best time so far, so trying the likely winner first saves most of the wait.
 USUAL_ORDER = PIQP, SIMPLEX, HIPO, CLARABEL, IPX
-LIKELY_WINNER = {"stormG2_1000": SIMPLEX, "sgpf5y6": SIMPLEX, "wide-root": IPX}
+LIKELY_WINNER = {"stormG2_1000": SIMPLEX, "sgpf5y6": SIMPLEX, "wide-root": IPX, "netdes-30": HIPO, "scigrid-3": IPX}
+
+# Seconds a run, unless the user sets a limit.
+LIMIT, ENERGY_LIMIT = 120.0, 200.0
 # The largest problems, on one thread too, get this many times the limit.
 LONG_RUN = 4
+
+
+def peers_in_order(problem: str) -> list[str]:
+    likely = LIKELY_WINNER.get(problem.partition(":")[0])
+    return sorted(ENERGY_PEERS if problem in ENERGY else USUAL_ORDER, key=lambda peer: peer != likely)
 
 
 @dataclass
@@ -38,9 +50,14 @@ class Suite:
     """bqdask is measured anew by each Suite. A peer's stored run is reused, unless `fresh`."""
 
     results: Results
-    limit: float
+    given_limit: float | None
     fresh: bool = False
     measured: set[tuple[str, str]] = field(default_factory=set)
+
+    def limit(self, problem: str) -> float:
+        if self.given_limit is not None:
+            return self.given_limit
+        return ENERGY_LIMIT if problem in ENERGY else LIMIT
 
     def measure(self, problem: str, solver: str, job: Job, *arguments: Any, limit: float) -> None:
         if (problem, solver) in self.measured:
@@ -52,50 +69,71 @@ class Suite:
         print(f"{problem}: {solver}: {run.status}{time}", file=sys.stderr, flush=True)
 
     def solve(self, problem: str, solver: str = OURS, patience: float = LONG_RUN) -> None:
-        prove = solver == OURS and listed_optimum(problem) is None
-        self.measure(problem, solver, ours.solve, problem, solver, prove, limit=patience * self.limit)
+        prove = solver != CLUSTER and (problem in ENERGY or listed_optimum(problem) is None)
+        self.measure(problem, solver, ours.solve, problem, solver, prove, limit=patience * self.limit(problem))
 
     def contest(self, problem: str) -> None:
         self.solve(problem, patience=1)
 
     def headline(self, problem: str) -> None:
-        self.measure(problem, LINEAR_SYSTEM, ours.linear_system, problem, limit=self.limit)
+        self.measure(problem, LINEAR_SYSTEM, ours.linear_system, problem, limit=self.limit(problem))
         self.solve(problem)
 
     def parallel(self, problem: str) -> None:
         for solver in OURS, ONE_THREAD, CLUSTER:
             self.solve(problem, solver)
 
+    def threads(self, problem: str) -> None:
+        for solver in OURS, ONE_THREAD:
+            self.solve(problem, solver)
+
+    def one_thread(self, problem: str) -> None:
+        self.solve(problem, ONE_THREAD)
+
+    def compiling(self, problem: str) -> None:
+        self.measure(problem, COMPILING, compiling.costs, problem, limit=LONG_RUN * self.limit(problem))
+
     def kernels(self, problem: str) -> None:
-        self.measure(problem, KERNELS, kernels.rates, problem, limit=self.limit)
+        self.measure(problem, KERNELS, kernels.rates, problem, limit=self.limit(problem))
 
     def small(self, group: str) -> None:
         for name, job in small.JOBS.items():
-            self.measure(group, name, job, limit=self.limit)
+            self.measure(group, name, job, limit=self.limit(group))
 
     def machine(self, group: str) -> None:
         for threads in 1, CORES:
-            self.measure(group, str(threads), machine.limits, threads, limit=self.limit)
+            self.measure(group, str(threads), machine.limits, threads, limit=self.limit(group))
 
     def peers(self, problems: Sequence[str], count: int) -> None:
         """Every problem gets its likeliest peer before any gets a second: a cut-short suite still tells."""
         with tempfile.TemporaryDirectory() as folder:
             for rank in range(count):
                 for number, problem in enumerate(problems):
-                    likely = LIKELY_WINNER.get(problem.partition(":")[0])
-                    order = sorted(USUAL_ORDER, key=lambda peer: peer != likely)
-                    self._peer(problem, order[rank], Path(folder, f"{number}.pickle"))
+                    if rank == 0 and self.fresh:
+                        contest = Contest(self.results, problem)
+                        for name in contest.peers:
+                            del contest.runs[name]
+                    for peer in peers_in_order(problem)[rank : rank + 1]:
+                        self._peer(problem, peer, Path(folder, str(number)))
 
-    def _peer(self, problem: str, peer: str, form: Path) -> None:
-        contest = Contest(self.results, problem)
-        if self.fresh and not form.exists():
-            for name in contest.peers:
-                del contest.runs[name]
-            contest = Contest(self.results, problem)
-        limit = min(self.limit, seconds(contest.runs[contest.winner])) if contest.winner else self.limit
-        stored = contest.peers.get(peer)
-        if stored and stored.status != "failed" and (stored.status != "stopped" or seconds(stored) >= limit):
+    def l_shaped(self, problems: Sequence[str], count: int) -> None:
+        for problem in problems if count else ():
+            limit = LONG_RUN * self.limit(problem)
+            if self.fresh or not self._is_stored(problem, L_SHAPED, limit):
+                self.measure(problem, L_SHAPED, l_shaped.race, problem, limit=limit)
+
+    def _peer(self, problem: str, peer: str, stem: Path) -> None:
+        contest, limit = Contest(self.results, problem), self.limit(problem)
+        if contest.winner:
+            limit = min(limit, seconds(contest.runs[contest.winner]))
+        if self._is_stored(problem, peer, limit):
             return
+        with_bounds = peer == PIQP and problem in ENERGY
+        form = stem.with_suffix(".bounds" if with_bounds else ".rows")
         if not form.exists():
-            run_isolated(peers.export, problem, form, limit=self.limit)
+            run_isolated(peers.export, problem, form, with_bounds, limit=limit)
         self.measure(problem, peer, peers.solve, peer, form, limit=limit)
+
+    def _is_stored(self, problem: str, peer: str, limit: float) -> bool:
+        run = self.results.of(problem).get(peer)
+        return run is not None and run.status != "failed" and (run.status != "stopped" or seconds(run) >= limit)

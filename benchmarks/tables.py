@@ -1,14 +1,14 @@
 """The results as Markdown. A run that does not count shows why, in place of its time."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from importlib.metadata import distributions
 from statistics import geometric_mean
 
 import psutil
 
 from benchmarks.machine import processor
-from benchmarks.problems import TARGETS
-from benchmarks.runs import CLUSTER, CORES, KERNELS, LINEAR_SYSTEM, ONE_THREAD, OURS, PEERS, Run
+from benchmarks.problems import ENERGY_TARGETS, TARGETS
+from benchmarks.runs import CLUSTER, CORES, ENERGY_PEERS, KERNELS, LINEAR_SYSTEM, ONE_THREAD, OURS, PEERS, Run
 from benchmarks.verdicts import Contest, seconds
 
 PACKAGES = "bqdask", "highspy", "piqp", "clarabel", "numba", "dask"
@@ -38,13 +38,13 @@ def time_of(contest: Contest, solver: str) -> str:
     if run.status == "done" or contest.counts(solver):
         return figure(run.seconds)
     if run.status == "optimal":
-        return "unconfirmed" if contest.optimum is None else "wrong optimum"
+        return "unconfirmed" if contest.optimum is None or run.reaches(contest.optimum) else "wrong optimum"
     return run.status
 
 
-def comparison(contests: Sequence[Contest]) -> str:
+def comparison(contests: Sequence[Contest], peers: Sequence[str] = PEERS, targets: Sequence[str] = TARGETS) -> str:
     def times(contest: Contest) -> list[str]:
-        return [contest.problem, *(time_of(contest, solver) for solver in (OURS, *PEERS))]
+        return [contest.problem, *(time_of(contest, solver) for solver in (OURS, *peers))]
 
     def against_best(contest: Contest) -> list[str]:
         if contest.speedup is None or contest.best_peer is None:
@@ -71,23 +71,37 @@ def comparison(contests: Sequence[Contest]) -> str:
     )
     parts = [
         'Seconds. "> t": stopped at the time limit, or once it had run longer than the best peer.',
-        table(["Problem", OURS, *PEERS], map(times, contests)),
+        table(["Problem", OURS, *peers], map(times, contests)),
         table(header, map(against_best, contests)),
     ]
-    speedups = [contest.speedup for contest in contests if contest.problem in TARGETS and contest.speedup]
-    if len(speedups) == len(TARGETS):
-        parts.append(f"Geometric mean of the speed-up on {', '.join(TARGETS)}: {geometric_mean(speedups):.1f}.")
-    return "\n\n".join([*parts, phases(contests)])
+    speedups = {contest.problem: contest.speedup for contest in contests}
+    return "\n\n".join([*parts, *mean_speedup(speedups, targets), phases(contests)])
+
+
+def mean_speedup(speedups: Mapping[str, float | None], targets: Sequence[str]) -> list[str]:
+    """A paragraph, unless a target is missing: a mean over the rest would flatter us."""
+    known = [speedup for problem in targets if (speedup := speedups.get(problem))]
+    if len(known) < len(targets):
+        return []
+    mean = f"Geometric mean of the speed-up on {', '.join(targets)}: {geometric_mean(known):.1f}."
+    return [f"{mean} The least is {min(known):.1f}."]
+
+
+def energy(contests: Sequence[Contest]) -> str:
+    if any(contest.peers for contest in contests):
+        return comparison(contests, ENERGY_PEERS, ENERGY_TARGETS)
+    return phases(contests)
 
 
 def phases(contests: Sequence[Contest]) -> str:
     def row(contest: Contest) -> list[str]:
-        if not contest.counts(OURS):
+        run = contest.runs.get(OURS, Run())
+        if not run.figures:
             return [contest.problem, time_of(contest, OURS)]
-        run = contest.runs[OURS]
+        name = contest.problem if contest.counts(OURS) else f"{contest.problem} (**{time_of(contest, OURS)}**)"
         figures = [run.figures[name] for name in ("scenarios", "rows", "columns", "read", "compile", "solve")]
         total = run.figures["read"] + seconds(run)
-        return [contest.problem, *map(figure, [*figures, total, run.iterations]), megabytes(run)]
+        return [name, *map(figure, [*figures, total, run.iterations]), megabytes(run)]
 
     times = "Read or build, s", "Compile, s", "Solve, s", "In all, s"
     return table(["Problem", "Scenarios", "Rows", "Columns", *times, "Iterations", "MB"], map(row, contests))
@@ -122,6 +136,20 @@ def parallel(contests: Sequence[Contest]) -> str:
     ratios = "Speed-up of threads", "Processes / threads", "Serial share, threads", "Serial share, processes"
     note = "The serial share is the part of the iterations' time in which at most one task runs."
     return f"{table(['Problem', *times, *ratios], map(row, contests))}\n\n{note}"
+
+
+def threads(contests: Sequence[Contest]) -> str:
+    def row(contest: Contest) -> list[str]:
+        times = [time_of(contest, solver) for solver in (ONE_THREAD, OURS)]
+        if not (contest.counts(ONE_THREAD) and contest.counts(OURS)):
+            return [contest.problem, *times]
+        one, both = contest.runs[ONE_THREAD], contest.runs[OURS]
+        ratios = seconds(one) / seconds(both), one.figures["solve"] / both.figures["solve"]
+        iterations = f"{one.iterations} / {both.iterations}"
+        return [contest.problem, *times, *(f"{ratio:.2f}" for ratio in ratios), iterations]
+
+    header = "Problem", "1 thread, s", f"{CORES} threads, s", "Speed-up", "Without compiling", "Iterations"
+    return table(header, map(row, contests))
 
 
 def scaling(contests: Sequence[Contest]) -> str:

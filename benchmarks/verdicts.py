@@ -1,6 +1,6 @@
 """Which runs count, and who won."""
 
-from benchmarks.problems import listed_optimum
+from benchmarks.problems import ENERGY, listed_optimum
 from benchmarks.runs import OURS, PEERS, Results, Run
 
 
@@ -20,8 +20,10 @@ class Contest:
         return claims[0].objective if listed is None and claims else listed
 
     def counts(self, solver: str) -> bool:
-        """A peer needs the right optimum, whatever it calls it. We need the status too."""
+        """A peer needs the right optimum, whatever it calls it. We need the status, and on energy models a proof."""
         run = self.runs.get(solver, Run())
+        if solver == OURS and self.problem in ENERGY and not run.proved:
+            return False
         return run.reaches(self.optimum) and (solver in PEERS or run.status == "optimal")
 
     @property
