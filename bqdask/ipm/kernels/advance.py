@@ -44,7 +44,7 @@ def advance(
         find_residuals(block, nodes, nodes.v, u, size, out.residual_ports, out.size_ports)
         _measure(block, nodes, u, size, settings.objective, out.measures)
         diagonal = block.work
-        _linearize(block, nodes, settings, diagonal, u)
+        _linearize(block, nodes, settings, size, diagonal, u)
         factor_block(block, diagonal, settings.noise, out.factors, out.inboxes)
         eliminate_block(block, out.factors, u, out.ports)
 
@@ -115,7 +115,7 @@ def _measure(block: Block, nodes: Nodes, residual: Lanes, size: Lanes, objective
 
 
 @routine
-def _linearize(block: Block, nodes: Nodes, settings: Settings, diagonal: Lanes, u: Lanes) -> None:
+def _linearize(block: Block, nodes: Nodes, settings: Settings, size: Lanes, diagonal: Lanes, u: Lanes) -> None:
     """The regularized diagonal `[delta, -D^-1]`; and in `u`, from the residuals, the predictor's side of (11).
 
     Regularization damps a step in proportion to its length, so it fades where x or y is large and must go far.
@@ -125,11 +125,12 @@ def _linearize(block: Block, nodes: Nodes, settings: Settings, diagonal: Lanes, 
         diagonal[i] = settings.delta / (weight[origin[i]] + abs(v[i]))
     for j in range(layout.rows, form.free):
         diagonal[j] = u[j] = 0.0
-    rho = -settings.rho
-    for j in range(form.free, form.signed):
-        diagonal[j] = rho * weight[origin[j]] / (1.0 + abs(v[j]))
+    for j in range(form.free, layout.size):
+        # A rare node's large duals must not cost accuracy in the columns that they do not touch.
+        duals = maximum(nodes.least_weight[origin[j]], minimum(weight[origin[j]], size[j]))
+        diagonal[j] = -settings.rho * duals / (1.0 + abs(v[j]))
     for j in range(form.signed, layout.size):
-        diagonal[j] = rho * weight[origin[j]] / (1.0 + v[j]) - z[j] / v[j]
+        diagonal[j] -= z[j] / v[j]
     for k in range(layout.size, layout.length):
         j, sign, stiffness = nodes.column[k], nodes.sign[k], z[k] / v[k]
         diagonal[j] -= stiffness
