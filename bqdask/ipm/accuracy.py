@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 from bqdask.bq.pivots import ROUNDING
 from bqdask.ipm.rules import K
-from bqdask.ipm.state import Reach, Settings
-from bqdask.ipm.termination import Errors
+from bqdask.ipm.state import Measures, Reach, Settings
+from bqdask.ipm.termination import Errors, Units
 
 # An error does no harm if it is under this share of the residual that is to be removed, or of the tolerance.
 HARMLESS = 0.3
@@ -47,8 +47,11 @@ class Regularization(NamedTuple):
     delta: float = K("DELTA", 1e-10)
     noise: float = ROUNDING
 
-    def settings(self, objective: float, per_pair: float, weight_decay: float) -> Settings:
-        return Settings(self.rho * min(1.0, per_pair / SMALL_OBJECTIVE), self.delta, self.noise, objective, weight_decay)
+    def settings(self, units: Units, latest: Measures | None, weight_decay: float = 1.0) -> Settings:
+        objective, rho = units.gap_scale(latest) if latest else units.gap_floor, self.rho
+        if latest and latest.weight:
+            rho *= min(1.0, (objective + latest.complementarity) / latest.weight / SMALL_OBJECTIVE)
+        return Settings(rho, self.delta, self.noise, objective, weight_decay)
 
     def rebalanced(self, excess: Excess) -> Regularization:
         """In favour of the larger error. The other side pays for that if it has room."""

@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 from bqdask.bq.tasks import Runner
 from bqdask.ipm import rules
 from bqdask.ipm.accuracy import Regularization
 from bqdask.ipm.newton import Newton, Point, Proposal
-from bqdask.ipm.rules import NO_STEP, Tuning, K
+from bqdask.ipm.rules import NO_STEP, Tuning, K, allows_boldness, weight_decay
 from bqdask.ipm.start import outgrown, starting_step
-from bqdask.ipm.state import Scale, Settings
+from bqdask.ipm.state import Scale
 from bqdask.ipm.sweeps import Advance
 from bqdask.ipm.termination import Units
 
@@ -30,8 +31,8 @@ def central_path(runner: Runner, units: Units, tuning: Tuning, tolerance: float,
 
 
 def _iterates(runner: Runner, units: Units, tuning: Tuning, tolerance: float, start: Any) -> Iterator[Point]:
-    regularization, scale = Regularization(), Scale()
-    settings = regularization.settings(units.gap_floor, 1.0, 1.0)
+    regularization, scale, setbacks, complementarity = Regularization(), Scale(), 0, math.inf
+    settings = regularization.settings(units, None)
     step, inputs = (NO_STEP, (start,)) if start is not None else starting_step(runner, settings, scale)
     del start
     while True:
@@ -40,38 +41,43 @@ def _iterates(runner: Runner, units: Units, tuning: Tuning, tolerance: float, st
         del inputs
         yield point
 
+        setbacks += step.is_bold and measures.complementarity > complementarity
+        complementarity, is_bold = measures.complementarity, setbacks < tuning.setbacks and allows_boldness(measures) and point.errors.slackness > K('END', 0)
         if larger := outgrown(scale, point, units, tuning.headroom):
             del factored
-            scale, (step, inputs) = larger, starting_step(runner, settings, larger)
+            scale, setbacks, (step, inputs) = larger, 0, starting_step(runner, settings, larger)
             continue
-        proposal = Newton(runner, point, factored, tolerance).propose(tuning)
+        newton = partial(Newton, runner, point, tuning, tolerance, is_bold)
+        proposal = newton(factored).propose()
         del factored  # so that the next factorization can have its memory
-        for _ in range(MOST_REJECTIONS):
-            if proposal.excess.worst <= REJECTED:
-                break
-            other = regularization.rebalanced(proposal.excess).steadied()
-            retried = _proposed_anew(runner, point, _settings(other, point, units, 1.0), tuning, tolerance)
-            if K("DBG", 0): print("REJ", other, proposal.excess, retried.excess)
-            if not retried.excess.worst < proposal.excess.worst:
-                break
-            proposal, regularization = retried, other
+        proposal, regularization = _vetted(proposal, regularization, newton, runner, point, units)
 
-        if K("DBG", 0): print("   mu %.0e ng %.0e pg %.0e reg %.0e %.0e %.0e ex %.0e %.0e" % (measures.complementarity / (measures.weight or 1), point.errors.node_gap, measures.max_pair_gap, *regularization, *proposal.excess))
-        step, inputs = rules.step_to_take(proposal.reach, tuning), (iterate, proposal.direction)
+        if K("DBG", 0): print("   mu %.0e ng %.0e pg %.0e reg %.0e %.0e %.0e ex %.0e %.0e" % (measures.complementarity / (measures.weight or 1), point.errors.node_gap, measures.max_pair_gap, *regularization, *proposal.excess), is_bold, "%.3f" % rules.longest(proposal.reach).shorter)
         regularization = regularization.rebalanced(proposal.excess).relaxed()
-        settings = _settings(regularization, point, units, rules.weight_decay(step))
-        proposal = retried = None
+        step, inputs = proposal.step, (iterate, proposal.direction)
+        settings = regularization.settings(units, measures, weight_decay(step))
+        del proposal, newton
 
 
-def _settings(regularization: Regularization, point: Point, units: Units, weight_decay: float) -> Settings:
-    measures, objective = point.measures, units.gap_scale(point.measures)
-    per_pair = (objective + measures.complementarity) / (measures.weight or 1.0)
-    return regularization.settings(objective, per_pair, weight_decay)
-
-
-def _proposed_anew(runner: Runner, point: Point, settings: Settings, tuning: Tuning, tolerance: float) -> Proposal:
-    _, _, factored = runner.run(Advance(NO_STEP, settings), point.iterate)
-    return Newton(runner, point, factored, tolerance).propose(tuning)
+def _vetted(
+    proposal: Proposal,
+    regularization: Regularization,
+    newton: Callable[[Any], Newton],
+    runner: Runner,
+    point: Point,
+    units: Units,
+) -> tuple[Proposal, Regularization]:
+    """Reject a direction that would spoil the iterate, and factor again, for as long as that gives a better one."""
+    for _ in range(MOST_REJECTIONS):
+        if proposal.excess.worst <= REJECTED:
+            break
+        other = regularization.rebalanced(proposal.excess).steadied()
+        again = Advance(NO_STEP, other.settings(units, point.measures))
+        retried = newton(runner.run(again, point.iterate)[-1]).propose()
+        if not retried.excess.worst < proposal.excess.worst:
+            break
+        proposal, regularization = retried, other
+    return proposal, regularization
 
 
 def _polished(points: Iterator[Point], tolerance: float) -> Iterator[Point]:

@@ -28,16 +28,19 @@ class Proposal(NamedTuple):
     direction: Any  # a handle
     reach: Reach
     excess: Excess
+    step: Step
 
 
 @dataclass(frozen=True)
 class Newton:
     runner: Runner
     point: Point
-    factored: Any  # a handle
+    tuning: Tuning
     tolerance: float
+    is_bold: bool
+    factored: Any  # a handle
 
-    def propose(self, tuning: Tuning) -> Proposal:
+    def propose(self) -> Proposal:
         """Mehrotra's direction, refined until it is accurate, and then improved by Gondzio's correctors."""
         proposal, target = self._predict_and_correct()
         for _ in range(MOST_REFINEMENTS):
@@ -46,9 +49,10 @@ class Newton:
             proposal = min(proposal, self._amended(proposal, NO_STEP, 0.0), key=lambda one: one.excess.worst)
             if not proposal.excess.worst < REFINEMENT_GAIN * error:
                 break
-        for _ in range(tuning.correctors):
-            if (step := rules.longest(proposal.reach)).shorter >= tuning.short_step:
+        for _ in range(self.tuning.correctors):
+            if proposal.step.shorter >= self.tuning.short_step:
                 break
+            step = rules.longest(proposal.reach)
             other = self._amended(proposal, rules.trial_step(step), target)
             is_accurate = REFINEMENT_GAIN * other.excess.worst <= max(proposal.excess.worst, 1.0)
             if not (is_accurate and rules.is_longer(rules.longest(other.reach), step)):
@@ -58,8 +62,8 @@ class Newton:
 
     def _predict_and_correct(self) -> tuple[Proposal, float]:
         affine, corrector = self._run(Predict())
-        target = rules.centering_target(self.point.measures, affine)
-        return self._judged(*self._run(Correct(target, rules.trust(affine)), corrector)), target
+        target = rules.centering_target(self.point.measures, affine, self.is_bold)
+        return self._judged(*self._run(Correct(target), corrector)), target
 
     def _amended(self, proposal: Proposal, trial: Step, target: float) -> Proposal:
         _, reviewed = self._run(Review(trial, target), proposal.direction)
@@ -69,4 +73,5 @@ class Newton:
         return self.runner.run(sweep, self.point.iterate, self.factored, *inputs)
 
     def _judged(self, reach: Reach, direction: Any) -> Proposal:
-        return Proposal(direction, reach, Excess.of(reach, self.point.errors, self.tolerance))
+        step = rules.step_to_take(self.point.measures, reach, self.tuning, self.is_bold)
+        return Proposal(direction, reach, Excess.of(reach, self.point.errors, self.tolerance), step)

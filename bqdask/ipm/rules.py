@@ -1,4 +1,9 @@
-"""Where to aim and how far to go, each from a few scalars."""
+"""Where to aim and how far to go, each from a few scalars.
+
+In a large problem a few pairs out of millions block every step. A *bold* step goes past them, and holds each of
+their s or z at a floor. That leaves a residual in their rows or columns, which the next direction removes; by then
+their partners have grown, so the factorization knows them for active.
+"""
 
 from __future__ import annotations
 
@@ -13,10 +18,16 @@ def K(name, default):
 
 
 NO_STEP = Step(0.0, 0.0)
-# After an affine step shorter than this, the second-order term overshoots, and is damped in proportion.
-TRUSTED_STEP = K("TRUST", 0.1)
 # A short step stays this much farther from the boundary, since it shows that the iterate is off centre.
-CAUTION = K("CAUTION", 0.1)
+CAUTION = 0.1
+# A bold step's greatest length, and the share of itself at which it holds an s or a z.
+BOLD_STEP, FLOOR = K("TOP", 0.8), K("FL", 0.25)
+# It is at most this many times the way to the boundary, and its second-order error is at most the complementarity.
+OVERSHOOT = K("OV", 20.0)
+# It needs little centering, so sigma is at most this.
+BOLD_SIGMA = K("SM", 0.3)
+# It is not taken while the residuals' share of the gap is more than this many times the complementarity...
+RESIDUAL_SHARE = K("GS", 3.0)
 # Only after a step this long may a weight shrink, and by no more than this factor.
 LONG_STEP, WEIGHT_DECAY = 0.5, 0.1
 
@@ -24,8 +35,14 @@ LONG_STEP, WEIGHT_DECAY = 0.5, 0.1
 class Tuning(NamedTuple):
     correctors: int = int(K("NC", 1))  # the most of Gondzio's in an iteration
     short_step: float = K("SHORT", 0.2)  # a step under this asks for one
-    boldness: float = K("BOLD", 0.999)  # the share of the way to the boundary that a long step goes
+    closeness: float = 0.999  # the share of the way to the boundary that a long step goes
+    setbacks: int = int(K("SB", 3))  # bold steps are taken until this many have raised the complementarity
     headroom: float = 1.0  # how many times larger than any of the data the solution may be
+
+
+def allows_boldness(measures: Measures) -> bool:
+    gap = measures.primal_objective - measures.dual_objective
+    return abs(gap - measures.complementarity) <= RESIDUAL_SHARE * measures.complementarity
 
 
 def longest(reach: Reach, share: float = 1.0) -> Step:
@@ -33,24 +50,28 @@ def longest(reach: Reach, share: float = 1.0) -> Step:
     return Step(1 / max(1.0, reach.max_s_fall / share), 1 / max(1.0, reach.max_z_fall / share))
 
 
-def step_to_take(reach: Reach, tuning: Tuning) -> Step:
-    return longest(reach, tuning.boldness - CAUTION * (1 - longest(reach).shorter))
+def step_to_take(measures: Measures, reach: Reach, tuning: Tuning, is_bold: bool) -> Step:
+    primal, dual, *_ = longest(reach, tuning.closeness - CAUTION * (1 - longest(reach).shorter))
+    most = min(BOLD_STEP, (K("TH", 1) * measures.complementarity / reach.curvature) ** 0.5) if is_bold and reach.curvature else 0.0
+    return Step(
+        *(max(length, min(most, OVERSHOOT * length)) for length in (primal, dual)),
+        s_floor=FLOOR * (primal < most),
+        z_floor=FLOOR * (dual < most),
+    )
 
 
 def weight_decay(step: Step) -> float:
     return WEIGHT_DECAY if step.shorter > LONG_STEP else 1.0
 
 
-def centering_target(measures: Measures, affine: Reach) -> float:
+def centering_target(measures: Measures, affine: Reach, is_bold: bool) -> float:
     """Mehrotra's sigma mu, where sigma is the cube of the share of complementarity that the affine step leaves."""
     primal, dual, *_ = longest(affine)
     change = primal * affine.z_ds + dual * affine.s_dz + primal * dual * affine.ds_dz
-    sigma = min(max(1 + change / (measures.complementarity or 1.0), 0.0), 1.0) ** 3
+    sigma = min(max(1 + change / (measures.complementarity or 1.0), 0.0) ** 3, BOLD_SIGMA if is_bold else 1.0)
+    debt = abs(measures.primal_objective - measures.dual_objective - measures.complementarity)
+    sigma = max(sigma, min(K('EM', 1), K('ETA', 0) * debt / (measures.complementarity or 1.0))) if is_bold else sigma
     return sigma * measures.complementarity / (measures.weight or 1.0)
-
-
-def trust(affine: Reach) -> float:
-    return min(1.0, longest(affine).shorter / TRUSTED_STEP)
 
 
 def trial_step(step: Step) -> Step:

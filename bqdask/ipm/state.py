@@ -27,10 +27,16 @@ class Step(NamedTuple):
     dual: float
     s_growth: float = 1.0
     z_growth: float = 1.0
+    s_floor: float = 0.0  # no s falls below this share of itself: see `rules.step_to_take`
+    z_floor: float = 0.0
 
     @property
     def shorter(self) -> float:
         return min(self.primal, self.dual)
+
+    @property
+    def is_bold(self) -> bool:
+        return self.s_floor + self.z_floor > 0
 
     @property
     def is_start(self) -> bool:
@@ -76,6 +82,7 @@ class Reach(NamedTuple):
     z_ds: float
     s_dz: float
     ds_dz: float
+    curvature: float  # the sum of abs(ds dz)
     max_s_fall: float  # the largest -ds / s, whose reciprocal is the longest step
     max_z_fall: float
     max_primal_error: float  # that a whole step would leave, as in Measures: none, if the direction were exact

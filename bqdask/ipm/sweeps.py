@@ -168,11 +168,10 @@ class Correct(_Finish):
 
     name = "correct"
     target: float  # sigma mu
-    trust: float  # in the second-order term
 
     def down(self, part: Part, q: Floats | None, *inputs: Any) -> Down:
         iterate, factored, corrector = inputs
-        return self.finish(directions.correct, part, q, 1, iterate, *factored, corrector, self.target, self.trust)
+        return self.finish(directions.correct, part, q, 1, iterate, *factored, corrector, self.target)
 
 
 @dataclass(frozen=True)

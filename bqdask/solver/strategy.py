@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import os
 import numpy as np
 
 from bqdask.ipm.auxiliary import elastic_problem, ray_problem
@@ -19,7 +20,7 @@ from bqdask.solver.session import Session
 # Extra correctors save about as much time as they take, unless factoring is more than this share of the work.
 FACTORING_DOMINATES = 0.7
 # Slower and more careful: first with less regularization, for large solutions; then with more, for singular systems.
-FALLBACKS = (Tuning(correctors=3, short_step=0.9, boldness=0.9, headroom=1e8),)
+FALLBACKS = (Tuning(correctors=3, short_step=0.9, closeness=0.9, setbacks=0, headroom=1e8),)
 # An error within this factor of the tolerance is nearly optimal.
 NEAR = 1e3
 # A certificate is checked more strictly than an optimum, so its LP is solved more accurately.
@@ -50,7 +51,7 @@ def decide(session: Session, problem: Problem, tolerance: float) -> Verdict:
 
 
 def _first_tuning(problem: Problem) -> Tuning:
-    return Tuning(correctors=4, short_step=0.9) if problem.plan.factoring_share > FACTORING_DOMINATES else Tuning()
+    return Tuning(correctors=4, short_step=0.9) if 'NC' not in os.environ and problem.plan.factoring_share > FACTORING_DOMINATES else Tuning()
 
 
 def _feasible_sides(session: Session, problem: Problem, tolerance: float) -> tuple[bool, bool]:

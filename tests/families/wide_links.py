@@ -21,7 +21,8 @@ def member(seed, size=1):
 
     def branch(parent, most):
         probabilities = shares(rng, rng.integers(2, most + 1))
-        if "rare" in features and (parent == 0 or rng.random() < 0.5):
+        # Two rare steps on one path would pass the limit of accuracy in docs/accuracy.md.
+        if "rare" in features and (parent == 0 or rng.random() < 0.5) and draft.conditional[parent] > max(RARE) * 2:
             probabilities[rng.integers(len(probabilities))] = log_uniform(rng, *RARE)
         return draft.add_children(parent, probabilities / probabilities.sum())
 

@@ -63,10 +63,12 @@ def _take_step(block: Block, old: Nodes, dv: Lanes, dz: Lanes, step: Step, decay
         new.v[i] = old.v[i] + dual * dv[i]
         largest_y[origin[i]] = maximum(largest_y[origin[i]], abs(new.v[i]))
     for j in range(rows, layout.length):
-        growth = step.s_growth if j >= signed or j < rows + form.signed_border else 1.0
-        new.v[j] = multiply_add(primal, dv[j], growth * old.v[j])
+        if j >= signed or j < rows + form.signed_border:
+            new.v[j] = maximum(step.s_floor * old.v[j], multiply_add(primal, dv[j], step.s_growth * old.v[j]))
+        else:
+            new.v[j] = multiply_add(primal, dv[j], old.v[j])
     for k in range(signed, layout.length):
-        new.z[k] = step.z_growth * old.z[k] + dual * dz[k]
+        new.z[k] = maximum(step.z_floor * old.z[k], step.z_growth * old.z[k] + dual * dz[k])
     # A rare node's weight follows its duals down to its probability.
     for k in range(form.origins):
         least = maximum(old.least_weight[k], decay * old.weight[k])

@@ -13,6 +13,9 @@ from bqdask.jit import inlined, kernel
 
 # Gondzio's box: a product s z within this factor of its target is central enough.
 CENTRAL = 10.0
+# In the second-order term, an s or z falls by at most this many times itself. A steeper one is about to block the
+# step, and its term, which grows with the square, would drown all others.
+STEEPEST = 4.0
 
 
 class Corrector(NamedTuple):
@@ -55,7 +58,7 @@ def predict(
         for i in range(signed):
             second_order[i] = centering[i] = 0.0
         for k in range(signed, layout.length):
-            product, inverse = dv[k] * dz[k], 1.0 / v[k]
+            product, inverse = maximum(dv[k], -STEEPEST * v[k]) * maximum(dz[k], -STEEPEST * z[k]), 1.0 / v[k]
             products[k] = product
             second_order[k], centering[k] = product * inverse, -weight[nodes.origin[k]] * inverse
         fold_pairs(block, nodes, second_order)
@@ -75,12 +78,11 @@ def correct(
     predictor: Address,
     corrector: Corrector,
     target: float,
-    trust: float,
     outbox: Address,
     out: Direction,
     checks: Checks,
 ) -> None:
-    """Finish the direction that aims at `s z = target * w`, with this share of the second-order term."""
+    """Finish the direction that aims at `s z = target * w`."""
     for turn in range(frame.turns):
         block = open_block(frame, lanes, turn)
         nodes, layout, at = open_nodes(block, forms, iterate), block.layout, block.at.vector
@@ -90,11 +92,11 @@ def correct(
             lanes_at(corrector.centering, at, lanes),
         )
         for i in range(layout.size):
-            dv[i] = u[i] + trust * second_order[i] + target * centering[i]
+            dv[i] = u[i] + second_order[i] + target * centering[i]
         substitute_block(block, factors, dv, outbox)
         change, products = block.work, lanes_at(corrector.products, nodes.pair_at, lanes)
         for k in range(nodes.form.signed, layout.length):
-            change[k] = target * nodes.weight[nodes.origin[k]] - nodes.v[k] * nodes.z[k] - trust * products[k]
+            change[k] = target * nodes.weight[nodes.origin[k]] - nodes.v[k] * nodes.z[k] - products[k]
         _finish(block, nodes, change, dv, lanes_at(out.z, nodes.pair_at, lanes), checks)
 
 

@@ -126,7 +126,7 @@ def complete_direction(block: Block, nodes: Nodes, change: Lanes, dv: Lanes, dz:
     v, z, target, column, sign = nodes.v, nodes.z, nodes.target, nodes.column, nodes.sign
     for k in range(block.layout.size, block.layout.length):
         dv[k] = sign[k] * dv[column[k]] + (sign[k] * v[column[k]] - target[k] - v[k])
-    z_ds = s_dz = ds_dz = s_fall = z_fall = 0.0
+    z_ds = s_dz = ds_dz = curvature = s_fall = z_fall = 0.0
     for k in range(nodes.form.signed, block.layout.length):
         inverse = 1.0 / (v[k] * z[k])
         by_s = z[k] * dv[k]
@@ -135,11 +135,13 @@ def complete_direction(block: Block, nodes: Nodes, change: Lanes, dv: Lanes, dz:
         z_ds += by_s
         s_dz += by_z
         ds_dz += dv[k] * dz[k]
+        curvature += abs(dv[k] * dz[k])
         s_fall, z_fall = maximum(s_fall, -by_s * inverse), maximum(z_fall, -by_z * inverse)
     live, sums = between(0, block.at.nodes, v), record_at(reach, 0, REACH)
     sums.z_ds += total(live, z_ds)
     sums.s_dz += total(live, s_dz)
     sums.ds_dz += total(live, ds_dz)
+    sums.curvature += total(live, curvature)
     sums.max_s_fall = max(sums.max_s_fall, largest(live, s_fall))
     sums.max_z_fall = max(sums.max_z_fall, largest(live, z_fall))
 
