@@ -9,22 +9,30 @@ import numpy as np
 from benchmarks.machine import TRIES
 from benchmarks.problems import load
 from benchmarks.runs import Run
+from bqdask.arrays import Ints, ranges
 from bqdask.bq import kernels
+from bqdask.bq.layout import STEP, SUPERNODE, Layout
+from bqdask.bq.pivots import ROUNDING
 from bqdask.model.tree import flatten
-from bqdask.plan.groups import find_groups
 from bqdask.plan.plan import compile_plan
+
+
+def column_heights(layout: Layout) -> Ints:
+    sparse = layout.step.view(STEP)["height"].ravel()[: layout.tail]
+    dense = layout.supernode.astype(np.int32, order="C").view(SUPERNODE).ravel()[: layout.supernodes]
+    return np.concatenate([sparse, ranges(dense["height"] - dense["width"], dense["width"])])
 
 
 def rates(problem: str) -> Iterator[Run]:
     """Of one partition that holds all but the root. Bytes are the least that must cross the memory bus."""
     tree = flatten(load(problem))
-    plan = compile_plan(tree, find_groups(tree), lambda work: 1)
+    plan = compile_plan(tree, lambda work: 1)
     forest = plan.parts[0].forest
     diagonal, flops = np.zeros(forest.sizes.vector), 0.0
     for batch in plan.batches[0]:
         layout, lanes = plan.programs[batch.group].layout, plan.lanes(0, batch, diagonal)
         lanes[:, : layout.rows], lanes[:, layout.rows + layout.border :] = 1.0, -1.0
-        heights = layout.height[: layout.pivots].astype(np.float64)
+        heights = column_heights(layout).astype(np.float64)
         flops += len(batch.members) * float(heights @ (heights + 1))
     factors, u, ports = forest.new_factor(), np.zeros(forest.sizes.vector), forest.new_ports(1)
     yield Run("running")
@@ -32,7 +40,7 @@ def rates(problem: str) -> Iterator[Run]:
     def seconds(kernel: Any, *arguments: Any, downward: bool = False) -> float:
         return min(repeat(lambda: forest.launch(kernel, *arguments, downward=downward), number=1, repeat=TRIES))
 
-    factoring = seconds(kernels.factor, diagonal, factors, forest.new_inbox([]))
+    factoring = seconds(kernels.factor, diagonal, ROUNDING, factors, forest.new_inbox([]))
     solving = seconds(kernels.eliminate, factors, u, ports) + seconds(
         kernels.substitute, factors, u, ports, downward=True
     )

@@ -16,7 +16,6 @@ import numpy as np
 
 import bqdask
 from bqdask.model.tree import FlatTree, flatten
-from bqdask.plan.groups import find_groups
 from bqdask.plan.partition import FAN_IN
 from bqdask.plan.plan import compile_plan
 from bqdask.runtime.connection import connected
@@ -48,7 +47,7 @@ def measure(tree: FlatTree) -> Costs:
     spans = [span for span in result.timeline if first <= span.start < last]
     crown = sum(span.stop - span.start for span in spans if span.kind == "updy")
     below = [span.stop - span.start for span in spans if span.kind != "updy"]
-    plan = compile_plan(tree, find_groups(tree), lambda work: CORES[-1])
+    plan = compile_plan(tree, lambda work: CORES[-1])
     leaves = [part for part, children in zip(plan.parts, plan.children, strict=True) if not children]
     factors = np.array([part.forest.sizes.factor for part in leaves])
     sizes = [part.forest.sizes for part in plan.parts]

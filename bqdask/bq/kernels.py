@@ -9,7 +9,9 @@ from bqdask.jit import kernel
 
 
 @kernel
-def factor(frame: Frame, lanes: tuple[int, ...], diagonal: Address, noise: float, factors: Address, inboxes: Address) -> None:
+def factor(
+    frame: Frame, lanes: tuple[int, ...], diagonal: Address, noise: float, factors: Address, inboxes: Address
+) -> None:
     for turn in range(frame.turns):
         block = open_block(frame, lanes, turn)
         factor_block(block, lanes_at(diagonal, block.at.vector, lanes), noise, factors, inboxes)

@@ -35,6 +35,8 @@ class Layout(NamedTuple):
     seeds: Ints  # of SEED
     update_start: Ints  # (UPDATE_KINDS step + 1,)
     updates: Ints  # of UPDATE
+    bound_rows: int
+    bound_row: Ints  # the rows that are eliminated before their one column, and that touch a later one
     sparse_size: int  # the pivots' reciprocals, and then the sparse columns
     factor_size: int  # the rest is the tail, which each lane has in one piece
     term_size: int  # of what the sparse columns leave at the border

@@ -21,9 +21,7 @@ def update_by_panel(column: Lanes, factor: Lanes, row: Pointer, step: Record, up
 
 
 @inlined
-def update_four_by_panel(
-    first: Lanes, stride: int, factor: Lanes, row: Pointer, step: Record, update: Record
-) -> None:
+def update_four_by_panel(first: Lanes, stride: int, factor: Lanes, row: Pointer, step: Record, update: Record) -> None:
     """Update all four open columns, diagonals too. What lands above a diagonal is never read."""
     a, b, c, d = _panel(factor, step, update)
     below, reciprocals = row + update.row_at, factor + update.source

@@ -47,7 +47,11 @@ def factor_tail(tail: Tail, noise: float, term: Pointer, scratch: Pointer) -> No
 @routine
 def _factor_supernode(tail: Tail, supernode: Record, noise: float, scratch: Pointer) -> None:
     width, height = supernode.width, supernode.height
-    values, reciprocal, step = tail.values + supernode.value_at, tail.values + supernode.first, tail.step[supernode.first]
+    values, reciprocal, step = (
+        tail.values + supernode.value_at,
+        tail.values + supernode.first,
+        tail.step[supernode.first],
+    )
     for first in range(0, width, STRIP):
         count = min(STRIP, width - first)
         if first:

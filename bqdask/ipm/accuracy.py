@@ -10,12 +10,13 @@ import math
 from typing import NamedTuple
 
 from bqdask.bq.pivots import ROUNDING
-from bqdask.ipm.rules import K
 from bqdask.ipm.state import Measures, Reach, Settings
 from bqdask.ipm.termination import Errors, Units
 
 # An error does no harm if it is under this share of the residual that is to be removed, or of the tolerance.
 HARMLESS = 0.3
+# Nor if it is under the gap, or under this share of the other residual: the end is still far then.
+LEADING = 0.03
 # Regularization changes by this factor at a time, and stays within this range.
 SHIFT, LEAST, MOST = 10.0, 1e-24, 1.0
 # Scaling aims at an objective of about 1 a pair. Below this it has missed, and rho shrinks with the duals.
@@ -30,8 +31,7 @@ class Excess(NamedTuple):
 
     @staticmethod
     def of(reach: Reach, errors: Errors, tolerance: float) -> Excess:
-        """Nor does a residual do harm while the gap is larger."""
-        least = max(HARMLESS * tolerance, errors.slackness)
+        least = max(HARMLESS * tolerance, errors.slackness, LEADING * max(errors.primal, errors.dual))
         primal, dual = (max(least, HARMLESS * residual) for residual in (errors.primal, errors.dual))
         return Excess(reach.max_primal_error / primal, reach.max_dual_error / dual)
 
@@ -43,15 +43,17 @@ class Excess(NamedTuple):
 class Regularization(NamedTuple):
     """As in Settings."""
 
-    rho: float = K("RHO", 1e-8)
-    delta: float = K("DELTA", 1e-10)
+    rho: float = 1e-8
+    delta: float = 1e-10
     noise: float = ROUNDING
 
     def settings(self, units: Units, latest: Measures | None, weight_decay: float = 1.0) -> Settings:
         objective, rho = units.gap_scale(latest) if latest else units.gap_floor, self.rho
         if latest and latest.weight:
             rho *= min(1.0, (objective + latest.complementarity) / latest.weight / SMALL_OBJECTIVE)
-        return Settings(rho, self.delta, self.noise, objective, weight_decay)
+        # What a bound row adds to a later column is taken off again, all but the rounding. That must stay under rho.
+        bound_delta = max(self.delta, ROUNDING / rho)
+        return Settings(rho, self.delta, bound_delta, self.noise, objective, weight_decay)
 
     def rebalanced(self, excess: Excess) -> Regularization:
         """In favour of the larger error. The other side pays for that if it has room."""

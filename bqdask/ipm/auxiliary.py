@@ -38,7 +38,9 @@ def elastic_problem(arrangement: Arrangement, row_scale: Floats) -> Arrangement:
                 column_origin=np.concatenate([group.column_origin, group.row_origin[rows]]),
             )
         )
-    return replace(arrangement, given=replace(tree, probability=np.ones(len(tree.nodes)), sense="min"), groups=stretched)
+    return replace(
+        arrangement, given=replace(tree, probability=np.ones(len(tree.nodes)), sense="min"), groups=stretched
+    )
 
 
 def ray_problem(arrangement: Arrangement, scaling: Scaling, penalty: float) -> Arrangement:

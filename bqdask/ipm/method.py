@@ -8,17 +8,16 @@ from functools import partial
 from typing import Any
 
 from bqdask.bq.tasks import Runner
-from bqdask.ipm import rules
 from bqdask.ipm.accuracy import Regularization
 from bqdask.ipm.newton import Newton, Point, Proposal
-from bqdask.ipm.rules import NO_STEP, Tuning, K, allows_boldness, weight_decay
+from bqdask.ipm.rules import NO_STEP, Tuning, allows_boldness, weight_decay
 from bqdask.ipm.start import outgrown, starting_step
 from bqdask.ipm.state import Scale
 from bqdask.ipm.sweeps import Advance
 from bqdask.ipm.termination import Units
 
 # A direction whose error is this many times what does no harm would undo several iterations, and is rejected...
-REJECTED = K("REJ", 100)
+REJECTED = 100
 # ...at most this many times in one iteration.
 MOST_REJECTIONS = 3
 # The most iterations that are spent after the tolerance has been met.
@@ -42,17 +41,17 @@ def _iterates(runner: Runner, units: Units, tuning: Tuning, tolerance: float, st
         yield point
 
         setbacks += step.is_bold and measures.complementarity > complementarity
-        complementarity, is_bold = measures.complementarity, setbacks < tuning.setbacks and allows_boldness(measures) and point.errors.slackness > K('END', 0)
+        complementarity = measures.complementarity
         if larger := outgrown(scale, point, units, tuning.headroom):
             del factored
             scale, setbacks, (step, inputs) = larger, 0, starting_step(runner, settings, larger)
             continue
+        is_bold = setbacks < tuning.setbacks and allows_boldness(measures, point.errors)
         newton = partial(Newton, runner, point, tuning, tolerance, is_bold)
         proposal = newton(factored).propose()
         del factored  # so that the next factorization can have its memory
         proposal, regularization = _vetted(proposal, regularization, newton, runner, point, units)
 
-        if K("DBG", 0): print("   mu %.0e ng %.0e pg %.0e reg %.0e %.0e %.0e ex %.0e %.0e" % (measures.complementarity / (measures.weight or 1), point.errors.node_gap, measures.max_pair_gap, *regularization, *proposal.excess), is_bold, "%.3f" % rules.longest(proposal.reach).shorter)
         regularization = regularization.rebalanced(proposal.excess).relaxed()
         step, inputs = proposal.step, (iterate, proposal.direction)
         settings = regularization.settings(units, measures, weight_decay(step))

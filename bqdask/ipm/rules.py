@@ -7,42 +7,38 @@ their partners have grown, so the factorization knows them for active.
 
 from __future__ import annotations
 
-import os
 from typing import NamedTuple
 
 from bqdask.ipm.state import Measures, Reach, Step
-
-
-def K(name, default):
-    return float(os.environ.get(name, default))
-
+from bqdask.ipm.termination import Errors
 
 NO_STEP = Step(0.0, 0.0)
 # A short step stays this much farther from the boundary, since it shows that the iterate is off centre.
 CAUTION = 0.1
 # A bold step's greatest length, and the share of itself at which it holds an s or a z.
-BOLD_STEP, FLOOR = K("TOP", 0.8), K("FL", 0.25)
+BOLD_STEP, FLOOR = 0.8, 0.25
 # It is at most this many times the way to the boundary, and its second-order error is at most the complementarity.
-OVERSHOOT = K("OV", 20.0)
+OVERSHOOT = 20.0
 # It needs little centering, so sigma is at most this.
-BOLD_SIGMA = K("SM", 0.3)
-# It is not taken while the residuals' share of the gap is more than this many times the complementarity...
-RESIDUAL_SHARE = K("GS", 3.0)
+BOLD_SIGMA = 0.3
+# It is not taken while the residuals' share of the gap is more than this many times the complementarity, nor
+# once the relative gap is under this: what is left of the way must remove the residuals.
+RESIDUAL_SHARE, LAST_BOLD_GAP = 3.0, 1e-6
 # Only after a step this long may a weight shrink, and by no more than this factor.
 LONG_STEP, WEIGHT_DECAY = 0.5, 0.1
 
 
 class Tuning(NamedTuple):
-    correctors: int = int(K("NC", 1))  # the most of Gondzio's in an iteration
-    short_step: float = K("SHORT", 0.2)  # a step under this asks for one
+    correctors: int = 1  # the most of Gondzio's in an iteration
+    short_step: float = 0.2  # a step under this asks for one
     closeness: float = 0.999  # the share of the way to the boundary that a long step goes
-    setbacks: int = int(K("SB", 3))  # bold steps are taken until this many have raised the complementarity
+    setbacks: int = 3  # bold steps are taken until this many have raised the complementarity
     headroom: float = 1.0  # how many times larger than any of the data the solution may be
 
 
-def allows_boldness(measures: Measures) -> bool:
-    gap = measures.primal_objective - measures.dual_objective
-    return abs(gap - measures.complementarity) <= RESIDUAL_SHARE * measures.complementarity
+def allows_boldness(measures: Measures, errors: Errors) -> bool:
+    residual_share = abs(measures.primal_objective - measures.dual_objective - measures.complementarity)
+    return errors.slackness > LAST_BOLD_GAP and residual_share <= RESIDUAL_SHARE * measures.complementarity
 
 
 def longest(reach: Reach, share: float = 1.0) -> Step:
@@ -52,7 +48,9 @@ def longest(reach: Reach, share: float = 1.0) -> Step:
 
 def step_to_take(measures: Measures, reach: Reach, tuning: Tuning, is_bold: bool) -> Step:
     primal, dual, *_ = longest(reach, tuning.closeness - CAUTION * (1 - longest(reach).shorter))
-    most = min(BOLD_STEP, (K("TH", 1) * measures.complementarity / reach.curvature) ** 0.5) if is_bold and reach.curvature else 0.0
+    if not (is_bold and reach.curvature):
+        return Step(primal, dual)
+    most = min(BOLD_STEP, (measures.complementarity / reach.curvature) ** 0.5)
     return Step(
         *(max(length, min(most, OVERSHOOT * length)) for length in (primal, dual)),
         s_floor=FLOOR * (primal < most),
@@ -69,8 +67,6 @@ def centering_target(measures: Measures, affine: Reach, is_bold: bool) -> float:
     primal, dual, *_ = longest(affine)
     change = primal * affine.z_ds + dual * affine.s_dz + primal * dual * affine.ds_dz
     sigma = min(max(1 + change / (measures.complementarity or 1.0), 0.0) ** 3, BOLD_SIGMA if is_bold else 1.0)
-    debt = abs(measures.primal_objective - measures.dual_objective - measures.complementarity)
-    sigma = max(sigma, min(K('EM', 1), K('ETA', 0) * debt / (measures.complementarity or 1.0))) if is_bold else sigma
     return sigma * measures.complementarity / (measures.weight or 1.0)
 
 

@@ -10,24 +10,25 @@ from typing import Any
 
 from bqdask.bq.tasks import Runner
 from bqdask.ipm.newton import Point
-from bqdask.ipm.rules import NO_STEP, K
+from bqdask.ipm.rules import NO_STEP
 from bqdask.ipm.state import Measures, Reach, Scale, Settings, Step
 from bqdask.ipm.sweeps import Advance, Blank, EliminateCosts, Project
 from bqdask.ipm.termination import Units
 
 # From a start that is large enough, the objectives never cross by much more than the complementarity.
-CROSSING = K("OUT", 3.0)
+CROSSING = 3.0
 # A smaller share of the objective, or a longer step, shows no such trouble.
-TELLING_GAP, JAMMED_STEP = K("OG", 0.1), K("JAM", 0.1)
+TELLING_GAP, JAMMED_STEP = 0.1, 0.1
 # Too large a start costs an iteration for each power of ten, and too small a one never ends. So the scale goes to the
 # largest bound or cost, unless that is this many times what has been seen. A gain under the second is not worth it.
-LARGEST_LEAP, LEAST_LEAP = K("LIFT", 1e6), 10.0
+LARGEST_LEAP, LEAST_LEAP = 1e6, 10.0
 
 
 def starting_step(runner: Runner, settings: Settings, scale: Scale) -> tuple[Step, tuple[Any, ...]]:
     """Mehrotra's, from a blank point of this scale."""
     ratio = scale.dual / scale.primal
-    settings = settings._replace(rho=settings.rho * ratio, delta=settings.delta / ratio, weight_decay=1.0)
+    delta = settings.delta / ratio
+    settings = settings._replace(rho=settings.rho * ratio, delta=delta, bound_delta=delta, weight_decay=1.0)
     _, blank, costs = runner.run(Blank(scale))
     measures, blank, factored = runner.run(Advance(NO_STEP, settings), blank)
     _, costs = runner.run(EliminateCosts(), factored, costs)

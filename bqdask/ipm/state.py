@@ -55,6 +55,7 @@ class Settings(NamedTuple):
 
     rho: float  # what x's diagonal gains, per unit of weight
     delta: float  # y's diagonal, per unit of inverse weight
+    bound_delta: float  # the same in the rows that act as bounds
     noise: float  # what each pivot gains, per unit of the terms in it
     objective: float  # the size that gaps are measured against
     weight_decay: float  # the most that a weight may shrink by in this step

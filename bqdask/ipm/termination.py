@@ -38,8 +38,8 @@ class Units(NamedTuple):
 
     scale: float
     constant: float
-    largest_bound: float = 1.0
-    largest_cost: float = 1.0
+    largest_bound: float  # scaled
+    largest_cost: float
 
     def objective(self, scaled: float) -> float:
         return self.scale * scaled + self.constant
@@ -69,8 +69,7 @@ class Watch:
     """Notices when the iterates have stopped getting anywhere, or, if `suspicious`, seem to follow a ray."""
 
     def __init__(self, tolerance: float, suspicious: bool, units: Units) -> None:
-        self._units = units
-        self._tolerance, self._suspicious = tolerance, suspicious
+        self._tolerance, self._suspicious, self._units = tolerance, suspicious, units
         self._records = [math.inf] * len(Errors._fields)
         self._least_complementarity = math.inf
         self._seen = self._idle = 0
@@ -95,5 +94,6 @@ class Watch:
 def _objectives_cross(measures: Measures, errors: Errors, units: Units) -> bool:
     primal, dual = measures.primal_objective, measures.dual_objective
     runaway = RUNAWAY_WHEN_FEASIBLE if min(errors.primal, errors.dual) < FEASIBLE else RUNAWAY
+    # A far bound or a huge penalty can explain as much as this.
     explained = measures.weight * (units.largest_bound if abs(primal) > abs(dual) else units.largest_cost)
     return dual - primal > max(runaway * (1 + min(abs(primal), abs(dual))), RUNAWAY_WHEN_FEASIBLE * explained)

@@ -122,7 +122,10 @@ def rearranged(given: FlatTree, parent: Ints, head: Ints, row_home: Ints, column
 
 def _breadth_first(parent: Ints) -> tuple[Ints, Ints]:
     """The nodes in that order, and where each stage starts."""
-    children, start = parent.argsort(kind="stable")[1:].tolist(), offsets(np.bincount(parent[1:], minlength=len(parent)))
+    children, start = (
+        parent.argsort(kind="stable")[1:].tolist(),
+        offsets(np.bincount(parent[1:], minlength=len(parent))),
+    )
     order, stage_start, ends = [0], [0], start.tolist()
     while stage_start[-1] < len(order):
         stage_start.append(len(order))

@@ -78,7 +78,9 @@ class Draft:
         others = f", like each of {len(nodes) - 1:,} others," if len(nodes) > 1 else ""
         cause = f"Node {self.arrangement.label(nodes[0])!r}{others} has a factor of at least {entries:,} entries."
         if len(nodes) > 1:
-            advice = "A cluster (scheduler=...) spreads them over several machines; a sample of the scenarios needs less"
+            advice = (
+                "A cluster (scheduler=...) spreads them over several machines; a sample of the scenarios needs less"
+            )
         else:
             advice = "Use a machine with more memory, or state the model in smaller nodes that share fewer columns"
         task = f"solving this tree of {given.scenarios:,} scenario{'s' * (given.scenarios > 1)}"
@@ -116,7 +118,10 @@ class Draft:
             port = locate(inherited, self.skeleton.columns(number), standard.position, standard.border, rows)
             for child in children:
                 parent_port = inherited.searchsorted(shapes[child].standard.border)
-                shapes[child], (start, members) = shapes[child]._replace(parent_port=parent_port), outlines[child].coupled
+                shapes[child], (start, members) = (
+                    shapes[child]._replace(parent_port=parent_port),
+                    outlines[child].coupled,
+                )
                 coupled.append(Cliques(start, port[parent_port][members - shapes[child].structure.rows]))
 
             pattern = standard.active, standard.row, standard.column, port, Cliques.join(coupled).simplified()

@@ -49,7 +49,10 @@ def merge_to_try(draft: Draft) -> Arrangement | None:
         return None
     merges = np.zeros(len(arrangement.tree.nodes), bool)
     merges[np.concatenate([groups[number].nodes for number in heavy])] = True
-    heads, homes = arrangement.origins[arrangement.origin_start[:-1]], (arrangement.rows.homes, arrangement.columns.homes)
+    heads, homes = (
+        arrangement.origins[arrangement.origin_start[:-1]],
+        (arrangement.rows.homes, arrangement.columns.homes),
+    )
     return _merged(arrangement.given, arrangement.tree.parent, heads, *homes, merges)
 
 

@@ -119,7 +119,10 @@ class Packer:
             routes=list(map(self._route, below)),
             has_dense_tail=bool(layout["supernodes"].any()),
         )
-        pair_at, weight_at = grid.place(layout["length"] - forms.records["signed"]), grid.place(forms.records["origins"])
+        pair_at, weight_at = (
+            grid.place(layout["length"] - forms.records["signed"]),
+            grid.place(forms.records["origins"]),
+        )
         return Part(forest, forms, pair_at, weight_at)
 
     def _patches(self, batches: list[Batch], starts: Ints, size: int) -> Floats:

@@ -8,6 +8,7 @@ from bqdask.arrays import Bools, Floats, Ints
 from bqdask.plan.groups import Group
 from bqdask.plan.presolve import Reduced
 from bqdask.plan.skeleton import Skeleton
+from bqdask.plan.varying import Varying
 
 PASSES = 10
 # A number under this share of its neighbours is a zero with rounding error, and says nothing about units.
@@ -19,8 +20,7 @@ ORDINARY = 4.0
 # A residual is measured against at least 1, scaled or not, whichever is less; but against at least this, unscaled.
 SMALLEST_UNIT = 1e-4
 # A limit that x = 0 meets, this many times the typical demand, stands for "no limit" and says nothing about units.
-import os
-FAR = float(os.environ.get('FAR', 1e6))
+FAR = 1e6
 
 
 class Scaling(NamedTuple):
@@ -63,13 +63,18 @@ def find_scaling(groups: list[Group], reductions: list[Reduced], skeleton: Skele
     row_log, column_log = row_log - primal, column_log + primal
     row_scale, column_scale = 2.0 ** row_log.round(), 2.0 ** column_log.round()
     objective = 2.0 ** round(_typical(costs, column_log))
-    ends = [
-        (np.concatenate([getattr(owner, name).magnitude() for owner in owners]) * scale)
-        for owners, names, scale in ((groups, ("row_lower", "row_upper"), row_scale), (reductions, ("lower", "upper"), 1 / column_scale))
-        for name in names
-    ]
-    largest = max(end[end < np.inf].max(initial=1.0) for end in ends)
-    return Scaling(row_scale, column_scale, objective, largest, (costs * column_scale / objective).max(initial=1.0))
+    largest_bound = max(
+        _largest_finite([end for group in groups for end in (group.row_lower, group.row_upper)], row_scale),
+        _largest_finite([end for reduced in reductions for end in (reduced.lower, reduced.upper)], 1 / column_scale),
+    )
+    largest_cost = float((costs * column_scale).max(initial=objective)) / objective
+    return Scaling(row_scale, column_scale, objective, largest_bound, largest_cost)
+
+
+def _largest_finite(ends: list[Varying], scale: Floats) -> float:
+    """Of lower and upper bounds in turn, scaled; but at least 1."""
+    sizes = np.array([np.concatenate([end.magnitude() for end in ends[side::2]]) for side in (0, 1)]) * scale
+    return float(sizes[sizes < np.inf].max(initial=1.0))
 
 
 def _magnitudes(

@@ -52,7 +52,8 @@ class Session:
         self.runners.append(runner)
         self.backend.callback(runner.close)
         constant = plan.arrangement.given.constant if phase == "optimize" else 0.0
-        return Problem(plan, runner, Units(plan.scaling.objective, constant, *plan.scaling[3:]), phase, checkpoints)
+        units = Units(plan.scaling.objective, constant, plan.scaling.largest_bound, plan.scaling.largest_cost)
+        return Problem(plan, runner, units, phase, checkpoints)
 
     def follow(self, problem: Problem, tuning: Tuning, tolerance: float, suspicious: bool = False) -> bool:
         """Run the method once, and return whether it met the tolerance. Raises Stop at a limit."""

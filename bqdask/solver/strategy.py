@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import NamedTuple
 
-import os
 import numpy as np
 
 from bqdask.ipm.auxiliary import elastic_problem, ray_problem
@@ -19,8 +18,8 @@ from bqdask.solver.session import Session
 
 # Extra correctors save about as much time as they take, unless factoring is more than this share of the work.
 FACTORING_DOMINATES = 0.7
-# Slower and more careful: first with less regularization, for large solutions; then with more, for singular systems.
-FALLBACKS = (Tuning(correctors=3, short_step=0.9, closeness=0.9, setbacks=0, headroom=1e8),)
+# For a second run, if the first has stalled and no certificate explains that.
+CAREFUL = Tuning(correctors=3, short_step=0.9, closeness=0.9, setbacks=0, headroom=1e8)
 # An error within this factor of the tolerance is nearly optimal.
 NEAR = 1e3
 # A certificate is checked more strictly than an optimum, so its LP is solved more accurately.
@@ -43,7 +42,7 @@ def decide(session: Session, problem: Problem, tolerance: float) -> Verdict:
     seems_solvable = problem.error <= NEAR * tolerance or all(_feasible_sides(session, problem, tolerance))
     if not seems_solvable and (verdict := _disprove(session, problem, tolerance)):
         return verdict
-    if any(session.follow(problem, tuning, tolerance) for tuning in FALLBACKS):
+    if session.follow(problem, CAREFUL, tolerance):
         return Verdict("optimal")
     if seems_solvable and (verdict := _disprove(session, problem, tolerance)):
         return verdict
@@ -51,7 +50,7 @@ def decide(session: Session, problem: Problem, tolerance: float) -> Verdict:
 
 
 def _first_tuning(problem: Problem) -> Tuning:
-    return Tuning(correctors=4, short_step=0.9) if 'NC' not in os.environ and problem.plan.factoring_share > FACTORING_DOMINATES else Tuning()
+    return Tuning(correctors=4, short_step=0.9) if problem.plan.factoring_share > FACTORING_DOMINATES else Tuning()
 
 
 def _feasible_sides(session: Session, problem: Problem, tolerance: float) -> tuple[bool, bool]:
@@ -85,7 +84,9 @@ def _disprove(session: Session, problem: Problem, tolerance: float) -> Verdict |
 
 def _find_ray(session: Session, judge: Judge) -> Unboundedness | None:
     for penalty, tolerance in RAY_ATTEMPTS:
-        for direction, *_ in _solutions(session, ray_problem(judge.arrangement, judge.scaling, penalty), "ray", tolerance):
+        for direction, *_ in _solutions(
+            session, ray_problem(judge.arrangement, judge.scaling, penalty), "ray", tolerance
+        ):
             if ray := judge.unboundedness(direction):
                 return ray
     return None
@@ -99,7 +100,7 @@ def _solutions(
         plan = compile_as_arranged(arrangement, session.backend.partitions, session.backend.is_local)
     problem = session.open(plan, phase)
     try:
-        for tuning in (_first_tuning(problem), *FALLBACKS):
+        for tuning in (_first_tuning(problem), CAREFUL):
             session.follow(problem, tuning, tolerance)
             yield problem.gather()
             if problem.error <= AUXILIARY_TOLERANCE:

@@ -21,7 +21,7 @@ class _Tree(NamedTuple):
 
 def filled_columns(outline: Outline, step_of: Ints) -> Cliques:
     """(pivot,) the ascending rows of each sparse column but the bare, and below each supernode's last column."""
-    steps, pivots, graph = len(outline.pivot), outline.pivots, outline.graph
+    steps, pivots, graph = len(outline.pivot), outline.pivots, outline.order.graph
     sizes = outline.height * (outline.last == np.arange(pivots))
     sizes[: outline.bare] = 0
     columns = Cliques(offsets(sizes), np.empty(sizes.sum(), np.int64))

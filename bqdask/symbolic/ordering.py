@@ -40,6 +40,7 @@ class Order(NamedTuple):
     bare: Ints
     pivots: Ints  # the others
     height: Ints  # for each of `bare`, and then of `pivots`
+    bound_rows: Ints  # those that tie their column to a later one
     graph: Cliques  # that the bare columns leave
     remaining: Cliques  # that all pivots leave, on the border
 
@@ -97,7 +98,8 @@ def _order(structure: Structure, early: Bools, deferred: Bools, linked: Bools, l
                 order, height, remaining = eliminate(remaining, active, budget)
                 pivots.append(order)
                 heights.append(height)
-    return Order(np.flatnonzero(bare), np.concatenate(pivots), np.concatenate(heights), graph, remaining)
+    tied = np.flatnonzero(bound_rows & (np.bincount(row[edge], minlength=size) > 1))
+    return Order(np.flatnonzero(bare), np.concatenate(pivots), np.concatenate(heights), tied, graph, remaining)
 
 
 def _bounds(structure: Structure, early: Bools, singleton: Bools) -> tuple[Bools, Bools]:

@@ -41,7 +41,7 @@ class Outline(NamedTuple):
     height: Ints  # (pivots,) of its column, without any padding
     parent: Ints  # (pivots,) in the elimination tree; a root and a bare column have the number of steps
     last: Ints  # (pivots,) the last step of its supernode; a sparse column's own
-    graph: Cliques  # of the Order, by position
+    order: Order
     coupled: Cliques  # what the term couples in the border, by position
     estimate: Estimate
 
@@ -80,7 +80,7 @@ def outline(structure: Structure, order: Order, nodes: int) -> Outline:
     tail = pivots - int(np.count_nonzero(is_dense))
     coupled = Cliques.join([order.remaining, Cliques.of_all(border[:reached])]).simplified()
     estimate = _estimate(structure, height[:tail], bare, height[tail:], last[tail:] - tail, coupled, nodes)
-    return Outline(pivot, bare, tail, pivots, reached, height, parent, last, order.graph, coupled, estimate)
+    return Outline(pivot, bare, tail, pivots, reached, height, parent, last, order, coupled, estimate)
 
 
 def _estimate(

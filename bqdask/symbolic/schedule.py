@@ -77,6 +77,7 @@ def schedule(structure: Structure, outline: Outline, inbox: Ints) -> Schedule:
         "update_start": _narrow(update_start), "updates": updates,
         "supernodes": dense.eliminated, "supernode": np.array(dense.supernodes).T, "supernode_of": dense.supernode_of,
         "tail_steps": len(dense.supernode_of), "tail_rows": dense.rows, "place": _narrow(places),
+        "bound_rows": len(outline.order.bound_rows), "bound_row": outline.order.bound_rows,
         "sparse_size": tail + len(sparse.members), "factor_size": tail + len(sparse.members) + dense.size,
         "term_size": int(term_start[-1]), "dense_term_size": dense.term_size,
         "port_size": len(structure.port), "inbox_size": inbox.shape[1], "port": structure.port,

@@ -83,7 +83,7 @@ def test_a_checkpoint_outlives_a_change_of_presolve(presolved, tmp_path, monkeyp
     def solve(when, **options):
         with monkeypatch.context() as patch:
             if when != presolved:
-                patch.setattr("bqdask.plan.plan.presolve", unreduced)
+                patch.setattr("bqdask.plan.draft.presolve", unreduced)
             return bqdask.solve(workshop(), checkpoint=tmp_path, **options)
 
     solve("before", max_iter=3)

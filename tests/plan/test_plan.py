@@ -1,3 +1,5 @@
+from unittest.mock import patch
+
 import networkx as nx
 import numpy as np
 import pytest
@@ -6,7 +8,6 @@ from scipy import sparse
 import bqdask
 from bqdask import NodeLP, memory
 from bqdask.model.tree import flatten
-from bqdask.plan.groups import find_groups
 from bqdask.plan.partition import FAN_IN, cut
 from bqdask.plan.plan import compile_plan
 from tests.conditions import result_faults
@@ -14,8 +15,7 @@ from tests.highs import solve_with_highs
 
 
 def plan_of(tree, partitions=2):
-    flat = flatten(tree)
-    return compile_plan(flat, find_groups(flat), lambda work: partitions)
+    return compile_plan(flatten(tree), lambda work: partitions)
 
 
 def fan(root, leaves):
@@ -70,25 +70,35 @@ def test_siblings_with_dense_tails_sum_their_terms_for_the_right_parent(partitio
 
 
 @pytest.mark.parametrize(("siblings", "partitions"), [(2, 1), (19, 1), (19, 4)])
-def test_a_sparsely_linked_border_is_a_staircase_below_the_tail(siblings, partitions, monkeypatch):
-    monkeypatch.setattr("bqdask.plan.symbolic.WIDE_PANEL_COST", 100.0)  # lanes would win at this size
+def test_a_tail_of_several_supernodes_reaches_a_part_of_a_wide_border(siblings, partitions):
     rng, plants = np.random.default_rng(4), 400
-    leaf = covering_lp(rng, 120, 150, plants, density=0.1)
+    leaf = covering_lp(rng, 300, 350, plants, density=0.05)
     links = np.zeros((leaf.rows, plants))
     links[rng.integers(leaf.rows, size=plants - 30), np.arange(30, plants)] = 1.0
-    leaves = [leaf.replace(T=links, row_lower=leaf.row_lower * rng.uniform(1, 3)) for _ in range(siblings)]
+    apart = sparse.eye_array(30, plants)  # rows that only the sparse columns reach
+    leaf = NodeLP(
+        np.r_[leaf.c, np.ones(30)],
+        sparse.block_diag([leaf.A, sparse.eye_array(30)]),
+        T=sparse.vstack([links, apart]),
+        row_lower=np.r_[leaf.row_lower, np.ones(30)],
+    )
+    leaves = [leaf.replace(row_lower=leaf.row_lower * rng.uniform(1, 3)) for _ in range(siblings)]
     tree = fan(NodeLP(rng.uniform(0.01, 0.2, plants)), leaves)
-    layout = plan_of(tree).programs[-1].layout
-    reach = layout.height[layout.tail : layout.pivots] - np.arange(layout.pivots - layout.tail)[::-1]
-    assert reach[0] < reach[-1] / 2
+    with patch("bqdask.plan.plan.merge_to_try", return_value=None):
+        layout = plan_of(tree, partitions).programs[-1].layout
+        assert layout.supernodes > 2
+        assert layout.pivots < layout.tail + layout.tail_steps < layout.steps
+        assert_solves(tree, partitions=partitions)
+
+
+@pytest.mark.parametrize(("partitions", "width"), [(2, 8), (4, 4), (16, 1)])
+def test_nodes_share_as_many_lanes_as_a_partition_has_nodes_for_with_a_dense_tail_in_each(partitions, width):
+    leaf = covering_lp(np.random.default_rng(5), 200, 300, 5, density=0.1)
+    tree = fan(NodeLP([0.1] * 5), [leaf.replace(row_lower=leaf.row_lower * (1 + number / 9)) for number in range(16)])
+    plan = plan_of(tree, partitions)
+    assert plan.programs[-1].layout.supernodes
+    assert [batch.width for batch in plan.batches[0]] == [width]
     assert_solves(tree, partitions=partitions)
-
-
-def test_nodes_share_lanes_if_enough_are_in_a_partition_and_get_dense_tails_if_not():
-    tree = fan(NodeLP([0.1] * 5), [covering_lp(np.random.default_rng(5), 120, 200, 5, density=0.1)] * 16)
-    together, apart = (plan_of(tree, partitions).programs[-1].layout for partitions in (2, 16))
-    assert together.tail == together.pivots
-    assert apart.tail < apart.pivots
 
 
 def test_a_dense_column_does_not_fill_the_factor():

@@ -12,7 +12,6 @@ from dask.sizeof import sizeof
 
 import bqdask
 from bqdask.model.tree import flatten
-from bqdask.plan.groups import find_groups
 from bqdask.plan.partition import FAN_IN
 from bqdask.plan.plan import compile_plan
 from bqdask.runtime.backend import UNKNOWN_THREADS, Backend
@@ -121,7 +120,7 @@ def test_an_ungathered_solution_is_fetched_on_demand_until_it_is_closed(client):
 
 def test_dask_knows_the_size_of_a_part():
     tree = flatten(production((30, 30)))
-    part = compile_plan(tree, find_groups(tree), lambda work: 1).parts[0]
+    part = compile_plan(tree, lambda work: 1).parts[0]
     import bqdask.runtime.sizes  # noqa: F401
 
     assert sizeof(part) > part.forest.patches.nbytes + part.forest.blocks.nbytes > 20_000

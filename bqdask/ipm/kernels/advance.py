@@ -125,6 +125,9 @@ def _linearize(block: Block, nodes: Nodes, settings: Settings, size: Lanes, diag
     layout, form, v, z, weight, origin = block.layout, nodes.form, nodes.v, nodes.z, nodes.weight, nodes.origin
     for i in range(layout.rows):
         diagonal[i] = settings.delta / (weight[origin[i]] + abs(v[i]))
+    bound_row, softening = block.indices + layout.bound_row, settings.bound_delta / settings.delta
+    for k in range(layout.bound_rows):
+        diagonal[bound_row[k]] *= softening
     for j in range(layout.rows, form.free):
         diagonal[j] = u[j] = 0.0
     for j in range(form.free, layout.size):

@@ -7,7 +7,16 @@ from bqdask.bq.forest import Frame
 from bqdask.bq.lanes import Lanes, lanes_at, maximum, minimum
 from bqdask.bq.ldl import eliminate_block, substitute_block
 from bqdask.bq.pointers import Address
-from bqdask.ipm.kernels.nodes import Checks, Forms, Nodes, check_direction, complete_direction, find_residuals, fold_pairs, open_nodes
+from bqdask.ipm.kernels.nodes import (
+    Checks,
+    Forms,
+    Nodes,
+    check_direction,
+    complete_direction,
+    find_residuals,
+    fold_pairs,
+    open_nodes,
+)
 from bqdask.ipm.state import Direction, Iterate, Step
 from bqdask.jit import inlined, kernel
 
@@ -175,7 +184,9 @@ def amend(
 
 
 @kernel
-def check(frame: Frame, lanes: tuple[int, ...], forms: Forms, iterate: Iterate, direction: Direction, checks: Checks) -> None:
+def check(
+    frame: Frame, lanes: tuple[int, ...], forms: Forms, iterate: Iterate, direction: Direction, checks: Checks
+) -> None:
     """For the nodes that must wait for their children's share of the residual."""
     for turn in range(frame.turns):
         block = open_block(frame, lanes, turn)
