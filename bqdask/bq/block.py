@@ -18,6 +18,7 @@ class Block(NamedTuple):
     at: Record  # BLOCK
     indices: Pointer
     links: Address
+    halt: Pointer
     data: Lanes  # (slot,)
     work: Lanes
 
@@ -38,7 +39,9 @@ def open_block(frame: Frame, lanes: tuple[int, ...], turn: int) -> Block:
                 data[slot] = template[slot]
         for k in range(layout.patch_size):
             data[slots[k]] = patch[k]
-    return Block(order[0], layout, at, indices, frame.links, data, lanes_at(frame.work, 0, lanes))
+    return Block(
+        order[0], layout, at, indices, frame.links, indices_at(frame.halt, 0), data, lanes_at(frame.work, 0, lanes)
+    )
 
 
 @routine

@@ -69,7 +69,7 @@ def factor_tails(block: Block, factor: Lanes, noise: float, inboxes: Address, sc
         link = record_at(block.links, number, LINK)
         _clear(term, link.opens * layout.dense_term_size)
         for lane in range(link.first_lane, link.last_lane):
-            factor_tail(_tail(block, factor, lane), noise, term, term + layout.dense_term_size)
+            factor_tail(_tail(block, factor, lane), noise, block.halt, term, term + layout.dense_term_size)
         if link.closes:
             inbox, stride = doubles_at(inboxes, link.inbox), link.stride
             for k in range(layout.sparse_term_entries, layout.term_entries):

@@ -62,6 +62,7 @@ class Frame(NamedTuple):
     blocks: Address
     links: Address
     patches: Address
+    halt: Address
     data: Address
     work: Address
     order: Address  # of the blocks' numbers
@@ -82,6 +83,7 @@ class Forest:
     routes: list[Route]  # for each child forest
     has_dense_tail: bool
     buffers: Buffers = field(default_factory=Buffers)
+    halt: Ints = field(default_factory=lambda: np.zeros(1, np.int32))  # if set, a long factorization is left undone
 
     def launch(self, kernel: Any, *arguments: Any, downward: bool = False, inner_only: bool = False) -> None:
         """Run a kernel over the blocks. It gets the address of each array among the arguments."""
@@ -90,7 +92,8 @@ class Forest:
             return
         scratch = self.buffers.take(self.sizes.data + self.sizes.work)
         data, order = scratch.ctypes.data, self.order.ctypes.data
-        memory = [*_addresses((*self.layouts, self.blocks, self.links, self.patches)), data, data + 8 * self.sizes.data]
+        held = _addresses((*self.layouts, self.blocks, self.links, self.patches, self.halt))
+        memory = [*held, data, data + 8 * self.sizes.data]
         passed = _addresses(arguments)
         with single_threaded_blas(self.has_dense_tail):
             for run in reversed(runs) if downward else runs:

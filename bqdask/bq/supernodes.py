@@ -30,9 +30,11 @@ class Tail(NamedTuple):
 
 
 @routine
-def factor_tail(tail: Tail, noise: float, term: Pointer, scratch: Pointer) -> None:
+def factor_tail(tail: Tail, noise: float, halt: Pointer, term: Pointer, scratch: Pointer) -> None:
     """On entry, the slots of the reciprocals hold the size of what has been summed into each pivot."""
     for number in range(tail.supernodes):
+        if halt[0]:
+            return
         source = tail.supernode[number]
         _factor_supernode(tail, source, noise, scratch)
         rows, first = tail.tail_rows + source.row_at, source.width

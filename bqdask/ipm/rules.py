@@ -51,11 +51,8 @@ def step_to_take(measures: Measures, reach: Reach, tuning: Tuning, is_bold: bool
     if not (is_bold and reach.curvature):
         return Step(primal, dual)
     most = min(BOLD_STEP, (measures.complementarity / reach.curvature) ** 0.5)
-    return Step(
-        *(max(length, min(most, OVERSHOOT * length)) for length in (primal, dual)),
-        s_floor=FLOOR * (primal < most),
-        z_floor=FLOOR * (dual < most),
-    )
+    far_primal, far_dual = (max(length, min(most, OVERSHOOT * length)) for length in (primal, dual))
+    return Step(far_primal, far_dual, s_floor=FLOOR * (primal < most), z_floor=FLOOR * (dual < most))
 
 
 def weight_decay(step: Step) -> float:

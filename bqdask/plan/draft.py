@@ -74,7 +74,7 @@ class Draft:
         given, too_large = self.arrangement.given, self._too_large()
         number = int(np.argmax(self._memory)) if too_large is None else too_large
         nodes, estimate = self.arrangement.groups[number].nodes, self.outlines[number].estimate
-        entries = estimate.sparse_entries + estimate.dense_entries + estimate.term_entries
+        entries = int(self.outlines[number].height.sum()) + estimate.term_entries
         others = f", like each of {len(nodes) - 1:,} others," if len(nodes) > 1 else ""
         cause = f"Node {self.arrangement.label(nodes[0])!r}{others} has a factor of at least {entries:,} entries."
         if len(nodes) > 1:
@@ -142,7 +142,7 @@ class Draft:
             estimate, nodes = found.estimate, len(group.nodes)
             lists = LISTED_ENTRY * (estimate.sparse_entries + len(shape.structure.row)) * (id(found) not in scheduled)
             scheduled.add(id(found))
-            lanes = -(-nodes // best_width(nodes)) * best_width(nodes)
+            lanes = nodes + -nodes % best_width(nodes, shape.standard.size)
             sparse = 8 * estimate.sparse_entries + POSITION * (shape.standard.size + shape.standard.form.bounds)
             held = lanes * sparse + nodes * 8 * estimate.dense_entries
             memory.append(lists + TERM_ENTRY * estimate.term_entries + held * self.is_local)

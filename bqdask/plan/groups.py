@@ -13,7 +13,7 @@ import numpy as np
 
 from bqdask.arrays import Floats, Ints, classes, distinct, ranges
 from bqdask.model.matrix import Matrix
-from bqdask.model.node import NodeLP
+from bqdask.model.node import VECTORS, NodeLP
 from bqdask.model.tree import FlatTree
 from bqdask.model.validation import INFINITE_BOUND
 from bqdask.patience import pause
@@ -130,11 +130,10 @@ def _merge(nodes: Ints, variant: Ints, parent: int, lps: list[NodeLP], by_lag: d
     used = np.flatnonzero(entries.magnitude())
     if len(used) < len(row):
         lag, row, column, entries = lag[used], row[used], column[used], entries.take(used)
-    c, *bounds = (
-        Varying.stack(list(map(attrgetter(name), lps))) for name in ("c", "lower", "upper", "row_lower", "row_upper")
-    )
+    c, *bounds = (Varying.stack(list(map(attrgetter(name), lps))) for name in VECTORS)
+    lower, upper, row_lower, row_upper = map(_with_infinities, bounds)
     origins = 1, np.zeros(lps[0].rows, np.int64), np.zeros(lps[0].columns, np.int64)
-    return Group(nodes, variant, parent, lag, row, column, entries, c, *map(_with_infinities, bounds), *origins)
+    return Group(nodes, variant, parent, lag, row, column, entries, c, lower, upper, row_lower, row_upper, *origins)
 
 
 def _union(matrices: list[Matrix]) -> tuple[Ints, Ints, Varying]:

@@ -65,7 +65,8 @@ class Packer:
         batches = []
         for alike in classes(self.group_of[nodes]):
             group = int(self.group_of[nodes[alike[0]]])
-            batches.append(Batch(group, self.member[nodes[alike]], best_width(len(alike)), 0))
+            width = best_width(len(alike), self.programs[group].layout.size)
+            batches.append(Batch(group, self.member[nodes[alike]], width, 0))
         # Those that hear from no child can go first, in two runs.
         batches.sort(key=lambda batch: (1, -batch.group) if self.port_size[batch.group] else (0, batch.width))
         starts = offsets([batch.blocks for batch in batches]).tolist()

@@ -43,7 +43,8 @@ class Plan:
     parts: list[Part]  # children before parents
     children: list[list[int]]  # (part,)
     batches: list[list[Batch]]  # (part,)
-    factoring_share: float  # of an iteration's work, as the symbolic analysis expects
+    factoring: float  # the work of an iteration, in the units of `symbolic.costs`: to factor,
+    work: float  # and in all
 
     @property
     def groups(self) -> list[Group]:
@@ -87,9 +88,9 @@ def _finished(draft: Draft, partitions: Partitions) -> Plan:
     pieces = cut(arrangement.tree, draft.work, count)
     parts, batches = Packer(arrangement, programs, pieces, _weights(arrangement.given)).pack_all()
     nodes = [len(group.nodes) for group in arrangement.groups]
-    share = float(np.dot(nodes, [outline.estimate.arithmetic for outline in draft.outlines]) / draft.work.sum())
+    factoring = float(np.dot(nodes, [outline.estimate.arithmetic for outline in draft.outlines]))
     scaled = draft.reductions, draft.skeleton, draft.scaling
-    return Plan(arrangement, *scaled, programs, parts, pieces.children, batches, share)
+    return Plan(arrangement, *scaled, programs, parts, pieces.children, batches, factoring, float(draft.work.sum()))
 
 
 def _weights(tree: FlatTree) -> Floats:

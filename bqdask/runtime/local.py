@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from itertools import count
 from typing import Any
 
@@ -13,8 +13,12 @@ from dask.task_spec import DataNode
 
 from bqdask.bq.tasks import Span, Sweep
 from bqdask.bq.threads import single_threaded_blas
+from bqdask.patience import pause
 from bqdask.plan.plan import Plan
 from bqdask.runtime.graph import SweepGraph, sweep_graph
+
+# About a second's work. Then the caller's thread stays free for Ctrl-C and limits, and looks this often.
+SLOW_FACTORING, LOOK_SECONDS = 1e9, 0.1
 
 
 class LocalRunner:
@@ -23,6 +27,7 @@ class LocalRunner:
         self._children, self._parts = plan.children, plan.parts
         self._labels = map(str, count())
         self._uses_blas = any(part.forest.has_dense_tail for part in plan.parts)
+        self._is_slow = plan.factoring > SLOW_FACTORING
         parallel = threads > 1 and len(plan.parts) > 2
         self._pool = ThreadPoolExecutor(threads, "bqdask") if parallel else None
 
@@ -30,7 +35,7 @@ class LocalRunner:
         parts, *held = ([DataNode(None, value) for value in values] for values in (self._parts, *inputs))
         graph = sweep_graph(sweep, next(self._labels), self._children, parts, held)
         with single_threaded_blas(self._uses_blas):  # once, and not in each task
-            sent, *results = self._compute(graph)
+            sent, *results = self._watch(graph) if self._is_slow else self._compute(graph)
         self.spans += sent.spans
         return sent.content.totals, *map(list, results)
 
@@ -45,6 +50,23 @@ class LocalRunner:
             self._pool.shutdown(cancel_futures=True)
         for part in self._parts:
             part.forest.buffers.clear()
+
+    def _watch(self, graph: SweepGraph) -> Any:
+        with ThreadPoolExecutor(1, "bqdask-sweep") as thread:
+            sweep = thread.submit(self._compute, graph)
+            try:
+                while not wait([sweep], LOOK_SECONDS).done:
+                    pause()
+            except BaseException:
+                self._halt(True)
+                wait([sweep])
+                self._halt(False)
+                raise
+        return sweep.result()
+
+    def _halt(self, halted: bool) -> None:
+        for part in self._parts:
+            part.forest.halt[0] = halted
 
     def _compute(self, graph: SweepGraph) -> Any:
         wanted = [graph.totals, *graph.results]

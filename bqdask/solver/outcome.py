@@ -16,7 +16,7 @@ from bqdask.runtime.faults import Impatient, Lost, Remote, despite_losses
 from bqdask.solver.problem import Problem, Vectors, vector_starts
 from bqdask.solver.remote_values import RemoteSolution, RemoteValues
 from bqdask.solver.safeguard import fall_back, protect_best
-from bqdask.solver.session import Session, Stop
+from bqdask.solver.session import Abandoned, Session, Stop
 from bqdask.solver.strategy import Verdict, decide
 
 
@@ -46,13 +46,16 @@ def without_point(tree: FlatTree, status: Status, iterations: int) -> Result:
 def _verdict(session: Session, problem: Problem, tolerance: float) -> Verdict:
     try:
         return decide(session, problem, tolerance)
+    except Abandoned as stop:
+        status = stop.status
     except Stop as stop:
         return Verdict(stop.status)
     except KeyboardInterrupt:
         session.interruption.set()
+        status = "interrupted"
     if problem.checkpoints and problem.best:
         problem.checkpoints.save(problem.plan, problem.runner, problem.best, session.iterations)
-    return Verdict("interrupted")
+    return Verdict(status)
 
 
 def _result(session: Session, problem: Problem, verdict: Verdict, gather: bool) -> Result:

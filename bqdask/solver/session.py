@@ -24,8 +24,8 @@ from bqdask.solver.safeguard import Safeguard, protect_best
 
 # A run that takes longer than this is better started again in another way.
 LONGEST_RUN = 300
-# A tree that compiles within this many seconds gets a starting point, whatever the limit.
-QUICK_COMPILATION = 0.5
+# Work that takes no more seconds than this is finished, whatever the limit, so that a small tree gets a point.
+GRACE = 0.5
 
 
 class Stop(Exception):
@@ -33,6 +33,10 @@ class Stop(Exception):
 
     def __init__(self, status: Status) -> None:
         self.status = status
+
+
+class Abandoned(Stop):
+    """It was reached in the middle of some work."""
 
 
 @dataclass
@@ -60,17 +64,18 @@ class Session:
         guard = Safeguard(problem)
         while True:
             try:
-                return self._iterate(problem, tuning, tolerance, suspicious, guard)
+                with self.stoppable():
+                    return self._iterate(problem, tuning, tolerance, suspicious, guard)
             except Lost:
                 guard.note_loss()
 
-    def compiling(self) -> AbstractContextManager[None]:
-        """Within the block, a plan's compilation raises Stop at a limit."""
-        earliest = time.time() + QUICK_COMPILATION
+    def stoppable(self) -> AbstractContextManager[None]:
+        """Within the block, compiling a plan or a long factorization raises Abandoned at a limit."""
+        earliest = time.time() + GRACE
 
         def check() -> None:
             if time.time() > earliest and (status := self.urgency()):
-                raise Stop(status)
+                raise Abandoned(status)
 
         return stoppable(check)
 

@@ -46,7 +46,8 @@ def solve(
 
     The status is `optimal` once the residuals and the gap are at most `tol`. After `max_iter` iterations or
     `time_limit` seconds, or on Ctrl-C, the result holds the best iterate so far, or NaN if the tree was still
-    compiling. `callback` gets each Iteration. With `gather=False`, a solution stays on your own cluster until it is read, or the result closed.
+    compiling. `callback` gets each Iteration. With `gather=False`, a solution stays on your own cluster until
+    it is read, or the result closed.
 
     `checkpoint` names a folder in which the iterate is saved, and from which a later call resumes. SIGTERM
     then takes effect only after a save.
@@ -87,7 +88,7 @@ def solve(
         connected, last = time.time(), math.inf if max_iter is None else first + max_iter
         session = Session(backend, last, deadline, callback, interruption, iterations=first)
         try:
-            with session.compiling():
+            with session.stoppable():
                 plan = compile_plan(flat, backend.partitions, backend.is_local)
         except (Stop, KeyboardInterrupt) as stop:
             status = stop.status if isinstance(stop, Stop) else "interrupted"

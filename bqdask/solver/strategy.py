@@ -50,7 +50,8 @@ def decide(session: Session, problem: Problem, tolerance: float) -> Verdict:
 
 
 def _first_tuning(problem: Problem) -> Tuning:
-    return Tuning(correctors=4, short_step=0.9) if problem.plan.factoring_share > FACTORING_DOMINATES else Tuning()
+    plan = problem.plan
+    return Tuning(correctors=2, short_step=0.9) if plan.factoring > FACTORING_DOMINATES * plan.work else Tuning()
 
 
 def _feasible_sides(session: Session, problem: Problem, tolerance: float) -> tuple[bool, bool]:
@@ -96,7 +97,7 @@ def _solutions(
     session: Session, arrangement: Arrangement, phase: str, tolerance: float = AUXILIARY_TOLERANCE
 ) -> Iterator[Vectors]:
     """Ever better solutions of an auxiliary problem, until one is accurate."""
-    with session.compiling():
+    with session.stoppable():
         plan = compile_as_arranged(arrangement, session.backend.partitions, session.backend.is_local)
     problem = session.open(plan, phase)
     try:

@@ -5,6 +5,8 @@ from bqdask.jit import inlined
 
 # Of sparse work on a block of each width, over that on one lane.
 BLOCK_COST = dict(zip(WIDTHS, (1.0, 1.3, 2.0), strict=True))
+# Each width has its own kernels to compile. Fewer nodes do not justify any lanes, nor smaller ones a third width.
+FEWEST_FOR_LANES, LARGE_NODE = 3, 500
 SPARSE_MULTIPLY_ADD = 0.6
 SPARSE_ENTRY = 8.0  # storing it and sweeping over it
 DENSE_MULTIPLY_ADD = 0.06
@@ -14,14 +16,15 @@ DENSE_COLUMN, SUPERNODE = 150.0, 2000.0  # calls and loops, whatever their lengt
 TERM_ENTRY = 4.0  # on its way into the parent's matrix
 
 
-def best_width(nodes: int) -> int:
-    """For this many nodes of one group. One or two do not justify compiling the wider kernels."""
-    return 1 if nodes < 3 else min(WIDTHS[1:], key=lambda width: -(-nodes // width) * BLOCK_COST[width])
+def best_width(nodes: int, size: int) -> int:
+    """For this many nodes of one group, each with this many positions."""
+    widths = WIDTHS[1:] if size >= LARGE_NODE else WIDTHS[-1:]
+    return 1 if nodes < FEWEST_FOR_LANES else min(widths, key=lambda width: -(-nodes // width) * BLOCK_COST[width])
 
 
-def lane_share(nodes: int) -> float:
+def lane_share(nodes: int, size: int) -> float:
     """Each one's cost of sparse work, over what it would be alone."""
-    width = best_width(nodes)
+    width = best_width(nodes, size)
     return -(-nodes // width) * BLOCK_COST[width] / nodes
 
 

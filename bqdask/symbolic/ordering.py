@@ -57,11 +57,12 @@ def best_order(structure: Structure, budget: Budget) -> Order:
     linked, none = np.zeros((2, size), bool)
     linked[structure.port] = own[structure.port]
 
+    long = length >= max(SHORTEST_LONG_COLUMN, 5 * length.sum() / max(own.sum(), 1))
+
     def attempt(deferred: Bools, most: float = np.inf) -> Order:
         within = budget._replace(multiply_adds=min(budget.multiply_adds, most))
-        return _order(structure, own & ~deferred, deferred, linked, length, within)
+        return _order(structure, own & ~deferred, deferred, long, linked, length, within)
 
-    long = length >= max(SHORTEST_LONG_COLUMN, 5 * length.sum() / max(own.sum(), 1))
     best = attempt(long)
     if long.any():
         longest = length >= 4 * length[long].min()
@@ -78,10 +79,12 @@ def best_order(structure: Structure, budget: Budget) -> Order:
     return best
 
 
-def _order(structure: Structure, early: Bools, deferred: Bools, linked: Bools, length: Ints, budget: Budget) -> Order:
+def _order(
+    structure: Structure, early: Bools, deferred: Bools, long: Bools, linked: Bools, length: Ints, budget: Budget
+) -> Order:
     """The bare columns; the rows that act as bounds; the other early columns; the other rows; the deferred columns."""
     row, column, size = structure.row, structure.column, len(early)
-    bound_rows, bounded = _bounds(structure, early, early & ~linked & (length == 1))
+    bound_rows, bounded = _bounds(structure, early, long, early & ~linked & (length == 1))
     bare = early & ~linked & ~bounded
     # A bare column joins its rows in a clique. Every other entry is an edge.
     in_bare = bare[column]
@@ -89,7 +92,8 @@ def _order(structure: Structure, early: Bools, deferred: Bools, linked: Bools, l
     joined = Cliques.grouped(column[in_bare], row[in_bare], size).select(bare & (length > 1))
     remaining = graph = Cliques.join([joined, Cliques.of_pairs(row[edge], column[edge]), structure.coupled])
 
-    pivots, heights = [np.zeros(0, np.int64)], [length[bare]]
+    pivots: list[Ints] = [np.zeros(0, np.int64)]
+    heights = [length[bare]]
     for waiting in bound_rows, early & ~bare, (np.arange(size) < structure.rows) & ~bound_rows, deferred:
         dense = waiting & (np.bincount(remaining.members, minlength=size) > DENSE * max(size, 100) ** 0.5)
         for active in waiting & ~dense, dense:
@@ -102,15 +106,20 @@ def _order(structure: Structure, early: Bools, deferred: Bools, linked: Bools, l
     return Order(np.flatnonzero(bare), np.concatenate(pivots), np.concatenate(heights), tied, graph, remaining)
 
 
-def _bounds(structure: Structure, early: Bools, singleton: Bools) -> tuple[Bools, Bools]:
-    """(position,) the rows that have a slack and just one other early column; and those columns.
+def _bounds(structure: Structure, early: Bools, long: Bools, singleton: Bools) -> tuple[Bools, Bools]:
+    """(position,) the rows that bound one column: beside a slack, they have no early one but maybe a long one.
+    Also their columns but the slacks.
 
-    Such a row, like `flow <= capacity`, is a bound. Taken first, it adds to its column's diagonal. Taken after the
-    column, it would subtract from A D A' the very large term that a free column has just put there.
+    Taken first, a row like `flow <= capacity` adds to its column's diagonal. Taken after the column, it would
+    subtract from A D A' the very large term that a free column has just put there.
     """
     row, column, size = structure.row, structure.column, len(early)
-    is_slack, is_other = singleton[column] & (column >= structure.signed), (early & ~singleton)[column]
-    slacks, others = (np.bincount(row[kind], minlength=size) for kind in (is_slack, is_other))
-    rows, columns = (slacks > 0) & (others == 1), np.zeros(size, bool)
-    columns[column[is_other & rows[row]]] = True
+    kinds = (
+        singleton[column] & (column >= structure.signed),
+        (early & ~singleton & ~long)[column],
+        (early & long)[column],
+    )
+    slacks, short, longer = (np.bincount(row[kind], minlength=size) for kind in kinds)
+    rows, columns = (slacks > 0) & (short == 1) & (longer <= 1), np.zeros(size, bool)
+    columns[column[~singleton[column] & rows[row]]] = True
     return rows, columns

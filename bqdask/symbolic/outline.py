@@ -50,7 +50,7 @@ def outline(structure: Structure, order: Order, nodes: int) -> Outline:
     """`nodes` of this pattern are likely to be in one partition."""
     size, bare, count = len(structure.active), len(order.bare), len(order.pivots)
     border = structure.rows + np.flatnonzero(structure.active[structure.rows : structure.rows + structure.border])
-    rank, height, share = np.full(size, count), order.height[bare:], costs.lane_share(nodes)
+    rank, height, share = np.full(size, count), order.height[bare:], costs.lane_share(nodes, size)
     rank[order.pivots] = np.arange(count)
     first = order.graph.least(rank)
     parent, postorder, last, first_dense = np.full((4, count + 1), count)
@@ -87,7 +87,7 @@ def _estimate(
     structure: Structure, sparse: Ints, bare: int, dense: Ints, last: Ints, coupled: Cliques, nodes: int
 ) -> Estimate:
     """From the heights of the sparse and of the dense columns."""
-    share, along = costs.lane_share(nodes), last - np.arange(len(last))
+    share, along = costs.lane_share(nodes, len(structure.active)), last - np.arange(len(last))
     padded, below = dense[last] + along, dense[along == 0]
     sparse_entries = int(sparse[bare:].sum())
     dense_entries = int((padded + 1 + np.minimum(along, WIDEST // 2)).sum())

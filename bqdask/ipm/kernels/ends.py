@@ -14,7 +14,7 @@ from bqdask.jit import kernel
 def blank(
     frame: Frame, lanes: tuple[int, ...], forms: Forms, scale: Scale, iterate: Iterate, costs: Address, outbox: Address
 ) -> None:
-    """A centered point near zero, each slack with all the room that its bound or row leaves there; and `p c`, as a right-hand side."""
+    """A centered point near zero, with all the slack that bounds and rows leave there; and `p c`."""
     for turn in range(frame.turns):
         block = open_block(frame, lanes, turn)
         nodes, layout = open_nodes(block, forms, iterate), block.layout
