@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 from bqdask.bq.forest import Frame
-from bqdask.bq.lanes import Lanes, between, lanes_at, total, where
-from bqdask.bq.layout import BLOCK, LAYOUT, LINK, TERM_ENTRY
-from bqdask.bq.pointers import Address, Pointer, Record, doubles_at, indices_at, record_at, records
+from bqdask.bq.lanes import Lanes, between, lanes_at, scalars, total, where, width_of
+from bqdask.bq.layout import BLOCK, LAYOUT, LINK
+from bqdask.bq.pointers import Address, Pointer, Record, doubles_at, indices_at, record_at
 from bqdask.jit import routine
 
 # Scratch vectors for a kernel's own use, each of a node's length. The factorization has its own after them.
@@ -53,35 +53,45 @@ def add_from_children(block: Block, ports: Address, vector: Lanes) -> None:
 
 @routine
 def add_to_parents(block: Block, ports: Address, vector: Lanes) -> None:
-    target, border = block.indices + block.layout.parent_port, vector + block.layout.rows
+    layout = block.layout
     for number in range(block.at.first_link, block.at.last_link):
         link = record_at(block.links, number, LINK)
-        siblings, stride = between(link.first_lane, link.last_lane, vector), link.stride
-        port = doubles_at(ports, link.port)
-        for k in range(block.layout.border):
-            port[target[k] * stride] += total(siblings, border[k])
+        target = block.indices + (layout.parent_port + link.wiring * layout.border)
+        _send(link, vector + layout.rows, layout.border, doubles_at(ports, link.port), target)
 
 
 @routine
 def add_term_to_parents(block: Block, inboxes: Address, term: Lanes) -> None:
-    entries = records(block.indices + block.layout.term, TERM_ENTRY)
+    layout = block.layout
     for number in range(block.at.first_link, block.at.last_link):
         link = record_at(block.links, number, LINK)
-        siblings, stride = between(link.first_lane, link.last_lane, term), link.stride
-        inbox = doubles_at(inboxes, link.inbox)
-        for k in range(block.layout.sparse_term_entries):
-            inbox[entries[k].inbox * stride] += total(siblings, term[k])
+        target = block.indices + (layout.parent_inbox + link.wiring * layout.term_entries)
+        _send(link, term, layout.sparse_term_entries, doubles_at(inboxes, link.inbox), target)
+
+
+@routine
+def _send(link: Record, values: Lanes, count: int, sums: Pointer, target: Pointer) -> None:
+    stride = link.stride
+    if link.last_lane - link.first_lane == 1:
+        lane, width = scalars(values) + link.first_lane, width_of(values)
+        for k in range(count):
+            sums[target[k] * stride] += lane[k * width]
+    else:
+        siblings = between(link.first_lane, link.last_lane, values)
+        for k in range(count):
+            sums[target[k] * stride] += total(siblings, values[k])
 
 
 @routine
 def take_from_parents(block: Block, outbox: Address, vector: Lanes) -> None:
-    source, border = block.indices + block.layout.parent_port, vector + block.layout.rows
+    layout, border = block.layout, vector + block.layout.rows
     for number in range(block.at.first_link, block.at.last_link):
         link = record_at(block.links, number, LINK)
+        source = block.indices + (layout.parent_port + link.wiring * layout.border)
         # Later links overwrite their own lanes, and idle lanes follow the last node.
         onward, stride = between(link.first_lane, 1 << 20, vector), link.stride
         port = doubles_at(outbox, link.port)
-        for k in range(block.layout.border):
+        for k in range(layout.border):
             border[k] = where(onward, port[source[k] * stride], border[k])
 
 

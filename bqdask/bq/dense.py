@@ -3,7 +3,7 @@
 from bqdask.arrays import Ints
 from bqdask.bq.block import WORK_VECTORS, Block
 from bqdask.bq.lanes import Lanes, Vector, scalars, width_of
-from bqdask.bq.layout import LINK, STEP, SUPERNODE, TERM_ENTRY
+from bqdask.bq.layout import LINK, STEP, SUPERNODE
 from bqdask.bq.pointers import Address, Pointer, doubles_at, record_at, records
 from bqdask.bq.supernodes import WIDEST, Tail, eliminate_tail, factor_tail, substitute_tail
 from bqdask.jit import inlined, routine
@@ -64,7 +64,7 @@ def move_to_tails(block: Block, j: int, column: Lanes, pivot: Vector, size: Vect
 def factor_tails(block: Block, factor: Lanes, noise: float, inboxes: Address, scratch: Lanes) -> None:
     """The sum of the siblings' dense terms stays at the start of `scratch` from one block to the next."""
     layout, term = block.layout, scalars(scratch)
-    entries = records(block.indices + layout.term, TERM_ENTRY)
+    source = block.indices + (layout.dense_term_at - layout.sparse_term_entries)
     for number in range(block.at.first_link, block.at.last_link):
         link = record_at(block.links, number, LINK)
         _clear(term, link.opens * layout.dense_term_size)
@@ -72,8 +72,9 @@ def factor_tails(block: Block, factor: Lanes, noise: float, inboxes: Address, sc
             factor_tail(_tail(block, factor, lane), noise, block.halt, term, term + layout.dense_term_size)
         if link.closes:
             inbox, stride = doubles_at(inboxes, link.inbox), link.stride
+            target = block.indices + (layout.parent_inbox + link.wiring * layout.term_entries)
             for k in range(layout.sparse_term_entries, layout.term_entries):
-                inbox[entries[k].inbox * stride] += term[entries[k].source]
+                inbox[target[k] * stride] += term[source[k]]
 
 
 @routine

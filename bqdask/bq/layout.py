@@ -54,10 +54,11 @@ class Layout(NamedTuple):
     port_size: int
     inbox_size: int
     port: Ints  # (port,) positions
-    parent_port: Ints  # (border,) in the parent's port
+    parent_port: Ints  # (wiring, border) in the parent's port
     sparse_term_entries: int
     term_entries: int
-    term: Ints  # of TERM_ENTRY: the sparse term's, and then the dense one's
+    parent_inbox: Ints  # (wiring, entry) the sparse term's, and then the dense one's
+    dense_term_at: Ints  # (entry,) where the dense term has each of its own
 
     # The data: the matrix's entries, and then whatever else the caller keeps for each node
     template_size: int
@@ -86,12 +87,11 @@ UPDATE_KINDS = 3
 FOUR_BY_PANEL, BY_COLUMN, BY_PANEL = range(UPDATE_KINDS)
 # Consecutive steps, stored as a rectangle by columns. The first of its rows are those steps themselves.
 SUPERNODE = record_type(["first", "width", "height", "row_at", "value_at"], np.int32)
-TERM_ENTRY = record_type(["source", "inbox"], np.int32)
 # A block: its group, its nodes' count, its links, and where its lanes start in each kind of array.
 BLOCK = record_type(["group", "nodes", "first_link", "last_link", "patch", "vector", "factor", "port", "inbox"])
-# The lanes of a block that have the same parent, and that parent's lane in the arrays of ports and inboxes.
+# The lanes of a block that have the same parent and wiring, and that parent's lane in the arrays of ports and inboxes.
 # Siblings sum their dense terms before they send them: one link opens the sum, and one closes it.
-LINK = record_type(["first_lane", "last_lane", "port", "inbox", "stride", "opens", "closes"])
+LINK = record_type(["first_lane", "last_lane", "wiring", "port", "inbox", "stride", "opens", "closes"])
 
 
 class Table(NamedTuple):

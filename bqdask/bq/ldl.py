@@ -173,6 +173,9 @@ def substitute_block(block: Block, factors: Address, u: Lanes, outbox: Address) 
             prefetch(ahead + i)
             rest -= a[i] * u[below[i]]
         u[step.pivot] = rest * factor[j]
+    # A fixed column has no step, but may have heard from children whose wire leads to a live one elsewhere.
+    for j in range(layout.rows + layout.border, layout.rows + layout.size - layout.pivots if layout.port_size else 0):
+        u[j] = 0.0
     leave_for_children(block, outbox, u)
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from bqdask.arrays import Floats, Ints
+from bqdask.arrays import Floats, Ints, sorted_distinct
 from bqdask.checkpoint.file import State
 from bqdask.checkpoint.pairs import Side, sides_of
 from bqdask.ipm.state import Iterate
@@ -61,8 +61,7 @@ class StoredIterates(Sequence[Iterate]):
         standard, rows = plan.programs[group].standard, plan.reductions[group].rows
         signed, v = standard.form.signed, np.zeros((len(nodes), plan.programs[group].layout.length))
         z, products = np.zeros_like(v[:, signed:]), self._mu * self._weights(group, nodes)
-        row_scale = plan.scaling.row[plan.skeleton.rows(group)][rows]
-        v[:, : len(rows)] = state.y[plan.arrangement.rows.places(nodes, rows)] / (row_scale * objective)
+        v[:, : len(rows)] = self._y(group, nodes, rows)
         for side in sides:
             s = getattr(state, side.name).slack[side.places(plan, nodes)] / side.scale
             if not (s > 0).all():
@@ -70,7 +69,7 @@ class StoredIterates(Sequence[Iterate]):
                 s = np.where(s > 0, s, np.maximum(self._room(group, nodes, side) / side.scale, centered**0.5))
             v[:, side.position] = s
         v[:, standard.position] = self._x(group, nodes, np.arange(len(standard.position)))
-        v[:, len(rows) : len(rows) + len(standard.border)] = self._border(group, nodes)
+        v[:, len(rows) : len(rows) + standard.border.shape[1]] = self._border(group, nodes)
         for side in sides:
             dual = getattr(state, side.name).dual[side.places(plan, nodes)] * (side.scale / abs(objective))
             centered = products[:, standard.form.origin[side.position]]
@@ -92,22 +91,32 @@ class StoredIterates(Sequence[Iterate]):
         weights = self._weights(group, nodes)[:, plan.groups[group].column_origin[columns]]
         return np.where(is_outside, (self._mu * weights) ** 0.5, x)
 
+    def _y(self, group: int, nodes: Ints, rows: Ints) -> Floats:
+        """(node, row), scaled."""
+        plan = self._plan
+        scale = plan.scaling.row[plan.skeleton.rows(group)][rows] * plan.scaling.objective
+        return self._state.y[plan.arrangement.rows.places(nodes, rows)] / scale
+
     def _border(self, group: int, nodes: Ints) -> Floats:
-        plan, border = self._plan, self._plan.programs[group].standard.border
-        table = np.empty((len(nodes), len(border)))
+        plan, skeleton = self._plan, self._plan.skeleton
+        wirings = plan.groups[group].wiring.of_variants(self._variants(group, nodes))
+        border = plan.programs[group].standard.border[wirings]
+        table = np.empty(border.shape)
         while (group := plan.groups[group].parent) >= 0:
-            nodes, own = plan.arrangement.tree.parent[nodes], plan.skeleton.columns(group)
-            theirs = (own.start <= border) & (border < own.stop)
-            table[:, theirs] = self._x(group, nodes, border[theirs] - own.start)
+            nodes, theirs = plan.arrangement.tree.parent[nodes], skeleton.is_of(group, border[0])
+            ancestors, lines = sorted_distinct(nodes), sorted_distinct(border[:, theirs].ravel())
+            y = self._y(group, ancestors, ~lines[lines < 0] - skeleton.row_start[group])
+            x = self._x(group, ancestors, lines[lines >= 0] - skeleton.column_start[group])
+            table[:, theirs] = np.hstack([y, x])[ancestors.searchsorted(nodes)[:, None], lines.searchsorted(border[:, theirs])]
         return table
 
     def _room(self, number: int, nodes: Ints, side: Side) -> Floats:
         """(node, pair) from the stored x to each bound, in the user's units."""
         plan, group, variants = self._plan, self._plan.groups[number], self._variants(number, nodes)
         if side.is_of_rows:
-            columns, values = group.matrices(plan.arrangement.tree, group.nodes.searchsorted(nodes))
+            columns, values = plan.arrangement.matrices(group, group.nodes.searchsorted(nodes))
             activity = np.zeros((len(nodes), group.rows))
-            np.add.at(activity.T, group.row, (self._state.x[plan.arrangement.columns.given(columns)] * values).T)
+            np.add.at(activity.T, group.row, (self._state.x[columns] * values).T)
             value, bound = activity[:, side.line], getattr(group, side.name)
         else:
             value, bound = (

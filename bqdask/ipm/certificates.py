@@ -123,12 +123,7 @@ class Judge:
             stride = max(ENTRIES_AT_A_TIME // len(group.row), 1)
             for first in range(0, len(group.nodes), stride):
                 members = slice(first, first + stride)
-                columns, values = group.matrices(arrangement.tree, members)
-                yield (
-                    arrangement.rows.places(group.nodes[members], group.row),
-                    arrangement.columns.given(columns),
-                    values,
-                )
+                yield arrangement.rows.places(group.nodes[members], group.row), *arrangement.matrices(group, members)
 
 
 def _proves(margin: float, cancelled: float, stray: Floats, size: Floats, typical: Floats) -> bool:

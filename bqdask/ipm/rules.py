@@ -12,6 +12,9 @@ from typing import NamedTuple
 from bqdask.ipm.state import Measures, Reach, Step
 from bqdask.ipm.termination import Errors
 
+RS = RZ = SMIN = 0.0
+SK = 0.6
+SMAX = 1.0
 NO_STEP = Step(0.0, 0.0)
 # A short step stays this much farther from the boundary, since it shows that the iterate is off centre.
 CAUTION = 0.1
@@ -52,7 +55,7 @@ def step_to_take(measures: Measures, reach: Reach, tuning: Tuning, is_bold: bool
         return Step(primal, dual)
     most = min(BOLD_STEP, (measures.complementarity / reach.curvature) ** 0.5)
     far_primal, far_dual = (max(length, min(most, OVERSHOOT * length)) for length in (primal, dual))
-    return Step(far_primal, far_dual, s_floor=FLOOR * (primal < most), z_floor=FLOOR * (dual < most))
+    return Step(far_primal, far_dual, s_floor=FLOOR * (primal < most), z_floor=FLOOR * (dual < most), s_rebound=RS, z_rebound=RZ)
 
 
 def weight_decay(step: Step) -> float:
@@ -64,6 +67,9 @@ def centering_target(measures: Measures, affine: Reach, is_bold: bool) -> float:
     primal, dual, *_ = longest(affine)
     change = primal * affine.z_ds + dual * affine.s_dz + primal * dual * affine.ds_dz
     sigma = min(max(1 + change / (measures.complementarity or 1.0), 0.0) ** 3, BOLD_SIGMA if is_bold else 1.0)
+    if is_bold:
+        share = abs(measures.primal_objective - measures.dual_objective - measures.complementarity) / measures.complementarity
+        sigma = max(sigma, min(SMAX, SK * share), SMIN)
     return sigma * measures.complementarity / (measures.weight or 1.0)
 
 

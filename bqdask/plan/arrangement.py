@@ -20,6 +20,7 @@ from bqdask.model.node import NodeLP
 from bqdask.model.tree import FlatTree
 from bqdask.patience import pause
 from bqdask.plan.groups import Group, find_groups
+from bqdask.plan.wiring import rewired
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +66,7 @@ class Lines:
 @dataclass(frozen=True, eq=False)
 class Arrangement:
     given: FlatTree
-    tree: FlatTree  # the plan's; only its shape and its LPs count
+    tree: FlatTree  # the plan's; only its shape counts
     groups: list[Group]
     rows: Lines
     columns: Lines
@@ -75,6 +76,17 @@ class Arrangement:
     def origins_of(self, group: Group, members: Ints | slice) -> Ints:
         """(node, origin) the user's nodes."""
         return self.origins[self.origin_start[group.nodes[members], None] + np.arange(group.origins)]
+
+    def matrices(self, group: Group, members: Ints | slice) -> tuple[Ints, Floats]:
+        """(node, entry) the entries in some nodes' own rows: their columns among the user's, and their values."""
+        lineage, variants = [group.nodes[members]], group.variant[members]
+        for _ in range(group.lag.max(initial=0)):
+            lineage.append(self.tree.parent[lineage[-1]])
+        columns = self.columns.start[np.array(lineage).T][:, group.lag] + group.column
+        linking = np.flatnonzero(group.lag == 1)
+        wired, lines = rewired(group.column[linking], group.wiring.lines)
+        columns[:, linking[wired]] += (lines - lines[0])[group.wiring.of_variants(variants)]
+        return self.columns.given(columns), group.values.for_variants(variants).table()
 
     def label(self, node: int) -> object:
         """The user's node at the top of one of the plan's."""
@@ -94,7 +106,7 @@ def rearranged(given: FlatTree, parent: Ints, head: Ints, row_home: Ints, column
 
     `head` is the user's node at the top of each.
     """
-    order, stage_start = _breadth_first(parent)
+    order, stage_start = breadth_first(parent)
     number = np.append(order.argsort(), -1)
     parent, head, row_home, column_home = number[parent[order]], head[order], number[row_home], number[column_home]
     rows, columns = (
@@ -120,7 +132,7 @@ def rearranged(given: FlatTree, parent: Ints, head: Ints, row_home: Ints, column
     return Arrangement(given, tree, groups, rows, columns, origin_start, pairs % count)
 
 
-def _breadth_first(parent: Ints) -> tuple[Ints, Ints]:
+def breadth_first(parent: Ints) -> tuple[Ints, Ints]:
     """The nodes in that order, and where each stage starts."""
     children, start = (
         parent.argsort(kind="stable")[1:].tolist(),

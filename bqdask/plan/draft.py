@@ -13,7 +13,7 @@ from bqdask.errors import InputError
 from bqdask.memory import available_memory, check_memory
 from bqdask.patience import pause
 from bqdask.plan.arrangement import Arrangement
-from bqdask.plan.form import Columns, Standard, locate, standardize
+from bqdask.plan.form import Columns, Standard, standardize
 from bqdask.plan.presolve import Reduced, presolve, unreduced
 from bqdask.plan.scaling import Scaling, find_scaling
 from bqdask.plan.skeleton import Skeleton, skeleton_of
@@ -25,9 +25,9 @@ from bqdask.symbolic.outline import Outline, outline
 
 # The kernels' lists hold 32-bit offsets into one node's factor, and several for each sparse entry.
 MOST_DENSE_ENTRIES, MOST_LISTED_ENTRIES = 2**31, 2**31 // 8
-# In bytes, at the peak: the schedule for each sparse entry and for each entry of a term, and the method's vectors
-# for each of a node's positions.
-LISTED_ENTRY, TERM_ENTRY, POSITION = 80, 160, 96
+# In bytes, at the peak: the schedule for each sparse entry and for each entry of a term, in the first wiring and
+# in any other; and the method's vectors for each of a node's positions.
+LISTED_ENTRY, TERM_ENTRY, WIRED_TERM_ENTRY, POSITION = 80, 160, 48, 96
 
 
 class Shape(NamedTuple):
@@ -35,7 +35,7 @@ class Shape(NamedTuple):
 
     standard: Standard
     structure: Structure
-    parent_port: Ints  # (border,) in the parent's port
+    parent_port: Ints  # (wiring, border) in the parent's port
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +104,7 @@ class Draft:
 
     def _analyse(self, sharing: list[int]) -> tuple[list[Shape], list[Outline]]:
         """Children come first: their terms decide the parent's pattern."""
-        groups, kinds = self.arrangement.groups, Columns.of(self.reductions)
+        groups, kinds = self.arrangement.groups, Columns.of(self.reductions, self.skeleton)
         shapes: dict[int, Shape] = {}
         outlines: dict[int, Outline] = {}
         known: dict[tuple[Any, ...], Outline] = {}
@@ -112,25 +112,23 @@ class Draft:
         for number in reversed(range(len(groups))):
             pause()
             group, reduced, children = groups[number], self.reductions[number], waiting.pop(number, [])
-            inherited = sorted_distinct(np.concatenate([_NONE, *(shapes[child].standard.border for child in children)]))
+            inherited = sorted_distinct(np.concatenate([_NONE, *(shapes[child].standard.border.ravel() for child in children)]))
             standard = standardize(number, group, reduced, inherited, self.skeleton, kinds, self.scaling)
-            rows, coupled = len(reduced.rows), []
-            port = locate(inherited, self.skeleton.columns(number), standard.position, standard.border, rows)
+            coupled = []
             for child in children:
-                parent_port = inherited.searchsorted(shapes[child].standard.border)
-                shapes[child], (start, members) = (
-                    shapes[child]._replace(parent_port=parent_port),
-                    outlines[child].coupled,
-                )
-                coupled.append(Cliques(start, port[parent_port][members - shapes[child].structure.rows]))
+                shape = shapes[child] = shapes[child]._replace(parent_port=inherited.searchsorted(shapes[child].standard.border))
+                term = outlines[child].coupled
+                coupled.append(term.copies(standard.port[shape.parent_port][:, term.members - shape.structure.rows]))
 
-            pattern = standard.active, standard.row, standard.column, port, Cliques.join(coupled).simplified()
-            structure = Structure(rows, len(standard.border), standard.form.signed, *pattern)
+            cliques = Cliques.join(coupled).among(standard.active).simplified()
+            pattern = standard.active, standard.row, standard.column, standard.port, cliques
+            structure = Structure(len(reduced.rows), standard.border.shape[1], standard.form.signed, *pattern)
             if (key := structure.key()) not in self.orders:
                 self.orders[key] = best_order(structure, self.budget)
-            if (key, sharing[number]) not in known:
-                known[key, sharing[number]] = outline(structure, self.orders[key], sharing[number])
-            shapes[number], outlines[number] = Shape(standard, structure, _NONE), known[key, sharing[number]]
+            company = sharing[number], len(standard.border) > 1
+            if (key, company) not in known:
+                known[key, company] = outline(structure, self.orders[key], *company)
+            shapes[number], outlines[number] = Shape(standard, structure, _ROOT_PORT), known[key, company]
             waiting.setdefault(group.parent, []).append(number)
         return list(shapes.values())[::-1], list(outlines.values())[::-1]
 
@@ -145,7 +143,8 @@ class Draft:
             lanes = nodes + -nodes % best_width(nodes, shape.standard.size)
             sparse = 8 * estimate.sparse_entries + POSITION * (shape.standard.size + shape.standard.form.bounds)
             held = lanes * sparse + nodes * 8 * estimate.dense_entries
-            memory.append(lists + TERM_ENTRY * estimate.term_entries + held * self.is_local)
+            term = (TERM_ENTRY + WIRED_TERM_ENTRY * (len(shape.parent_port) - 1)) * estimate.term_entries
+            memory.append(lists + term + held * self.is_local)
         return memory
 
     def _too_large(self) -> int | None:
@@ -169,4 +168,4 @@ def draft_of(arrangement: Arrangement, is_local: bool, reduce: bool = True, mult
     return Draft(arrangement, reductions, skeleton, scaling, is_local, budget).for_partitions(2)
 
 
-_NONE = np.zeros(0, np.int64)
+_NONE, _ROOT_PORT = np.zeros(0, np.int64), np.zeros((1, 0), np.int64)

@@ -4,8 +4,8 @@ An inequality row gets a slack column. A column whose lower bound is zero is its
 other bound is *explicit*, `sign * x - s = value`, so nothing is shifted and a far bound costs no accuracy.
 A node's vector is::
 
-    [ y | border: signed, free, fixed | x: fixed, free, signed | s of the explicit bounds ]
-                                                        `------- the s of all pairs ------'
+    [ y | border: y, signed, free, fixed | x: fixed, free, signed | s of the explicit bounds ]
+                                                           `------- the s of all pairs ------'
 """
 
 from __future__ import annotations
@@ -19,14 +19,16 @@ from bqdask.bq.layout import record_type
 from bqdask.plan.groups import Group
 from bqdask.plan.presolve import Reduced
 from bqdask.plan.scaling import Scaling, residual_unit
-from bqdask.plan.skeleton import Skeleton
+from bqdask.plan.skeleton import Entries, Skeleton
 from bqdask.plan.varying import Varying
+from bqdask.plan.wiring import rewired
 
 
 class Form(NamedTuple):
     """What the interior point kernels know of a group beside its Layout."""
 
-    signed_border: int  # how many
+    border_rows: int  # how many of each
+    signed_border: int
     free: int  # the first position of each kind
     signed: int
     slack: int
@@ -35,6 +37,7 @@ class Form(NamedTuple):
     bound_sign: Floats  # (bound,)
     unit: Floats  # (position,) the least that a residual is measured against
     origins: int
+    pieces: int  # that share an origin's allowance for its gap
     origin: Ints  # (position,)
     # Slots of the data
     target: int  # (position,) b for y, c for x, and the value for an explicit bound
@@ -45,6 +48,7 @@ class Form(NamedTuple):
 FORM = record_type(Form._fields)
 # The last slots of a node's data differ even between nodes that share a NodeLP: see Form.probability.
 ORIGIN_SLOTS = 3
+_ROW, _SIGNED, _FREE, _FIXED = range(4)
 
 
 class Standard(NamedTuple):
@@ -52,7 +56,8 @@ class Standard(NamedTuple):
 
     form: Form
     size: int  # of [y | border | x]
-    border: Ints  # its columns in the skeleton
+    border: Ints  # (wiring, border) its lines in the skeleton
+    port: Ints  # (inherited line,) position
     position: Ints  # (user's column,)
     active: Bools  # (position,)
     row: Ints  # (entry,) position
@@ -70,10 +75,22 @@ class Columns(NamedTuple):
     signed: Bools
 
     @staticmethod
-    def of(reductions: list[Reduced]) -> Columns:
+    def of(reductions: list[Reduced], skeleton: Skeleton) -> Columns:
+        """A signed column steps in its own way, so all that one wire leads to are signed, or none."""
         fixed = np.concatenate([reduced.fixed for reduced in reductions])
-        at_zero = np.concatenate([reduced.lower.magnitude() for reduced in reductions]) == 0
-        return Columns(fixed, at_zero & ~fixed)
+        signed = (np.concatenate([reduced.lower.magnitude() for reduced in reductions]) == 0) & ~fixed
+        tables = [entries.wires[:, entries.wires[0] >= 0] for entries in skeleton.entries if entries.wires.size]
+        before = -1
+        while before != (before := np.count_nonzero(signed)):
+            for wires in tables:
+                signed[wires[:, ~signed[wires].all(axis=0)]] = False
+        return Columns(fixed, signed)
+
+    def of_border(self, lines: Ints) -> Ints:
+        """(border,) from (wiring, border)."""
+        kind, columns = np.full(lines.shape[1], _ROW), lines[:, lines[0] >= 0]
+        kind[lines[0] >= 0] = _FREE + self.fixed[columns].all(axis=0) - self.signed[columns[0]]
+        return kind
 
 
 def standardize(
@@ -85,27 +102,36 @@ def standardize(
     kinds: Columns,
     scaling: Scaling,
 ) -> Standard:
-    """`inherited` is the skeleton's columns that the children's borders hold."""
-    own, rows = skeleton.columns(number), len(reduced.rows)
-    row_scale, column_scale = scaling.row[skeleton.rows(number)][reduced.rows], scaling.column[own]
+    """`inherited` is the skeleton's lines that the children's borders hold."""
+    own, own_rows, rows = skeleton.columns(number), skeleton.rows(number), len(reduced.rows)
+    row_scale, column_scale = scaling.row[own_rows][reduced.rows], scaling.column[own]
     fixed, signed = kinds.fixed[own], kinds.signed[own]
     b, slacks, slack_sign, ranged, widths = _slacks(group, reduced.rows)
 
-    row_position = np.full(group.rows, -1)
+    row_position, entries = np.full(group.rows, -1), skeleton.entries[number]
     row_position[reduced.rows] = np.arange(rows)
-    entries = np.flatnonzero(row_position[group.row] >= 0)
-    row, reached = row_position[group.row[entries]], skeleton.entry_columns[number][entries]
-    touched = np.concatenate([reached, inherited])
-    border = sorted_distinct(touched[touched < own.start])
-    border = border[(1 - kinds.signed[border] + kinds.fixed[border]).argsort(kind="stable")]
+    kept = np.flatnonzero(np.append(row_position[group.row], group.raised.row) >= 0)
+    touched = np.concatenate([entries.column[kept], ~entries.row[len(group.row) :], inherited])
+    borders, kind = _borders(sorted_distinct(touched[~skeleton.is_of(number, touched)]), entries.wires, kinds)
+    border = borders[0]
 
     first_x = rows + len(border)
     order = (1 - fixed + signed).argsort(kind="stable")
     position = first_x + order.argsort()
     slack_position = first_x + group.columns + np.arange(len(slacks))
     size = first_x + group.columns + len(slacks)
-    column = np.concatenate([locate(reached, own, position, border, rows), slack_position])
-    values = group.values.take(entries).times(row_scale[row] * scaling.column[reached])
+
+    def locate(lines: Ints) -> Ints:
+        found, by_line = np.empty(len(lines), np.int64), border.argsort()
+        is_column, is_row = lines >= own.start, ~lines >= own_rows.start
+        found[is_column] = position[lines[is_column] - own.start]
+        found[is_row] = row_position[~lines[is_row] - own_rows.start]
+        outside = ~(is_column | is_row)
+        found[outside] = rows + by_line[border[by_line].searchsorted(lines[outside])]
+        return found
+
+    row, column = locate(~entries.row[kept]), np.concatenate([locate(entries.column[kept]), slack_position])
+    values = _scaled(entries, group, scaling).take(kept)
 
     lowers = np.flatnonzero(np.isfinite(reduced.lower.base) & ~fixed & ~signed)
     uppers = np.flatnonzero(np.isfinite(reduced.upper.base) & ~fixed)
@@ -134,7 +160,8 @@ def standardize(
     row_origin = group.row_origin[reduced.rows]
     origin = np.concatenate([row_origin, 0 * border, group.column_origin[order], row_origin[slacks]])
     form = Form(
-        signed_border=int(np.count_nonzero(kinds.signed[border])),
+        border_rows=int(np.count_nonzero(kind == _ROW)),
+        signed_border=int(np.count_nonzero(kind == _SIGNED)),
         free=first_x + len(fixed_columns),
         signed=first_x + group.columns - int(np.count_nonzero(signed)),
         slack=size - len(slacks),
@@ -143,26 +170,34 @@ def standardize(
         bound_sign=bound_sign,
         unit=residual_unit(np.concatenate(unit)),
         origins=group.origins,
+        pieces=group.pieces,
         origin=np.concatenate([origin, origin[bound_column]]),
         target=len(column),
         fixed_value=fixed_value,
         probability=fixed_value + len(fixed_columns),
     )
     active = np.ones(size, bool)
-    active[rows:first_x], active[first_x : form.free] = ~kinds.fixed[border], False
+    active[rows:first_x], active[first_x : form.free] = kind != _FIXED, False
     matrix = np.concatenate([row, slacks]), column, Varying.join([values, Varying(-slack_sign)])
-    return Standard(
-        form, size, border, position, active, *matrix, Varying.join(vectors), reduced.rows[slacks], slack_sign
-    )
+    slack_rows, port = reduced.rows[slacks], locate(inherited)
+    return Standard(form, size, borders, port, position, active, *matrix, Varying.join(vectors), slack_rows, slack_sign)
 
 
-def locate(columns: Ints, own: slice, position: Ints, border: Ints, rows: int) -> Ints:
-    """The positions in a node of some of the skeleton's columns, its own or its border's."""
-    mine, order = columns >= own.start, border.argsort()
-    found = np.empty(len(columns), np.int64)
-    found[mine] = position[columns[mine] - own.start]
-    found[~mine] = rows + order[border[order].searchsorted(columns[~mine])]
-    return found
+def _borders(lines: Ints, wires: Ints, kinds: Columns) -> tuple[Ints, Ints]:
+    """(wiring, border) from the first wiring's lines, in the order of their kinds; and those."""
+    borders, (wired, ends) = lines[None].repeat(len(wires), axis=0), rewired(lines, wires)
+    borders[:, wired] = ends
+    kind = kinds.of_border(borders)
+    order = kind.argsort(kind="stable")
+    return borders[:, order], kind[order]
+
+
+def _scaled(entries: Entries, group: Group, scaling: Scaling) -> Varying:
+    values = entries.values.times(scaling.row[entries.row] * scaling.column[entries.column])
+    factors = scaling.row[entries.wired_row] * scaling.column[entries.wired_column]
+    if (factors == factors[0]).all():
+        return values
+    return values.times_by_variant(entries.wired, (factors / factors[0])[group.wiring.of_variant])
 
 
 def _slacks(group: Group, rows: Ints) -> tuple[Varying, Ints, Floats, Bools, Varying]:

@@ -6,18 +6,20 @@ The nodes of a group have their parents in one group too, so the groups form a s
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import repeat
 from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
 
-from bqdask.arrays import Floats, Ints, classes, distinct, ranges
-from bqdask.model.matrix import Matrix
+from bqdask.arrays import Ints, classes, distinct, offsets, ranges, sorted_distinct
+from bqdask.model.matrix import Matrix, Pattern
 from bqdask.model.node import VECTORS, NodeLP
 from bqdask.model.tree import FlatTree
 from bqdask.model.validation import INFINITE_BOUND
 from bqdask.patience import pause
 from bqdask.plan.varying import Varying
+from bqdask.plan.wiring import Wiring, distinct_rows, find_wires
 
 # Different patterns share their union while it has at most this many times their mean number of entries...
 UNION_GROWTH = 1.6
@@ -25,6 +27,16 @@ UNION_GROWTH = 1.6
 UNION_ALLOWANCE = 600
 # Nodes whose rows or columns differ in size by more than this factor need scalings of their own.
 SCALE_SPREAD = 1e3
+# Siblings get wires if together they touch this many times the columns that any one does, and this many more.
+WIRING_GAIN, FEW_WIRES = 2, 4
+
+
+class Raised(NamedTuple):
+    """A node's entries in rows of its parent. Only a split node's pieces have any."""
+
+    row: Ints = np.zeros(0, np.int64)  # (entry,)
+    column: Ints = np.zeros(0, np.int64)
+    values: Varying = Varying(np.zeros(0))
 
 
 class Group(NamedTuple):
@@ -43,6 +55,10 @@ class Group(NamedTuple):
     origins: int  # how many of the user's nodes each node is made of
     row_origin: Ints  # (row,) which of them
     column_origin: Ints
+    wiring: Wiring = Wiring()
+    raised: Raised = Raised()
+    shared_rows: Ints = np.zeros(0, np.int64)  # in which children have entries
+    pieces: int = 1  # the most nodes that one of its origins was split into
 
     @property
     def rows(self) -> int:
@@ -52,30 +68,33 @@ class Group(NamedTuple):
     def columns(self) -> int:
         return len(self.c.base)
 
-    def matrices(self, tree: FlatTree, members: Ints | slice) -> tuple[Ints, Floats]:
-        """(node, entry) some nodes' entries: their columns in the extensive form, and their values."""
-        lineage = [self.nodes[members]]
-        for _ in range(self.lag.max(initial=0)):
-            lineage.append(tree.parent[lineage[-1]])
-        columns = tree.column_start[np.array(lineage).T][:, self.lag] + self.column
-        return columns, self.values.for_variants(self.variant[members]).table()
-
 
 def find_groups(tree: FlatTree, shape: Ints | None = None) -> list[Group]:
     """Parents before children. Nodes of different `shape` stay apart; by default, that is their size."""
     if shape is None:
         shape = np.diff(tree.row_start) * (tree.columns + 1) + np.diff(tree.column_start)
     first_child = 1 + np.cumsum(tree.child_count) - tree.child_count
-    groups = list(_split(tree, np.zeros(1, np.int64), -1))
+    groups, pinned = list(_split(tree, np.zeros(1, np.int64), -1, _NONE)), _pinned_columns(tree)
     for parent, group in enumerate(groups):  # grows as it is read
         if tree.child_count[group.nodes].any():
             children = ranges(first_child[group.nodes], tree.child_count[group.nodes])
             for alike in classes(shape[children]):
-                groups += _split(tree, children[alike], parent)
+                groups += _split(tree, children[alike], parent, pinned.get(tree.stage[group.nodes[0]], _NONE))
     return groups
 
 
-def _split(tree: FlatTree, nodes: Ints, parent: int) -> Iterator[Group]:
+def _pinned_columns(tree: FlatTree) -> dict[int, Ints]:
+    """By stage, the columns that later descendants than children touch. They must be the same for all children."""
+    if tree.stages < 3 or max(set().union(*map(attrgetter("matrices"), tree.lps))) < 2:
+        return {}
+    patterns: dict[int, set[Pattern]] = {}
+    for stage, lp in zip(*divmod(sorted_distinct(tree.stage * len(tree.lps) + tree.lp_index), len(tree.lps)), strict=True):
+        for lag in tree.lps[lp].matrices.keys() - {0, 1}:
+            patterns.setdefault(stage - lag, set()).add(tree.lps[lp].matrices[lag].pattern)
+    return {stage: np.concatenate([pattern.columns for pattern in some]) for stage, some in patterns.items()}
+
+
+def _split(tree: FlatTree, nodes: Ints, parent: int, pinned: Ints) -> Iterator[Group]:
     """The groups that nodes of one shape fall into."""
     pause()
     if len(nodes) == 1:
@@ -86,15 +105,42 @@ def _split(tree: FlatTree, nodes: Ints, parent: int) -> Iterator[Group]:
     matrices = list(map(attrgetter("matrices"), lps))
     by_lag = {lag: [own.get(lag) or _ABSENT for own in matrices] for lag in sorted(set().union(*matrices))}
 
-    label = _pattern_clusters(by_lag, len(lps))
+    label, wiring = _wire(by_lag, pinned) if len(lps) > 1 and 1 in by_lag else (None, Wiring())
     if label is None:
-        group = _merge(nodes, variant, parent, lps, by_lag)
-        label = _kinds(group)
+        label = _pattern_clusters(by_lag, len(lps))
+    if label is None:
+        group = _merge(nodes, variant, parent, lps, by_lag)._replace(wiring=wiring)
+        label = kinds_of(group)
         if label is None:
             yield group
             return
     for alike in classes(label[variant]):
-        yield from _split(tree, nodes[alike], parent)
+        yield from _split(tree, nodes[alike], parent, pinned)
+
+
+def _wire(by_lag: dict[int, list[Matrix]], pinned: Ints) -> tuple[Ints | None, Wiring]:
+    """If the variants mostly touch different columns of the parent, make all name those of the first, in place.
+
+    They need equally many wires for that. Otherwise each gets a label.
+    """
+    patterns, which = distinct(list(map(attrgetter("pattern"), by_lag[1])))
+    if len(patterns) < 3:
+        return None, Wiring()
+    sizes = [len(pattern.rows) for pattern in patterns]
+    owner, column = np.arange(len(patterns)).repeat(sizes), np.concatenate([pattern.columns for pattern in patterns])
+    wires = find_wires(owner, column, len(patterns), np.isin(column, pinned))
+    if len(sorted_distinct(wires.lines)) <= WIRING_GAIN * wires.counts.max() + FEW_WIRES:
+        return None, Wiring()
+    if np.ptp(wires.counts):
+        return wires.counts[which], Wiring()
+
+    lines, row = wires.table(np.arange(len(patterns))), np.concatenate([pattern.rows for pattern in patterns])
+    column = np.where(wires.wire < 0, column, lines[0, wires.wire])
+    order, ends = np.lexsort((column, row, owner)), offsets(sizes)
+    rows, columns, orders = (np.split(each, ends[1:-1]) for each in (row[order], column[order], order - ends[owner]))
+    renamed = list(map(Pattern.of, repeat(max(map(attrgetter("shape"), patterns))), rows, columns))
+    by_lag[1] = [Matrix(renamed[k], old.values[orders[k]]) for k, old in zip(which.tolist(), by_lag[1], strict=True)]
+    return None, Wiring.of(lines[which])
 
 
 def _pattern_clusters(by_lag: dict[int, list[Matrix]], variants: int) -> Ints | None:
@@ -159,7 +205,7 @@ def _with_infinities(bound: Varying) -> Varying:
     return Varying(base, bound.slots[finite], values[:, finite]) if finite.any() else Varying(base)
 
 
-def _kinds(group: Group) -> Ints | None:
+def kinds_of(group: Group) -> Ints | None:
     """A label for each variant, unless all agree in which bounds they have, and roughly in scale."""
     bounds = group.lower, group.upper, group.row_lower, group.row_upper
     traits = [np.isfinite(bound.values) for bound in bounds if len(bound.slots)]
@@ -168,8 +214,7 @@ def _kinds(group: Group) -> Ints | None:
     traits = [trait[:, (trait != trait[0]).any(axis=0)] for trait in traits]
     if not any(trait.size for trait in traits):
         return None
-    signatures = np.ascontiguousarray(np.hstack(traits), np.int8)
-    return np.unique(signatures.view(f"V{signatures.shape[1]}").ravel(), return_inverse=True)[1]
+    return distinct_rows(np.hstack(traits).astype(np.int8))[1]
 
 
 def _scale_levels(group: Group) -> list[Ints]:
@@ -190,4 +235,4 @@ def _scale_levels(group: Group) -> list[Ints]:
     return levels
 
 
-_ABSENT = Matrix.empty(0, 0)
+_ABSENT, _NONE = Matrix.empty(0, 0), np.zeros(0, np.int64)

@@ -42,6 +42,8 @@ class Packer:
         self.group_of, self.member = np.empty((2, len(nodes)), np.int64)
         self.group_of[nodes] = np.arange(len(groups)).repeat(sizes)
         self.member[nodes] = np.arange(len(nodes)) - offsets(sizes)[:-1].repeat(sizes)
+        self.wiring = np.empty(len(nodes), np.int64)
+        self.wiring[nodes] = np.concatenate([group.wiring.of_variants(group.variant) for group in groups])
         self.port_size = np.array([program.layout.port_size for program in programs])
         self.inbox_size = np.array([program.layout.inbox_size for program in programs])
         # (node,) where the part being packed has the node's port and inbox, or their stand-ins
@@ -139,8 +141,10 @@ class Packer:
 
     def _links(self, blocks: np.ndarray, nodes: Ints, block_of: Ints, lane: Ints) -> np.ndarray:
         parent = self.tree.parent[nodes]
-        starts = np.flatnonzero((lane == 0) | (np.diff(parent, prepend=-2) != 0))
+        is_new = np.diff([parent, self.wiring[nodes], self.group_of[nodes]], prepend=-2).any(axis=0)
+        starts = np.flatnonzero((lane == 0) | is_new)
         links = np.zeros(len(starts), LINK)
+        links["wiring"] = self.wiring[nodes[starts]]
         links["first_lane"], links["last_lane"] = (
             lane[starts],
             lane[starts] + np.diff(starts, append=len(nodes)),
@@ -149,9 +153,7 @@ class Packer:
         links["port"], links["inbox"], links["stride"] = (
             at[parent[starts]] for at in (self.port, self.inbox, self.stride)
         )
-        apart = (np.diff(parent[starts]) != 0) | (np.diff(self.group_of[nodes[starts]]) != 0)
-        links["opens"] = links["closes"] = 1
-        links["opens"][1:] = links["closes"][:-1] = apart
+        links["opens"], links["closes"] = is_new[starts], np.roll(is_new[starts], -1)
         ends = offsets(np.bincount(block_of[starts], minlength=len(blocks)))
         blocks["first_link"], blocks["last_link"] = ends[:-1], ends[1:]
         return links

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import os
 import numpy as np
 
 from bqdask.arrays import Floats
@@ -20,6 +21,7 @@ from bqdask.plan.presolve import Reduced
 from bqdask.plan.programs import Program, compile_programs
 from bqdask.plan.scaling import Scaling
 from bqdask.plan.skeleton import Skeleton
+from bqdask.plan.splitting import split
 from bqdask.symbolic.costs import DENSE_MULTIPLY_ADD
 
 # Merged nodes no longer share threads or machines, so a merge must save this factor.
@@ -36,6 +38,7 @@ Partitions = Callable[[float], int]  # their number, from the work of one iterat
 @dataclass(frozen=True, eq=False)
 class Plan:
     arrangement: Arrangement
+    whole: Arrangement  # before any node was split
     reductions: list[Reduced]
     skeleton: Skeleton
     scaling: Scaling  # its objective factor is negative for a maximization
@@ -66,21 +69,24 @@ def compile_plan(
             arrangement = arrangement.with_groups(list(map(bare, arrangement.groups)))
         return draft_of(arrangement, is_local, bare is None, multiply_adds)
 
-    draft = drafted(first_arrangement(tree))
+    whole = first_arrangement(tree)
+    if not bare and not os.environ.get("NS") and (pieces := split(whole)):
+        return _finished(drafted(pieces), partitions, whole)
+    draft = drafted(whole)
     while merged := merge_to_try(draft):
         most = draft.work.sum() / MERGING_GAIN if draft.fits else np.inf
         trial = drafted(merged, most / DENSE_MULTIPLY_ADD)
         if not (trial.work.sum() < most if trial.fits else not draft.fits and trial.memory < draft.memory):
             break
         draft = trial
-    return _finished(draft, partitions)
+    return _finished(draft, partitions, draft.arrangement)
 
 
 def compile_as_arranged(arrangement: Arrangement, partitions: Partitions, is_local: bool) -> Plan:
-    return _finished(draft_of(arrangement, is_local), partitions)
+    return _finished(draft_of(arrangement, is_local), partitions, arrangement)
 
 
-def _finished(draft: Draft, partitions: Partitions) -> Plan:
+def _finished(draft: Draft, partitions: Partitions, whole: Arrangement) -> Plan:
     count = partitions(float(draft.work.sum()))
     draft = draft.for_partitions(count)
     draft.check_fit()
@@ -90,7 +96,7 @@ def _finished(draft: Draft, partitions: Partitions) -> Plan:
     nodes = [len(group.nodes) for group in arrangement.groups]
     factoring = float(np.dot(nodes, [outline.estimate.arithmetic for outline in draft.outlines]))
     scaled = draft.reductions, draft.skeleton, draft.scaling
-    return Plan(arrangement, *scaled, programs, parts, pieces.children, batches, factoring, float(draft.work.sum()))
+    return Plan(arrangement, whole, *scaled, programs, parts, pieces.children, batches, factoring, float(draft.work.sum()))
 
 
 def _weights(tree: FlatTree) -> Floats:

@@ -1,7 +1,7 @@
 """A light presolve, one group at a time: free, empty, redundant, singleton and forcing rows.
 
 A reduction is made only if it holds at every node of the group, so the pattern stays shared. Rows that touch
-an ancestor stay, so a node's duals can be restored from its own data. A row that cannot be met stays too: the
+another node stay, so a node's duals can be restored from its own data. A row that cannot be met stays too: the
 solver then proves it. Fixed columns keep their place, and the factorization leaves them out.
 """
 
@@ -63,6 +63,7 @@ class _Presolve:
         self.kept = np.isfinite(group.row_lower.base) | np.isfinite(group.row_upper.base)
         self.candidate = self.kept.copy()
         self.candidate[group.row[(group.lag > 0) | ~group.values.steady()]] = False
+        self.candidate[group.shared_rows] = False
         size, largest = abs(group.values.base), np.zeros(group.rows)
         np.maximum.at(largest, group.row, size)
         self.candidate[group.row[size < WIDEST_ROW * largest[group.row]]] = False

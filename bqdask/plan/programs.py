@@ -37,9 +37,9 @@ def compile_programs(draft: Draft) -> list[Program]:
         structure, children = shapes[number].structure, waiting.pop(number, [])
         size, keys = max(len(structure.active), 1), []
         for child, found in children:
-            ends = structure.port[shapes[child].parent_port][found.term_ends]
+            ends = [structure.port[shapes[child].parent_port].take(end, axis=1) for end in found.term_ends]
             keys.append(np.minimum(*ends) * size + np.maximum(*ends))
-        inbox = sorted_distinct(np.concatenate([_NONE, *keys]))
+        inbox = sorted_distinct(np.concatenate([_NONE, *map(np.ravel, keys)]))
         for (child, found), key in zip(children, keys, strict=True):
             programs[child] = _program(shapes[child], found, inbox.searchsorted(key), len(groups[child].nodes))
         if (identity := (id(draft.outlines[number]), inbox.tobytes())) not in known:
@@ -47,7 +47,7 @@ def compile_programs(draft: Draft) -> list[Program]:
         waiting.setdefault(groups[number].parent, []).append((number, known[identity]))
 
     ((root, found),) = waiting[-1]
-    programs[root] = _program(shapes[root], found, _NONE, 1)
+    programs[root] = _program(shapes[root], found, _NONE[None], 1)
     return [programs[number] for number in range(len(groups))]
 
 
@@ -61,9 +61,8 @@ def _program(shape: Shape, found: Schedule, parent_inbox: Ints, nodes: int) -> P
         **found.fields,
         length=standard.size + form.bounds,
         parent_port=shape.parent_port,
-        sparse_term_entries=found.sparse_term,
-        term_entries=len(parent_inbox),
-        term=np.array([found.term_at, parent_inbox], np.int32).T,
+        term_entries=parent_inbox.shape[1],
+        parent_inbox=parent_inbox.astype(np.int32),
         template_size=len(data.base) + len(own_slots),
         template=np.zeros(0) if is_whole else np.append(data.base, 0.0 * own_slots),
         patch_size=patches.shape[1] + len(own_slots),

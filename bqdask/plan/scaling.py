@@ -7,7 +7,7 @@ import numpy as np
 from bqdask.arrays import Bools, Floats, Ints
 from bqdask.plan.groups import Group
 from bqdask.plan.presolve import Reduced
-from bqdask.plan.skeleton import Skeleton
+from bqdask.plan.skeleton import Entries, Skeleton
 from bqdask.plan.varying import Varying
 
 PASSES = 10
@@ -33,6 +33,13 @@ class Scaling(NamedTuple):
     largest_cost: float
 
 
+class _Sizes(NamedTuple):
+    row: Ints  # (entry,)
+    column: Ints
+    size: Floats
+    shares: Floats  # (2, entry) how much it counts for its row, and for its column
+
+
 def residual_unit(one: Floats | float) -> Floats:
     """The least that a residual is measured against, given what the user's 1 is when scaled."""
     return np.maximum(np.minimum(one, 1.0), SMALLEST_UNIT * one)
@@ -40,7 +47,7 @@ def residual_unit(one: Floats | float) -> Floats:
 
 def find_scaling(groups: list[Group], reductions: list[Reduced], skeleton: Skeleton) -> Scaling:
     """Make the entries, and the typical right-hand side and cost, about 1."""
-    row, column, size, sides, costs, bounds = _magnitudes(groups, reductions, skeleton)
+    (row, column, size, shares), sides, costs, bounds = _magnitudes(groups, reductions, skeleton)
     rows, columns = len(sides), len(costs)
     sides = np.where(_far_limits(groups, sides), 0.0, sides)
     # The right-hand side counts as one more column and the costs as one more row, which ties together the units
@@ -50,8 +57,8 @@ def find_scaling(groups: list[Group], reductions: list[Reduced], skeleton: Skele
         np.concatenate([row, given, np.full(len(priced), rows)]),
         np.concatenate([column, np.full(len(given), columns), priced]),
         np.log2(np.concatenate([size, sides[given], costs[priced]])),
-        np.zeros(rows + 1),
-        np.zeros(columns + 1),
+        np.pad(shares, ((0, 0), (0, len(given) + len(priced))), constant_values=1.0),
+        (rows + 1, columns + 1),
     )
     row_log, column_log = row_log[:-1], column_log[:-1]
     # One Ruiz pass draws in the largest entries. More would let single outliers decide.
@@ -79,15 +86,14 @@ def _largest_finite(ends: list[Varying], scale: Floats) -> float:
 
 def _magnitudes(
     groups: list[Group], reductions: list[Reduced], skeleton: Skeleton
-) -> tuple[Ints, Ints, Floats, Floats, Floats, Floats]:
+) -> tuple[_Sizes, Floats, Floats, Floats]:
     """The entries that presolve has left, and the size of each row's side and each column's cost and bound."""
     starts = skeleton.row_start.tolist()
     kept = np.zeros(starts.pop(), bool)
     kept[np.concatenate([start + reduced.rows for start, reduced in zip(starts, reductions, strict=True)])] = True
     fixed = np.concatenate([reduced.fixed for reduced in reductions])
-    row = np.concatenate([start + group.row for start, group in zip(starts, groups, strict=True)])
-    column = np.concatenate(skeleton.entry_columns)
-    size = np.concatenate([group.values.magnitude() for group in groups])
+    by_group = zip(*map(_sizes, groups, skeleton.entries), strict=True)
+    row, column, size, shares = (np.concatenate(field, axis=-1) for field in by_group)
     lower = np.concatenate([reduced.lower.magnitude() for reduced in reductions])
     upper = np.concatenate([reduced.upper.magnitude() for reduced in reductions])
 
@@ -103,7 +109,23 @@ def _magnitudes(
 
     neighbours = np.maximum(_largest(row, size, len(kept))[row], _largest(column, size, len(fixed))[column])
     live = kept[row] & ~fixed[column] & (size > NEGLIGIBLE * np.minimum(neighbours, 1.0))
-    return row[live], column[live], size[live], sides, costs, bounds
+    return _Sizes(row[live], column[live], size[live], shares[:, live]), sides, costs, bounds
+
+
+def _sizes(group: Group, entries: Entries) -> _Sizes:
+    """An entry on a wire comes once for each wiring, and all those together count once for the group's own line."""
+    size, wirings = entries.values.magnitude(), len(entries.wires)
+    if not len(entries.wired):
+        return _Sizes(entries.row, entries.column, size, np.ones((2, len(size))))
+    on_wires, plain = np.zeros(entries.wired_row.shape), np.delete(np.arange(len(size)), entries.wired)
+    np.maximum.at(on_wires, group.wiring.of_variant, abs(entries.values.take(entries.wired).table()))
+    is_raised = np.tile(entries.wired >= len(group.row), wirings)
+    return _Sizes(
+        np.append(entries.row[plain], entries.wired_row),
+        np.append(entries.column[plain], entries.wired_column),
+        np.append(size[plain], on_wires),
+        np.hstack([np.ones((2, len(plain))), np.where([is_raised, ~is_raised], 1.0, 1 / wirings)]),
+    )
 
 
 def _far_limits(groups: list[Group], sides: Floats) -> Bools:
@@ -113,12 +135,13 @@ def _far_limits(groups: list[Group], sides: Floats) -> Bools:
     return ~demanding & (sides > FAR * typical)
 
 
-def _even_out(row: Ints, column: Ints, size: Floats, row_log: Floats, column_log: Floats) -> tuple[Floats, Floats]:
+def _even_out(row: Ints, column: Ints, size: Floats, shares: Floats, shape: tuple[int, int]) -> tuple[Floats, Floats]:
     """Bring each row's and column's mean logarithm to zero, with Huber's weights."""
+    (row_log, column_log), shares = map(np.zeros, shape), ORDINARY * shares
     for _ in range(PASSES):
-        for log, line in ((row_log, row), (column_log, column)):
+        for log, line, share in zip((row_log, column_log), (row, column), shares, strict=True):
             scaled = size + row_log[row] + column_log[column]
-            weight = ORDINARY / np.maximum(abs(scaled), ORDINARY)
+            weight = share / np.maximum(abs(scaled), ORDINARY)
             log -= np.bincount(line, weight * scaled, len(log)) / (np.bincount(line, weight, len(log)) + 1e-300)
     return row_log, column_log
 

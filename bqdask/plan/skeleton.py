@@ -2,14 +2,30 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from bqdask.arrays import Ints, offsets
 from bqdask.plan.groups import Group
+from bqdask.plan.varying import Varying
+from bqdask.plan.wiring import rewired
+
+
+class Entries(NamedTuple):
+    """A group's, in the skeleton: those of its own rows, and then those that it has in its parent's."""
+
+    row: Ints  # (entry,) in the first wiring
+    column: Ints
+    values: Varying
+    wires: Ints  # (wiring, wire) lines
+    wired: Ints  # the entries that differ between wirings
+    wired_row: Ints  # (wiring, wired entry)
+    wired_column: Ints
 
 
 class Skeleton(NamedTuple):
     row_start: Ints  # (group + 1,)
     column_start: Ints  # (group + 1,)
-    entry_columns: list[Ints]  # for each group, its entries' columns in the skeleton
+    entries: list[Entries]  # (group,)
 
     def rows(self, group: int) -> slice:
         return slice(self.row_start[group], self.row_start[group + 1])
@@ -17,13 +33,28 @@ class Skeleton(NamedTuple):
     def columns(self, group: int) -> slice:
         return slice(self.column_start[group], self.column_start[group + 1])
 
+    def is_of(self, group: int, lines: Ints) -> np.ndarray:
+        rows, columns = self.rows(group), self.columns(group)
+        return (columns.start <= lines) & (lines < columns.stop) | (rows.start <= ~lines) & (~lines < rows.stop)
+
 
 def skeleton_of(groups: list[Group]) -> Skeleton:
-    column_start = offsets([group.columns for group in groups])
-    entry_columns: list[Ints] = []
-    for number, group in enumerate(groups):
-        ancestors = [number]
-        for _ in range(group.lag[-1] if len(group.lag) else 0):
-            ancestors.append(groups[ancestors[-1]].parent)
-        entry_columns.append(column_start[ancestors][group.lag] + group.column)
-    return Skeleton(offsets([group.rows for group in groups]), column_start, entry_columns)
+    row_start, column_start = offsets([group.rows for group in groups]), offsets([group.columns for group in groups])
+    return Skeleton(row_start, column_start, [_entries(groups, at, row_start, column_start) for at in range(len(groups))])
+
+
+def _entries(groups: list[Group], number: int, row_start: Ints, column_start: Ints) -> Entries:
+    group, ancestors = groups[number], [number]
+    for _ in range(group.lag[-1] if len(group.lag) else 0):
+        ancestors.append(groups[ancestors[-1]].parent)
+    row, column, values = row_start[number] + group.row, column_start[ancestors][group.lag] + group.column, group.values
+    if len((raised := group.raised).row):
+        row = np.concatenate([row, row_start[group.parent] + raised.row])
+        column = np.concatenate([column, column_start[number] + raised.column])
+        values = Varying.join([values, raised.values])
+    if not (lines := group.wiring.lines).size:
+        return Entries(row, column, values, lines, row[:0], lines, lines)
+    wires = np.where(lines < 0, lines - row_start[group.parent], lines + column_start[group.parent])
+    wired, ends = rewired(np.where(row < row_start[number], ~row, column), wires)
+    wired_row, wired_column = np.where(ends < 0, ~ends, row[wired]), np.where(ends < 0, column[wired], ends)
+    return Entries(row, column, values, wires, wired, wired_row, wired_column)

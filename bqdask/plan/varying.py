@@ -58,6 +58,16 @@ class Varying(NamedTuple):
             return Varying(self.base[slots])
         return Varying(self.base[slots], varying, self.values[:, column[slots[varying]]])
 
+    def stacked(self, slots: Ints, variants: int) -> Varying:
+        """From (piece, slot). Each piece of each of this many variants becomes a variant."""
+        base, is_steady = self.base[slots], self.steady()[slots].all(axis=0)
+        differing = np.flatnonzero(~is_steady | (base != base[0]).any(axis=0))
+        if not len(differing):
+            return Varying(base[0])
+        table = self.take(slots[:, differing].ravel()).table()
+        table = np.broadcast_to(table, (variants, table.shape[1])).reshape(-1, len(differing))
+        return Varying(base[0], differing, table)
+
     def put(self, slots: Ints, other: Varying) -> Varying:
         source = np.arange(len(self.base))
         source[slots] = len(source) + np.arange(len(slots))
@@ -67,6 +77,10 @@ class Varying(NamedTuple):
         if not len(self.slots):
             return Varying(self.base * factors)
         return Varying(self.base * factors, self.slots, self.values * factors[self.slots])
+
+    def times_by_variant(self, slots: Ints, factors: Floats) -> Varying:
+        """Some slots times (variant, slot)."""
+        return self.put(slots, Varying.of(self.take(slots).table() * factors))
 
     def table(self) -> Floats:
         """(variant, slot), or a single row if nothing varies."""

@@ -107,8 +107,8 @@ class Factors:
             entries = np.arange(len(group.row))
             sum_by_row = csr_array((row_scale[group.row] ** 2, (entries, group.row)), (len(entries), group.rows))
             for batch in chunks(whole, layout.entries + layout.size):
-                columns, values = group.matrices(self._arrangement.tree, batch.members)
-                normal = (d[own_columns.given(columns)] * values**2) @ sum_by_row
+                columns, values = self._arrangement.matrices(group, batch.members)
+                normal = (d[columns] * values**2) @ sum_by_row
                 own = d[own_columns.places(group.nodes[batch.members], np.arange(group.columns))]
                 lanes = plan.lanes(part, batch, diagonal)
                 batch.store(lanes, 0, np.where(normal > 0, REGULARIZATION * normal, 1.0))

@@ -65,7 +65,7 @@ def _feasible_sides(session: Session, problem: Problem, tolerance: float) -> tup
 
 def _disprove(session: Session, problem: Problem, tolerance: float) -> Verdict | None:
     """Look for a certificate of infeasibility; and, once a feasible point is known, of unboundedness."""
-    arrangement, tree = problem.plan.arrangement, problem.plan.arrangement.given
+    arrangement, tree = problem.plan.whole, problem.plan.whole.given
     is_feasible, is_bounded = _feasible_sides(session, problem, tolerance)
     if is_feasible and is_bounded and problem.error <= NEAR * tolerance:
         return None

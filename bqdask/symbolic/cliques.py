@@ -48,6 +48,15 @@ class Cliques(NamedTuple):
         sizes = self.sizes
         return Cliques(offsets(sizes[chosen]), self.members[chosen.repeat(sizes)])
 
+    def among(self, chosen: Bools) -> Cliques:
+        """Without the other vertices."""
+        kept = chosen[self.members]
+        return self if kept.all() else Cliques(offsets(kept)[self.start], self.members[kept])
+
+    def copies(self, members: Ints) -> Cliques:
+        """Of these sizes, for each row of (copy, member)."""
+        return Cliques(offsets(np.tile(self.sizes, len(members))), members.ravel())
+
     def simplified(self) -> Cliques:
         """One clique of all members, if one has them all already, or if the many take more room than its entries."""
         cliques = self.select(self.sizes > 1)

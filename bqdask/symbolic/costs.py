@@ -14,6 +14,7 @@ DENSE_ENTRY = 5.0
 SCATTERED_ENTRY = 0.8  # of a supernode's update of a later one
 DENSE_COLUMN, SUPERNODE = 150.0, 2000.0  # calls and loops, whatever their length
 TERM_ENTRY = 4.0  # on its way into the parent's matrix
+WIRED_SHARE = 0.4  # of that, for each node that sends its own
 
 
 def best_width(nodes: int, size: int) -> int:

@@ -25,7 +25,7 @@ class Structure(NamedTuple):
     rows: int
     border: int
     signed: int  # the first position of the columns that are their own slack
-    active: Bools  # (position,) false for fixed columns, which take no part; in the border they come last
+    active: Bools  # (position,) false for fixed columns, which take no part
     row: Ints  # (entry,)
     column: Ints  # (entry,)
     port: Ints
@@ -121,5 +121,6 @@ def _bounds(structure: Structure, early: Bools, long: Bools, singleton: Bools) -
     )
     slacks, short, longer = (np.bincount(row[kind], minlength=size) for kind in kinds)
     rows, columns = (slacks > 0) & (short == 1) & (longer <= 1), np.zeros(size, bool)
+    rows[structure.rows :] = False
     columns[column[~singleton[column] & rows[row]]] = True
     return rows, columns

@@ -46,8 +46,8 @@ class Outline(NamedTuple):
     estimate: Estimate
 
 
-def outline(structure: Structure, order: Order, nodes: int) -> Outline:
-    """`nodes` of this pattern are likely to be in one partition."""
+def outline(structure: Structure, order: Order, nodes: int, is_wired: bool) -> Outline:
+    """`nodes` of this pattern are likely to be in one partition. They send one term, unless each has its own wiring."""
     size, bare, count = len(structure.active), len(order.bare), len(order.pivots)
     border = structure.rows + np.flatnonzero(structure.active[structure.rows : structure.rows + structure.border])
     rank, height, share = np.full(size, count), order.height[bare:], costs.lane_share(nodes, size)
@@ -64,7 +64,7 @@ def outline(structure: Structure, order: Order, nodes: int) -> Outline:
         supernode_of = np.where(first_dense < count, postorder[last[first_dense]], _NEVER)
         np.minimum.at(met, order.graph.members, supernode_of[first].repeat(order.graph.sizes))
     reached = int(np.count_nonzero(met[border] < _NEVER))
-    if saving <= costs.TERM_ENTRY * reached**2 / 2 / nodes:
+    if saving <= costs.TERM_ENTRY * reached**2 / 2 / (1 if is_wired else nodes):
         last[:], reached = count, 0
     border = border[met[border].argsort(kind="stable")]
 
@@ -79,12 +79,12 @@ def outline(structure: Structure, order: Order, nodes: int) -> Outline:
     pivots = bare + count
     tail = pivots - int(np.count_nonzero(is_dense))
     coupled = Cliques.join([order.remaining, Cliques.of_all(border[:reached])]).simplified()
-    estimate = _estimate(structure, height[:tail], bare, height[tail:], last[tail:] - tail, coupled, nodes)
+    estimate = _estimate(structure, height[:tail], bare, height[tail:], last[tail:] - tail, coupled, nodes, is_wired)
     return Outline(pivot, bare, tail, pivots, reached, height, parent, last, order, coupled, estimate)
 
 
 def _estimate(
-    structure: Structure, sparse: Ints, bare: int, dense: Ints, last: Ints, coupled: Cliques, nodes: int
+    structure: Structure, sparse: Ints, bare: int, dense: Ints, last: Ints, coupled: Cliques, nodes: int, is_wired: bool
 ) -> Estimate:
     """From the heights of the sparse and of the dense columns."""
     share, along = costs.lane_share(nodes, len(structure.active)), last - np.arange(len(last))
@@ -96,7 +96,7 @@ def _estimate(
         share * costs.SPARSE_MULTIPLY_ADD * multiply_adds(sparse)
         + costs.DENSE_MULTIPLY_ADD * multiply_adds(padded)
         + costs.SCATTERED_ENTRY * multiply_adds(below)
-        + costs.TERM_ENTRY * term * (1 / nodes if len(dense) else share)
+        + costs.TERM_ENTRY * term * (costs.WIRED_SHARE if is_wired else 1 / nodes if len(dense) else share)
     )
     swept = sparse_entries + len(structure.row) + 5 * len(structure.active)
     traffic = share * costs.SPARSE_ENTRY * swept + costs.DENSE_ENTRY * dense_entries + costs.DENSE_COLUMN * len(dense)

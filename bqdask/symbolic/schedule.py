@@ -20,9 +20,7 @@ from bqdask.symbolic.supernodes import dense_tail
 class Schedule(NamedTuple):
     fields: dict[str, Any]  # those of a Layout that the pattern decides
     entry_order: Ints  # the structure's entries, as the kernels want them
-    sparse_term: int  # how many entries of the term for the parent come from the sparse columns; the dense follow
-    term_at: Ints  # (entry,) in the sparse or in the dense term
-    term_ends: Ints  # (2, entry) its column and its row, among the border's positions
+    term_ends: Ints  # (2, entry) of the term for the parent, its column and its row among the border's positions
 
 
 class _Columns(NamedTuple):
@@ -89,7 +87,7 @@ def schedule(structure: Structure, outline: Outline, inbox: Ints) -> Schedule:
     partner[is_below] = later.members[in_tail:]
     dense_at, *dense_ends = dense.term_entries(pivots - tail)
     ends = pivot[np.hstack([[column, partner], tail + np.array(dense_ends)])] - rows
-    return Schedule(fields, entry_order, len(column), np.concatenate([np.arange(len(column)), dense_at]), ends)
+    return Schedule({**fields, "sparse_term_entries": len(column), "dense_term_at": _narrow(dense_at)}, entry_order, ends)
 
 
 def _by_columns(structure: Structure, step_of: Ints) -> tuple[Ints, Ints]:

@@ -53,7 +53,7 @@ def advance(
 def _take_step(block: Block, old: Nodes, dv: Lanes, dz: Lanes, step: Step, decay: float, new: Nodes) -> None:
     """(7). A border takes the very steps that its columns take, so it stays an exact copy."""
     layout, form = block.layout, old.form
-    rows, signed = layout.rows, form.signed
+    rows, signed = layout.rows + form.border_rows, form.signed
     live = between(0, block.at.nodes, dv)
     primal, dual = where(live, step.primal, 0.0), where(live, step.dual, 0.0)
     largest_y, origin = block.work + WORK_VECTORS * layout.length, old.origin
@@ -64,11 +64,13 @@ def _take_step(block: Block, old: Nodes, dv: Lanes, dz: Lanes, step: Step, decay
         largest_y[origin[i]] = maximum(largest_y[origin[i]], abs(new.v[i]))
     for j in range(rows, layout.length):
         if j >= signed or j < rows + form.signed_border:
-            new.v[j] = maximum(step.s_floor * old.v[j], multiply_add(primal, dv[j], step.s_growth * old.v[j]))
+            aim = multiply_add(primal, dv[j], step.s_growth * old.v[j])
+            new.v[j] = maximum(step.s_floor * old.v[j], maximum(-step.s_rebound * aim, aim))
         else:
             new.v[j] = multiply_add(primal, dv[j], old.v[j])
     for k in range(signed, layout.length):
-        new.z[k] = maximum(step.z_floor * old.z[k], step.z_growth * old.z[k] + dual * dz[k])
+        aim = step.z_growth * old.z[k] + dual * dz[k]
+        new.z[k] = maximum(step.z_floor * old.z[k], maximum(-step.z_rebound * aim, aim))
     # A rare node's weight follows its duals down to its probability.
     for k in range(form.origins):
         least = maximum(old.least_weight[k], decay * old.weight[k])
@@ -85,6 +87,7 @@ def _measure(block: Block, nodes: Nodes, residual: Lanes, size: Lanes, objective
     for k in range(3 * form.origins):
         gap[k] = 0.0
     primal = dual = weight = 0.0
+    objective /= form.pieces
 
     for i in range(layout.rows):
         dual += target[i] * v[i]

@@ -71,7 +71,7 @@ def project(
             dv[i], dual[i] = both[i] - cost[i], cost[i]
         substitute_block(block, factors, dv, outbox)
         substitute_block(block, factors, dual, dual_outbox)
-        for i in range(layout.rows):
+        for i in range(layout.rows + nodes.form.border_rows):
             dv[i] = dual[i]
         for k in range(layout.size, layout.length):
             dv[k], dual[k] = (
