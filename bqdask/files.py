@@ -1,18 +1,27 @@
-"""Writing a file whole or not at all."""
+"""Writing a file whole or not at all, under a name that fits it."""
 
 import os
+import re
 import secrets
 import shutil
 import stat
 import tempfile
-from collections.abc import Iterator
+import warnings
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from bqdask.errors import InputError
+from bqdask.errors import InputError, InputWarning
 
 # File systems allow names of 255 bytes, and the temporary name is longer than the target's.
 LONGEST_KEPT_NAME = 48
+# Extensions that promise a format. Others, such as .txt or .v2, promise none.
+_FORMATS = re.compile(
+    r"\.(lp|rlp|nl|mod|gms|zpl|osil|cip|cbf|sav|sol|s?mps|core?|time?|sto|stoch"
+    r"|[ct]sv|json|ya?ml|xml|html?|md|tex|rtf|pdf|docx?|xlsx?|pptx?|od[stp]|png|jpe?g|gif|svg|eps|ipynb|py"
+    r"|parquet|feather|h5|hdf5|nc|mat|np[yz]|pkl|pickle|zip|tar|tgz|7z|rar|gz|gzip|bz2|xz|lzma|lz4|zst)",
+    re.IGNORECASE,
+)
 
 
 def check_writable(path: str | os.PathLike[str]) -> None:
@@ -20,6 +29,12 @@ def check_writable(path: str | os.PathLike[str]) -> None:
     with _reported(path):
         if not _is_stream(path):
             _create_beside(_target(path)).unlink()
+
+
+def warn_of_misleading_name(path: Path, fitting: Collection[str], written: str) -> None:
+    """Warn the caller of a public writer if the extension promises a format that is not among the `fitting` ones."""
+    if _FORMATS.fullmatch(path.suffix) and path.suffix.lower() not in fitting:
+        warnings.warn(f"{written}, not the {path.suffix} format that the name says", InputWarning, stacklevel=3)
 
 
 @contextmanager

@@ -13,6 +13,7 @@ from bqdask.cli import analyze, estimate, export, frontier, info, solve
 from bqdask.cli.cluster import cluster_options_applied
 from bqdask.cli.console import Exit, messages_on_stderr, print_error
 from bqdask.errors import ClusterError, InputError
+from bqdask.smps.size import SAMPLE_ADVICE, SMALLER_SAMPLE_ADVICE
 from bqdask.version import __version__
 
 COMMANDS = {
@@ -41,7 +42,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print_error(str(error))
         return Exit.BAD_INPUT
     except MemoryError as error:
-        print_error(str(error) or "out of memory; --sample N draws a smaller tree")
+        advice = SAMPLE_ADVICE if options.sample is None else SMALLER_SAMPLE_ADVICE
+        print_error(f"{str(error) or 'out of memory'}. {advice}")
         return Exit.BAD_INPUT
     except KeyboardInterrupt:
         print_error("interrupted")

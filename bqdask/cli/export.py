@@ -8,7 +8,7 @@ from bqdask.cli import console, reading
 from bqdask.errors import InputError
 from bqdask.files import check_writable
 from bqdask.memory import check_memory
-from bqdask.smps.size import SAMPLE_ADVICE
+from bqdask.smps.compression import plain_name
 
 # Measured peaks of writing an extensive form, whose names are all in memory.
 BYTES_PER_NAME = 150
@@ -21,16 +21,18 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--output",
         required=True,
         metavar="FILE",
-        help="NAME.mps or NAME.mps.gz for the extensive form; NAME.smps for core, time and stoch files",
+        help="NAME.mps[.gz|.bz2|.xz] for the extensive form; NAME.smps for core, time and stoch files",
     )
 
 
 def run(options: argparse.Namespace) -> int:
     from bqdask.smps.smps_writer import smps_paths
 
-    is_mps = options.output.lower().endswith((".mps", ".mps.gz"))
+    is_mps = plain_name(Path(options.output)).name.lower().endswith(".mps")
     if not is_mps and not options.output.lower().endswith(".smps"):
-        raise InputError(f"{options.output}: the output's name must end in .mps, .mps.gz or .smps")
+        raise InputError(
+            f"{options.output}: the name must end in .mps[.gz|.bz2|.xz] or .smps, the formats that export writes"
+        )
     outputs = [Path(options.output)] if is_mps else smps_paths(options.output)
     for output in outputs:
         check_writable(output)
@@ -40,7 +42,7 @@ def run(options: argparse.Namespace) -> int:
     size = program.size(options.sample)
     if is_mps and size.nodes <= options.max_nodes:
         needed = size.memory + BYTES_PER_NAME * (size.rows + size.columns) + BYTES_PER_NONZERO * size.nonzeros
-        check_memory(needed, f"the extensive form of {size}", SAMPLE_ADVICE)
+        check_memory(needed, f"the extensive form of {size}", size.advice)
     write = bqdask.write_mps if is_mps else bqdask.write_smps
     write(reading.build_tree(program, options), options.output)
 

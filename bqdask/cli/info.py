@@ -25,7 +25,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    facts = _facts(reading.load_program(options), options.sample)
+    program = reading.load_program(options)
+    facts = _facts(program, options.sample)
     if options.json:
         console.print_json(facts)
         return console.Exit.SUCCESS
@@ -33,7 +34,8 @@ def run(options: argparse.Namespace) -> int:
     print()
     _print_periods(facts["periods"])
     if facts["nodes"] > options.max_nodes:
-        print(f"\nThis tree is too large to build: {SAMPLE_ADVICE}.")
+        advice = SAMPLE_ADVICE if options.sample is None else program.size(options.sample).advice
+        print(f"\nThis tree is too large to build: {advice}.")
     return console.Exit.SUCCESS
 
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from bqdask.cli import cluster, console, reading, values
 from bqdask.memory import check_memory
-from bqdask.smps.size import SAMPLE_ADVICE, TreeSize
+from bqdask.smps.size import TreeSize
 
 if TYPE_CHECKING:
     from bqdask.smps.program import StochasticProgram
@@ -58,4 +58,4 @@ def check_room_to_solve(size: TreeSize, options: argparse.Namespace) -> None:
     if is_local and size.nodes <= options.max_nodes:
         needed = size.memory + LEAST_BYTES_PER_UNKNOWN * (size.rows + size.columns)
         task = f"solving the tree of {size}, with {size.columns:,} columns,"
-        check_memory(needed, task, f"{SAMPLE_ADVICE}; --scheduler ADDRESS solves on a cluster")
+        check_memory(needed, task, f"{size.advice}; --scheduler ADDRESS solves on a cluster")

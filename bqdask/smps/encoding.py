@@ -1,20 +1,9 @@
-"""The lines of a text file, however it was compressed or encoded."""
+"""From bytes to text, however it was encoded."""
 
-import bz2
 import codecs
-import gzip
-import lzma
-import zlib
-from collections.abc import Callable
-from pathlib import Path
+from collections.abc import Iterator
+from itertools import chain
 
-from bqdask.errors import InputError
-
-_DECOMPRESSORS: dict[bytes, Callable[[bytes], bytes]] = {
-    b"\x1f\x8b": gzip.decompress,
-    b"BZh": bz2.decompress,
-    b"\xfd7zXZ": lzma.decompress,
-}
 # UTF-32 comes first, since its little-endian mark begins with that of UTF-16.
 _WIDE_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -33,36 +22,24 @@ _WIDE_ZEROS: dict[tuple[bool, ...], str] = {
 _INVISIBLE = "\ufeff\u200b\x1a"
 
 
-def read_lines(path: Path) -> list[str]:
-    """Raises InputError if the file cannot be read, or is not text."""
+def as_single_bytes(pieces: Iterator[bytes]) -> Iterator[bytes]:
+    """A file's bytes, turned into UTF-8 if they are UTF-16 or UTF-32, so that they can be cut at line ends."""
+    start = next(pieces, b"")
+    marked = (encoding for mark, encoding in _WIDE_MARKS.items() if start.startswith(mark))
+    wide = next(marked, None) or _WIDE_ZEROS.get(tuple(byte == 0 for byte in start[:4]))
+    pieces = chain([start], pieces)
+    return map(str.encode, codecs.iterdecode(pieces, wide)) if wide else pieces
+
+
+def decode(lines: bytes) -> str:
+    """Whole lines as text, with LF for every line end and without invisible characters."""
     try:
-        text = _decode(_decompress(path.read_bytes()))
-    except (OSError, EOFError, ValueError, zlib.error, lzma.LZMAError) as error:
-        raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', None) or error}") from None
-    if "\0" in text:
-        line = text.count("\n", 0, text.index("\0")) + 1
-        raise InputError(f"{path}, line {line}: a zero byte shows that this is not a text file, or is damaged")
+        text = lines.decode()
+    except UnicodeDecodeError:
+        text = "".join(map(_decode_line, lines.removeprefix(codecs.BOM_UTF8).splitlines(keepends=True)))
     for character in _INVISIBLE:
         text = text.replace(character, "")
-    # Not splitlines(), which also breaks at form feeds and so miscounts the lines.
-    return text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
-
-
-def _decompress(data: bytes) -> bytes:
-    for magic, decompress in _DECOMPRESSORS.items():
-        if data.startswith(magic):
-            return decompress(data)
-    return data
-
-
-def _decode(data: bytes) -> str:
-    marked = (encoding for mark, encoding in _WIDE_MARKS.items() if data.startswith(mark))
-    if wide := next(marked, None) or _WIDE_ZEROS.get(tuple(byte == 0 for byte in data[:4])):
-        return data.decode(wide)
-    try:
-        return data.decode()
-    except UnicodeDecodeError:
-        return "".join(map(_decode_line, data.removeprefix(codecs.BOM_UTF8).splitlines(keepends=True)))
+    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
 
 
 def _decode_line(line: bytes) -> str:

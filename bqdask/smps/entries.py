@@ -5,9 +5,11 @@ from __future__ import annotations
 from math import inf, isinf, isnan
 from typing import Literal, NamedTuple
 
+from bqdask.model.validation import INFINITE_BOUND
 from bqdask.smps.core import FREE, OBJECTIVE, Core
+from bqdask.smps.fields import Fields, to_number
 from bqdask.smps.periods import Periods, foresight
-from bqdask.smps.source import Fields, Source
+from bqdask.smps.source import Source
 
 # An "idle" entry lies in a free row, and changes nothing.
 Kind = Literal["cost", "matrix", "rhs", "range", "lower", "upper", "constant", "idle"]
@@ -37,8 +39,12 @@ class EntryBook:
 
     def record(self, outcome: dict[int, float], fields: Fields, mode: str) -> None:
         """Add a line's values to an outcome of a block, or to a scenario."""
-        known = self._by_names.get((fields[0], fields[1])) if len(fields) == 3 else None
-        for entry, text in self._pairs(fields) if known is None else ((known, fields[2]),):
+        pairs = None
+        if len(fields) in (3, 5) and (first := self._by_names.get((fields[0], fields[1]))) is not None:
+            pairs = [(first, fields[2])]
+            if len(fields) == 5:
+                pairs.append((self._named(fields[0], fields[3]), fields[4]))
+        for entry, text in pairs or self._pairs(fields):
             value = self.value(entry, text, mode)
             if outcome.setdefault(entry, value) != value:
                 label = self.entries[entry].label
@@ -60,6 +66,8 @@ class EntryBook:
         return len(fields) > 2 and fields[0] in self._core.column_index and fields[1] in self._core.row_index
 
     def value(self, number: int, text: str, mode: str) -> float:
+        if mode == "REPLACE" and abs(value := to_number(text)) < INFINITE_BOUND:
+            return value  # nearly every line of a large file
         entry = self.entries[number]
         value = self._source.bound(text) if entry.kind in _MAY_BE_INFINITE else self._source.number(text)
         if mode == "REPLACE":
@@ -123,6 +131,11 @@ class EntryBook:
         periods, value = self._periods, self._core.coefficients.get((row, column), 0.0)
         if row == FREE:
             return Entry("idle", row, column, len(periods.names) - 1, value, label)
+        if column in periods.unplaced:
+            self._source.warn(
+                f"{label} is random, but only BOUNDS lists this column, so it is put in the last period; "
+                "list it in COLUMNS to give it another"
+            )
         if row == OBJECTIVE:
             return Entry("cost", row, column, int(periods.of_column[column]), value, label)
         if periods.of_column[column] > periods.of_row[row]:

@@ -9,7 +9,7 @@ from math import sqrt
 import numpy as np
 
 from bqdask.model.validation import INFINITE_BOUND
-from bqdask.smps.source import Fields
+from bqdask.smps.fields import Fields
 from bqdask.smps.stagewise import Continuous, Discrete, Law, Stagewise
 from bqdask.smps.stoch_context import StochContext
 
@@ -41,11 +41,11 @@ class LawReader:
         context, book = self._context, self._book
         for fields in lines:
             entries, rest = book.split(fields)
-            if len(rest) not in (2, 3):
+            if len(rest) < 2 or not context.may_be_period(rest[1:-1]):
                 last = {"DISCRETE": "probability", "NORMAL": "variance", "UNIFORM": "second value"}[family]
                 raise self._source.misshapen(f"a column, a row, a value, perhaps a period, and a {last}")
             first = book.entries[entries[0]]
-            period = context.period(rest[1] if len(rest) == 3 else None)
+            period = context.period(rest[1:-1])
             period = first.period if period is None else period
             if family == "DISCRETE":
                 draft = self._draft((entries, period), first.label, period)
@@ -59,9 +59,9 @@ class LawReader:
         outcome: dict[int, float] | None = None
         for fields in lines:
             if fields[0].upper() == "BL" and (len(fields) == 4 or not self._book.names_coefficient(fields)):
-                if len(fields) not in (3, 4):
+                if len(fields) < 3 or not context.may_be_period(fields[2:-1]):
                     raise self._source.misshapen("BL, a block, a period and a probability")
-                period = context.period(fields[2] if len(fields) == 4 else None)
+                period = context.period(fields[2:-1])
                 draft = self._draft((fields[1], period), f"block {fields[1]}", period)
                 draft.probabilities.append(context.probability(fields[-1]))
                 draft.outcomes.append(outcome := {})

@@ -5,7 +5,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from bqdask.errors import InputError
-from bqdask.smps.encoding import read_lines
+from bqdask.smps.compression import plain_name
+from bqdask.smps.source import LP_FORMAT
+from bqdask.smps.text_file import open_text
 
 PathLike = str | os.PathLike[str]
 
@@ -16,7 +18,6 @@ _ROLE_OF_EXTENSION = {
     **dict.fromkeys((".sto", ".stoch"), "stoch"),
     ".smps": "list",
 }
-_COMPRESSED = (".gz", ".bz2", ".xz")
 _NAMES_SHOWN = 4
 
 
@@ -46,8 +47,8 @@ def _from_one(path: Path, notes: list[str]) -> list[Path]:
         return _listed(path)
     if _role(path) is None:
         return [path]
-    namesakes = [file for file in _files(path.parent) if _plain(file).stem == _plain(path).stem]
-    if _plain(path).suffix.lower() != ".mps":
+    namesakes = [file for file in _files(path.parent) if plain_name(file).stem == plain_name(path).stem]
+    if plain_name(path).suffix.lower() != ".mps":
         return _one_of_each([path, *(file for file in namesakes if _role(file) != _role(path))], path)
     if stoch := [file.name for file in namesakes if _role(file) == "stoch"]:
         notes.append(f"{path} is read as a plain LP; to use {stoch[0]}, give the core, time and stoch files")
@@ -59,14 +60,15 @@ def _in_folder(folder: Path) -> list[Path]:
     roles = list(map(_role, files))
     if roles.count("list") == 1:
         return _listed(files[roles.index("list")])
-    if roles == ["core"] and _plain(files[0]).suffix.lower() == ".mps":
+    if roles == ["core"] and plain_name(files[0]).suffix.lower() == ".mps":
         return files
     return _one_of_each(files, folder)
 
 
 def _listed(listing: Path) -> list[Path]:
-    names = [line.strip().strip('"') for line in read_lines(listing)]
-    names = [name.replace("\\", "/") for name in names if name and not name.startswith("*")]
+    with open_text(listing) as file:
+        lines = (line.strip().strip('"') for block in file.blocks() for line in block.lines)
+        names = [name.replace("\\", "/") for name in lines if name and not name.startswith("*")]
     if len(names) != len(ROLES):
         raise InputError(
             f"{listing}: expected the names of the core, time and stoch files, one a line, but found {len(names)} lines"
@@ -78,6 +80,8 @@ def _one_of_each(files: list[Path], origin: Path) -> list[Path]:
     chosen = []
     for role in ROLES:
         found = [file for file in files if _role(file) == role]
+        if not found and role == "core" and (lp_file := _lp_file_beside(files)):
+            raise InputError(f"{lp_file}: {LP_FORMAT}")
         if len(found) != 1:
             names = ", ".join(file.name for file in found[:_NAMES_SHOWN])
             more = ", ..." if len(found) > _NAMES_SHOWN else ""
@@ -85,6 +89,10 @@ def _one_of_each(files: list[Path], origin: Path) -> list[Path]:
             raise InputError(f"{origin}: found {fault}; give the core, time and stoch files by name")
         chosen += found
     return chosen
+
+
+def _lp_file_beside(files: list[Path]) -> Path | None:
+    return next((lp for file in files if (lp := plain_name(file).with_suffix(".lp")).is_file()), None)
 
 
 def _in_order(paths: list[Path]) -> list[Path]:
@@ -98,8 +106,4 @@ def _files(folder: Path) -> list[Path]:
 
 
 def _role(path: Path) -> str | None:
-    return _ROLE_OF_EXTENSION.get(_plain(path).suffix.lower())
-
-
-def _plain(path: Path) -> Path:
-    return path.with_suffix("") if path.suffix.lower() in _COMPRESSED else path
+    return _ROLE_OF_EXTENSION.get(plain_name(path).suffix.lower())

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import gzip
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -10,21 +9,23 @@ import networkx as nx
 import numpy as np
 
 from bqdask.arrays import distinct, offsets, ranges
-from bqdask.files import atomic_path, check_writable
+from bqdask.files import atomic_path, check_writable, warn_of_misleading_name
 from bqdask.model.extensive import extensive_form
 from bqdask.model.tree import FlatTree
+from bqdask.smps.compression import open_for_text, plain_name
 from bqdask.smps.locate import PathLike
 from bqdask.smps.mps_text import MpsLP, row_form, write_lp
 from bqdask.smps.names import safe_names
 
 
 def write_mps(tree: nx.DiGraph, path: PathLike) -> None:
-    """Write the extensive form as free-format MPS, whole or not at all. A name ending in .gz is compressed.
+    """Write the extensive form as free-format MPS, whole or not at all.
 
-    Costs are multiplied by their node's probability. In a tree of several nodes, every name ends in its
-    node's position in breadth-first order: `BUILD_0` is a column of the root.
+    A name ending in .gz, .bz2 or .xz is compressed. Costs are multiplied by their node's probability. In a tree of
+    several nodes, every name ends in its node's position in breadth-first order: `BUILD_0` is a column of the root.
 
-    Raises ModelError for a malformed tree, and InputError if the file cannot be written.
+    Raises ModelError for a malformed tree, and InputError if the file cannot be written. Warns with
+    InputWarning if the extension is that of another format.
 
     >>> import bqdask, tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
@@ -33,6 +34,7 @@ def write_mps(tree: nx.DiGraph, path: PathLike) -> None:
     <NodeLP: 20 rows, 24 columns>
     """
     check_writable(path)
+    warn_of_misleading_name(plain_name(Path(path)), (".mps", ".cor", ".core"), f"{path} is written as MPS")
     form = extensive_form(tree)
     matrix = form.A.tocoo()
     row_types, (rhs,), (row_ranges,) = row_form(form.row_lower[None], form.row_upper[None])
@@ -53,8 +55,7 @@ def write_mps(tree: nx.DiGraph, path: PathLike) -> None:
         columns=matrix.col,
         values=matrix.data,
     )
-    opener = gzip.open if Path(path).suffix.lower() == ".gz" else open
-    with atomic_path(path) as temporary, opener(temporary, "wt", encoding="utf-8") as file:
+    with atomic_path(path) as temporary, open_for_text(temporary, Path(path).suffix) as file:
         write_lp(file, lp)
 
 

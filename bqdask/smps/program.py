@@ -16,10 +16,20 @@ import numpy as np
 
 from bqdask.arrays import offsets
 from bqdask.errors import InputError
+from bqdask.memory import show_count
 from bqdask.model.node import NodeLP
 from bqdask.smps.process import Layer, Process
 from bqdask.smps.sampling import Sample, Sampler, Seed, branching
-from bqdask.smps.size import BYTES_PER_LP, BYTES_PER_NODE, MAX_NODES, StageSize, TreeSize, check_size
+from bqdask.smps.size import (
+    BYTES_PER_LP,
+    BYTES_PER_NODE,
+    MAX_NODES,
+    SAMPLE_ADVICE,
+    SMALLER_SAMPLE_ADVICE,
+    StageSize,
+    TreeSize,
+    check_size,
+)
 from bqdask.smps.template import Template
 
 
@@ -59,10 +69,10 @@ class StochasticProgram:
     def size(self, sample: Sample | None = None) -> TreeSize:
         """The size of `tree(sample)`, without building it. Raises InputError if there is no such tree."""
         if sample is not None:
-            return self._size(list(accumulate([1, *self._branching(sample, 1)], mul)))
+            return self._sample_size([1, *self._branching(sample, 1)])
         if law := self.process.continuous_law():
             raise InputError(f"{law} has infinitely many outcomes; --sample N (sample=N) draws N of them")
-        return self._size(list(map(int, self.process.node_counts())))
+        return self._size(list(map(int, self.process.node_counts())), SAMPLE_ADVICE)
 
     def tree(
         self,
@@ -105,11 +115,17 @@ class StochasticProgram:
         return branching(sample, [self.process.branches(stage) for stage in range(first_stage, self.stages)])
 
     def _draw(self, layers: list[Layer], children: list[int], sampler: Sampler, max_nodes: int) -> None:
-        check_size(self._size(list(accumulate([1] * len(layers) + children, mul))), max_nodes, str(self.files[-1]))
+        check_size(self._sample_size([1] * len(layers) + children), max_nodes, str(self.files[-1]))
         for count in children:
             layers.append(self.process.draw_next(layers, count, partial(sampler.points, layers[-1].nodes, count)))
 
-    def _size(self, node_counts: Sequence[int]) -> TreeSize:
+    def _sample_size(self, children: Sequence[int]) -> TreeSize:
+        node_counts, advice = list(accumulate(children, mul)), SMALLER_SAMPLE_ADVICE
+        if self.is_finite and (scenarios := int(self.process.node_counts()[-1])) < node_counts[-1]:
+            advice += f", or leave it out, since the full tree has only {show_count(scenarios)} scenarios"
+        return self._size(node_counts, advice)
+
+    def _size(self, node_counts: Sequence[int], advice: str) -> TreeSize:
         stages, memory = [], 0
         per_stage = zip(self.period_names, self.templates, node_counts, self.process.outcome_counts(), strict=True)
         for name, template, nodes, outcomes in per_stage:
@@ -118,7 +134,7 @@ class StochasticProgram:
             )
             memory += nodes * BYTES_PER_NODE
             memory += int(min(nodes, outcomes)) * (BYTES_PER_LP + 8 * template.random_floats)
-        return TreeSize(stages, memory)
+        return TreeSize(stages, memory, advice)
 
     def _lps(self, layers: Sequence[Layer], stage: int) -> list[NodeLP]:
         values, outcome = self.process.data(layers, stage)

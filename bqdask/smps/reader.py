@@ -7,8 +7,8 @@ from functools import partial
 
 import networkx as nx
 
-from bqdask.errors import InputWarning
-from bqdask.smps.core import read_core
+from bqdask.errors import InputError, InputWarning
+from bqdask.smps.core_sections import BYTES_PER_CORE_LINE, read_core
 from bqdask.smps.entries import Entry
 from bqdask.smps.locate import PathLike, locate
 from bqdask.smps.periods import Periods, read_periods
@@ -85,18 +85,23 @@ def _load(given: list[PathLike | None], maximize: bool, relax_integers: bool, no
     notes: list[str] = []
     try:
         paths = locate([path for path in given if path is not None], notes)
-        core = parse(paths[0], partial(read_core, relax_integers=relax_integers), notes)
+        read_lp = partial(read_core, maximize=maximize, relax_integers=relax_integers)
+        core = parse(paths[0], read_lp, notes, bytes_per_line=BYTES_PER_CORE_LINE)
         entries: list[Entry] = []
         process: Process = Stagewise([], entries, 1)
         periods = Periods.single(core)
         if len(paths) > 1:
-            periods = parse(paths[1], partial(read_periods, core=core), notes)
+            names = [*core.row_index, *core.column_index, *core.set_names.values()]
+            periods = parse(paths[1], partial(read_periods, core=core), notes, names)
             read = partial(read_stoch, core=core, periods=periods, normalize=normalize)
-            entries, process = parse(paths[2], read, notes)
+            entries, process = parse(paths[2], read, notes, names)
     finally:
         # A warning often explains the error that follows it: a core that is cut short, say.
         for note in notes:
             warnings.warn(note, InputWarning, stacklevel=3)
-    templates = split_core(core, periods, entries, " and ".join(map(str, paths[::2])))
-    sense = "max" if maximize else core.sense
-    return StochasticProgram(core.name, sense, paths, periods.names, templates, process, len(entries))
+    files = " and ".join(map(str, paths[::2]))
+    try:
+        templates = split_core(core, periods, entries, files)
+    except MemoryError:
+        raise InputError(f"{files}: the problem does not fit in the memory available") from None
+    return StochasticProgram(core.name, core.sense, paths, periods.names, templates, process, len(entries))

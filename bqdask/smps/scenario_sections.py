@@ -8,8 +8,8 @@ from itertools import chain
 import numpy as np
 
 from bqdask.arrays import Floats, Ints, offsets
+from bqdask.smps.fields import Fields, is_number
 from bqdask.smps.scenarios import Changes, ScenarioList, Scenarios, scenario_values
-from bqdask.smps.source import Fields
 from bqdask.smps.stoch_context import StochContext
 
 _CORE = 0
@@ -45,7 +45,10 @@ class ScenarioReader:
 
     def _open(self, fields: Fields) -> None:
         source = self._source
-        if len(fields) not in (4, 5):
+        period = fields[4:]
+        if not self._context.may_be_period(period) and is_number(period[-1]):
+            period.pop()  # SCIP's bound on the scenario's cost, which serves Benders' method and changes no optimum
+        if len(fields) < 4 or not self._context.may_be_period(period):
             raise source.misshapen("SC, a scenario, its parent, a probability and a period")
         name, parent = (field.strip("'\"") for field in fields[1:3])
         if name in self._index:
@@ -56,7 +59,7 @@ class ScenarioReader:
             raise source.error("a second scenario needs a second period, but the time file has only one")
         self._parents.append(self._index.get(parent, _CORE))
         self._probabilities.append(self._context.probability(fields[3]))
-        self._branches.append(self._context.period(fields[4] if len(fields) == 5 else None))
+        self._branches.append(self._context.period(period))
         self._lines.append(source.line)
         self._index[name] = len(self._index) + 1
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Real
 from typing import NamedTuple
 
@@ -16,6 +16,7 @@ BYTES_PER_NODE = 900
 BYTES_PER_LP = 700
 
 SAMPLE_ADVICE = "--sample N (sample=N) draws a smaller tree, with N children for each node of a random stage"
+SMALLER_SAMPLE_ADVICE = "--sample (sample=) is too large: lower it, since the numbers multiply from stage to stage"
 
 
 class StageSize(NamedTuple):
@@ -32,6 +33,7 @@ class TreeSize:
 
     stages: list[StageSize]
     memory: int  # the bytes that the tree takes, roughly
+    advice: str = field(default=SAMPLE_ADVICE, compare=False, repr=False)  # how to get a smaller tree
 
     @property
     def scenarios(self) -> int:
@@ -64,6 +66,6 @@ def check_size(size: TreeSize, max_nodes: int, origin: str) -> None:
     if size.nodes > max_nodes:
         raise InputError(
             f"{origin}: the tree has {size}, and the limit is {show_count(int(max_nodes))} nodes. "
-            f"{SAMPLE_ADVICE}; --max-nodes (max_nodes=) raises the limit"
+            f"{size.advice}; --max-nodes (max_nodes=) raises the limit"
         )
-    check_memory(size.memory, f"{origin}: building the tree of {size}", SAMPLE_ADVICE)
+    check_memory(size.memory, f"{origin}: building the tree of {size}", size.advice)

@@ -14,7 +14,7 @@ import numpy as np
 
 from bqdask.arrays import Floats
 from bqdask.errors import InputWarning
-from bqdask.files import atomic_path, check_writable
+from bqdask.files import atomic_path, check_writable, warn_of_misleading_name
 from bqdask.model.tree import FlatTree, flatten
 from bqdask.smps.locate import PathLike
 from bqdask.smps.mps_text import MpsLP, write_lines, write_lp
@@ -33,7 +33,8 @@ def write_smps(tree: nx.DiGraph, path: PathLike) -> Path:
     Independent stages are written as BLOCKS, and any other tree as SCENARIOS.
 
     Raises ModelError unless the tree is well formed, all its leaves are in the last stage, and the nodes of
-    each stage have the same shape. Raises InputError if a file cannot be written.
+    each stage have the same shape. Raises InputError if a file cannot be written. Warns with InputWarning if
+    the extension is that of another format.
 
     >>> import bqdask, tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
@@ -44,6 +45,8 @@ def write_smps(tree: nx.DiGraph, path: PathLike) -> Path:
     paths = smps_paths(path)
     for target in paths:
         check_writable(target)
+    if not os.path.isdir(os.path.expanduser(path)):
+        warn_of_misleading_name(Path(path), _EXTENSIONS, f"{path} is written as SMPS, in the files of {paths[0].name}")
     flat = flatten(tree)
     tables, name = stage_tables(flat), safe_name(str(tree.name or "TREE"))
     with ExitStack() as renames, ExitStack() as closes:

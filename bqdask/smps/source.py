@@ -2,48 +2,62 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterator, Mapping
+import re
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from difflib import get_close_matches
-from math import copysign, inf, isfinite, isnan, nan
+from itertools import chain
+from math import copysign, inf, isfinite, isnan
 from pathlib import Path
 from typing import TypeVar
 
 from bqdask.errors import InputError
 from bqdask.model.validation import INFINITE_BOUND
-from bqdask.smps.encoding import read_lines
+from bqdask.smps.fields import DollarComments, Fields, is_number, split_fixed, to_number
+from bqdask.smps.text_file import BYTES_PER_LINE, Block, TextFile, UnreadableError, open_text
 
-Fields = list[str]
 Parsed = TypeVar("Parsed")
 
-SENSES = {"MIN": "min", "MINIMIZE": "min", "MAX": "max", "MAXIMIZE": "max"}
+SENSES = {sense.upper() + ending: sense for sense in ("min", "max") for ending in ("", "IMIZE", "IMISE")}
+LP_FORMAT = (
+    "this is the LP format, and bqdask reads MPS. Have the tool that wrote it write MPS: "
+    "most do for a name that ends in .mps, and PySP does with --core-format=mps"
+)
 
 _TITLES = ("NAME", "TIME", "STOCH")
 # Known by name, so that they are refused even where their header is indented.
 _UNSUPPORTED = dict.fromkeys(
     ("CHANCE", "ICC", "NODES", "DISTRIB", "SIMPLE", "ROBUST", "PLINQUAD", "QUADOBJ", "QMATRIX", "SOS"), 0
 ) | dict.fromkeys(("QSECTION", "QCMATRIX"), 1)
-_FIXED_FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, None))
-_FIXED_GAPS = ((0, 1), (3, 4), (12, 14), (22, 24), (36, 39), (47, 49))
-_SPELLINGS = str.maketrans({"D": "e", "d": "e", "\N{MINUS SIGN}": "-"})
 # A code such as G, UP or SC begins a line of data, wherever it stands.
 _LONGEST_CODE = 2
 # Of a faulty line, a message shows this many characters.
 _LONGEST_QUOTE = 70
+# Of the lines before the first section, this many are kept.
+_LONGEST_HEAD = 1000
+# A comment or the objective, in the LP format of CPLEX or of lp_solve.
+_LP_START = re.compile(r"\\|/[*/]|(max|min)(imi[sz]e|imum)?\b", re.IGNORECASE)
 
 
 class Source:
     """One pass over a file. It knows the line being read, and keeps the warnings until the pass succeeds."""
 
-    def __init__(self, path: Path, lines: list[str], split: Callable[[str], Fields]) -> None:
-        self.path = path
+    def __init__(self, file: TextFile, split: Callable[[str], Fields], known_names: Iterable[str]) -> None:
+        self.path = file.path
         self.line = 0
         self.title = ""
+        self.head: list[tuple[int, str]] = []  # the numbered comments and title before the first section
         self.notes: list[str] = []
-        self._lines = lines
         self._split = split
-        self._unread = enumerate(lines, 1)
+        self._comments = DollarComments(known_names)
+        self._block = Block(1, [])
+        self._unread = chain.from_iterable(map(self._enter, file.blocks()))
         self._header: Fields | None = None
-        self._indents_data = any(line[:1].isspace() and line.strip() for line in lines)
+        self._indents_data = False
+
+    def _enter(self, block: Block) -> Iterator[tuple[int, str]]:
+        self._block = block
+        self._indents_data = self._indents_data or any(line[:1].isspace() and line.strip() for line in block.lines)
+        return enumerate(block.lines, block.first)
 
     def sections(self, known: Mapping[str, int]) -> Iterator[tuple[Fields, Iterator[Fields]]]:
         """Each section's header and data lines. `known` says how many words may follow each keyword."""
@@ -55,29 +69,40 @@ class Source:
                     f"section {header[0]} is not supported{suggestion(header[0], known)}; "
                     f"this file may have {', '.join(known)}"
                 )
-            yield header, self._data(keywords)
+            # PuLP puts the title after OBJSENSE.
+            may_precede_title = header[0] == "OBJSENSE" and not self.title
+            yield header, self._data(keywords | {"NAME": 1} if may_precede_title else keywords)
+            if may_precede_title and self._header and self._header[0] == "NAME":
+                self.title = " ".join(self._header[1:2])
+                self._read_title(keywords)
         if not header:
             self.notes.append(f"{self.path}: there is no ENDATA line, so the file may be cut short")
         elif next(self._data({}), None) or self._header:
             self.warn("this line and any below it come after ENDATA, and are not read")
 
     def _read_title(self, keywords: Mapping[str, int]) -> None:
-        """Read up to the first header. The title may lack its keyword, or be missing."""
+        """Read up to the next header. The title may lack its keyword, or be missing."""
         titled = False
         for number, line in self._unread:
             self.line = number
-            fields = line.split()
-            if not fields or fields[0][0] == "*":
+            fields = line.split() if line.lstrip().startswith("*") else self._comments.strip(line.split())
+            if not fields:
                 continue
             if fields[0].upper() in keywords:
                 self._header = [fields[0].upper(), *fields[1:]]
                 return
+            if len(self.head) < _LONGEST_HEAD:
+                self.head.append((number, " ".join(fields)))
+            if fields[0][0] == "*":
+                continue
             if fields[0].upper() in _TITLES:
                 self.title = " ".join(fields[1:2])
             elif len(fields) == 1 and not titled:
                 self.title = fields[0]
             else:
-                raise self.misshapen("a section's header")
+                error = self.misshapen("a section's header")
+                is_lp = _LP_START.match(next((text for _, text in self.head if text[0] != "*"), ""))
+                raise InputError(f"{error}: {LP_FORMAT}") if is_lp else error
             titled = True
         raise InputError(f"{self.path}: the file has no sections")
 
@@ -85,12 +110,17 @@ class Source:
         """The lines up to the next header, which is kept for `sections`."""
         self._header = None
         split = self._split
+        # Few lines begin as a keyword does, and this test is the quicker one.
+        initials = {initial for keyword in keywords for initial in (keyword[0], keyword[0].lower())}
         for number, line in self._unread:
             self.line = number
             fields = split(line)
-            if not fields or line[0] == "*" or fields[0] == "*":
+            if not fields or (start := line[0]) == "*" or (word := fields[0]) == "*":
                 continue
-            if (line[0] != " " or fields[0].upper() in keywords) and self._is_header(line, fields, keywords):
+            if "$" in line and not (fields := self._comments.strip(fields)):
+                continue
+            may_be_header = start != " " or (word[0] in initials and word.upper() in keywords)
+            if may_be_header and self._is_header(line, fields, keywords):
                 self._header = [fields[0].upper(), *fields[1:]]
                 return
             yield fields
@@ -106,14 +136,14 @@ class Source:
 
     def number(self, text: str) -> float:
         """A finite number."""
-        value = _value(text)
+        value = to_number(text)
         if not isfinite(value):
             raise self._not_a_number(text, "a finite number")
         return value
 
     def bound(self, text: str) -> float:
         """A number that may be infinite."""
-        value = _value(text)
+        value = to_number(text)
         if abs(value) < INFINITE_BOUND:
             return value
         if isnan(value):
@@ -123,6 +153,11 @@ class Source:
     def _not_a_number(self, text: str, expected: str) -> InputError:
         hint = "; write decimals with a point, and no thousands separator" if "," in text else ""
         return self.error(f"{text} is not {expected}{hint}")
+
+    def check_count(self, stated: str, found: int, things: str, line: int) -> None:
+        """Some headers say how many things follow."""
+        if float(stated) != found:
+            self.warn(f"the header announces {stated} {things}, but there are {found:,}", line)
 
     def place(self, line: int | None = None) -> str:
         return f"{self.path}, line {line or self.line}"
@@ -134,7 +169,7 @@ class Source:
         return InputError(f"{self.place(line)}: {message}")
 
     def misshapen(self, expected: str) -> InputError:
-        found = " ".join(self._lines[self.line - 1].split())
+        found = " ".join(self._block.lines[self.line - self._block.first].split())
         found = found if len(found) <= _LONGEST_QUOTE else found[:_LONGEST_QUOTE] + "..."
         return self.error(f"expected {expected}, but found {found!r}")
 
@@ -142,41 +177,29 @@ class Source:
         return self.error(f"{kind} {name} is not in {home}{suggestion(name, names)}")
 
 
-def parse(path: Path, parser: Callable[[Source], Parsed], notes: list[str]) -> Parsed:
+def parse(
+    path: Path,
+    parser: Callable[[Source], Parsed],
+    notes: list[str],
+    known_names: Collection[str] = (),
+    bytes_per_line: int = BYTES_PER_LINE,
+) -> Parsed:
     """Run a parser on fields split at white space; if that fails, on the fixed columns of MPS."""
-    lines = read_lines(path)
     failures = []
-    for split in (str.split, _split_fixed):
-        source = Source(path, lines, split)
-        try:
-            parsed = parser(source)
-        except InputError as error:
-            failures.append((source.line, error))
-        else:
-            notes += source.notes
-            return parsed
+    with open_text(path, bytes_per_line) as file:
+        for split in (str.split, split_fixed):
+            source = Source(file, split, known_names)
+            try:
+                parsed = parser(source)
+            except UnreadableError as error:
+                raise InputError(str(error)) from None
+            except InputError as error:
+                failures.append((source.line, str(error)))  # the error itself would keep all that was read
+            else:
+                notes += source.notes
+                return parsed
     # The reading that got further is the one that the author meant.
-    raise max(failures, key=lambda failure: failure[0])[1]
-
-
-def _split_fixed(line: str) -> Fields:
-    if "\t" in line or any(line[start:end].strip() for start, end in _FIXED_GAPS):
-        return line.split()
-    fields = [line[start:end].strip() for start, end in _FIXED_FIELDS]
-    return [field for field in fields if field]
-
-
-def _value(text: str) -> float:
-    """NaN for what is no number."""
-    try:
-        return nan if "_" in text else float(text)
-    except ValueError:
-        respelled = text.translate(_SPELLINGS)
-        return nan if respelled == text else _value(respelled)
-
-
-def is_number(text: str) -> bool:
-    return not isnan(_value(text))
+    raise InputError(max(failures, key=lambda failure: failure[0])[1])
 
 
 def suggestion(name: str, names: Collection[str]) -> str:

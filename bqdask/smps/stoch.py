@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from bqdask.smps.core import Core
 from bqdask.smps.entries import MODES, Entry
+from bqdask.smps.fields import Fields
 from bqdask.smps.law_sections import LawReader
 from bqdask.smps.periods import Periods
 from bqdask.smps.process import Process
 from bqdask.smps.scenario_sections import ScenarioReader
-from bqdask.smps.source import Fields, Source
+from bqdask.smps.source import Source
 from bqdask.smps.stoch_context import StochContext
 
 _FAMILIES = {"INDEP": ("DISCRETE", "NORMAL", "UNIFORM"), "BLOCKS": ("DISCRETE",), "SCENARIOS": ("DISCRETE",)}
@@ -19,13 +20,17 @@ def read_stoch(source: Source, core: Core, periods: Periods, normalize: bool) ->
     laws, scenarios = LawReader(context), ScenarioReader(context)
     for header, lines in source.sections(dict.fromkeys(_FAMILIES, 2)):
         line = source.line
+        stated = header.pop() if header[0] == "SCENARIOS" and header[-1].isdecimal() else None
         section, family, mode = _read_header(source, header)
         if section == "INDEP":
             laws.read_independent(lines, family, mode)
         elif section == "BLOCKS":
             laws.read_blocks(lines, mode)
         else:
+            before = scenarios.count
             scenarios.read(lines, mode)
+            if stated:
+                source.check_count(stated, scenarios.count - before, "scenarios", line)
         if laws.count and scenarios.count:
             raise source.error("SCENARIOS cannot be combined with INDEP or BLOCKS in one file", line)
     process: Process = scenarios.finish() if scenarios.count else laws.finish()

@@ -11,6 +11,7 @@ from bqdask.arrays import Floats
 from bqdask.model.tree import LARGEST_PROBABILITY, PROBABILITY_SLACK
 from bqdask.smps.core import Core
 from bqdask.smps.entries import EntryBook
+from bqdask.smps.fields import Fields
 from bqdask.smps.periods import Periods
 from bqdask.smps.source import Source, suggestion
 
@@ -27,10 +28,15 @@ class StochContext:
         self._unknown_periods: set[str] = set()
         self._inexact_sums: list[tuple[float, str, int]] = []
 
-    def period(self, name: str | None) -> int | None:
+    def may_be_period(self, words: Fields) -> bool:
+        """Several words are a period's name only if the time file has it."""
+        return len(words) < 2 or self.periods.find(" ".join(words)) is not None
+
+    def period(self, words: Fields) -> int | None:
         """None where the entries' own period is to be used."""
-        if name is None:
+        if not words:
             return None
+        name = " ".join(words)
         period = self.periods.find(name)
         if period is None and name not in self._unknown_periods:
             self._unknown_periods.add(name)

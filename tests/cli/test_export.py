@@ -6,7 +6,7 @@ from tests.highs import solve_with_highs
 from tests.smps.texts import PLANT, PLANT_OPTIMUM, contents, write
 
 
-@pytest.mark.parametrize("name", ["plant.mps", "plant.mps.gz", "plant.smps"])
+@pytest.mark.parametrize("name", ["plant.mps", "plant.mps.gz", "plant.mps.xz", "plant.smps"])
 def test_an_exported_problem_has_the_same_optimum(run, tmp_path, name):
     facts = run("export", PLANT, "--output", tmp_path / name, "--json").json
     assert sorted(facts["files"]) == sorted(map(str, tmp_path.iterdir()))

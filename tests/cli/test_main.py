@@ -105,3 +105,11 @@ def test_a_closed_pipe_gives_no_traceback(tmp_path):
     with os.fdopen(writer) as pipe:
         finished = process("-m", "bqdask", "info", tmp_path, stdout=pipe)
     assert (finished.returncode, finished.stderr) == (1, "")
+
+
+@pytest.mark.parametrize("limit", [[], ["--max-nodes", "1e30"]], ids=["nodes", "memory"])
+@pytest.mark.parametrize("command", ["solve", "info", "export", "analyze", "frontier", "estimate"])
+def test_a_sample_that_is_too_large_gets_the_advice_to_lower_it(run, tmp_path, command, limit):
+    more = {"export": [*limit, "--output", tmp_path / "x.mps"], "info": []}.get(command, limit)
+    _, out, err = run(command, PLANT, "--sample", 1000000000, *more)
+    assert "lower it" in out + err and "only 6 scenarios" in out + err and "--sample N" not in out + err

@@ -119,7 +119,7 @@ def test_integers_are_refused_or_relaxed_with_a_warning(tmp_path, text, bounds):
         ("-1.0", "1_0", "line 13: 1_0 is not a finite number"),
         ("-1.0", "", "line 13: expected a column"),
         ("B         S2", "B         R1", "line 17: row R1 already has the RHS value 10"),
-        ("BND       X2", "BND       X22", r"line 21: column X22 is not in .*did you mean X2\?"),
+        ("BND       X2", "BND", "line 21: column BND is not in the COLUMNS section"),
         (" UP BND", " SC BND", "line 21: semi-continuous"),
         (" UP BND", " LO BND X2 16\n UP BND", r"column X2 has the impossible bounds \[16, 15\]"),
         ("BOUNDS", "QUADOBJ", "line 20: section QUADOBJ is not supported"),

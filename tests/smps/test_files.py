@@ -112,9 +112,9 @@ def test_missing_and_ambiguous_files_are_refused(tmp_path):
         (gzip.compress(CORE.encode())[:-20], "cannot be read"),
         (CORE.encode("utf-16")[:-1], "cannot be read"),
         (b"PK\x03\x04\x14\x00\x00", "line 1: a zero byte"),
-        (b"Minimize\n obj: x + y\n", "expected a section's header"),
+        (b"item,cost\n nails, 3\n", "expected a section's header"),
     ],
-    ids=["cut gzip", "cut utf-16", "zip", "lp format"],
+    ids=["cut gzip", "cut utf-16", "zip", "table"],
 )
 def test_a_file_that_is_not_mps_text_is_refused(tmp_path, data, message):
     (tmp_path / "lp.mps").write_bytes(data)

@@ -1,28 +1,8 @@
 import pytest
 
-from tests.smps.texts import CORE, INDEP, TIME, contents, edited, lps, read, refused, strict_warnings, warned
+from tests.smps.texts import CORE, EXPLICIT, INDEP, TIME, contents, edited, lps, read, refused, strict_warnings, warned
 
 pytestmark = strict_warnings
-
-EXPLICIT = """\
-TIME SMALL
-PERIODS EXPLICIT
-  T1
-  T2
-  T3
-ROWS
-  COST T1
-  R3 T3
-  R1 T1
-  R2 T2
-  S2 T2
-COLUMNS
-  X1 T1
-  X2 T2
-  Y2 T2
-  X3 T3
-ENDATA
-"""
 
 
 def test_a_row_may_hold_columns_of_any_earlier_period(tmp_path):

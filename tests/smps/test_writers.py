@@ -1,4 +1,6 @@
+import bz2
 import gzip
+import lzma
 import warnings
 
 import highspy
@@ -153,3 +155,35 @@ def test_a_public_problem_survives_both_formats(tmp_path, name):
         assert_same_lp(tree, bqdask.read_smps(bqdask.write_smps(tree, tmp_path / name)))
     bqdask.write_mps(tree, tmp_path / "whole.mps")
     assert_same_lp(tree, bqdask.read_smps(tmp_path / "whole.mps"))
+
+
+@pytest.mark.parametrize(
+    ("write", "name", "extension"),
+    [
+        (bqdask.write_mps, "x.lp", ".lp"),
+        (bqdask.write_mps, "x.LP.gz", ".LP"),
+        (bqdask.write_mps, "x.mps.zip", ".zip"),
+        (bqdask.write_mps, "x.smps", ".smps"),
+        (bqdask.write_smps, "x.lp", ".lp"),
+        (bqdask.write_smps, "x.mps", ".mps"),
+        (bqdask.write_smps, "x.smps.gz", ".gz"),
+    ],
+)
+def test_a_name_of_another_format_is_warned_of(tmp_path, write, name, extension):
+    with warned(f"{name} is written as S?MPS.*, not the {extension} format") as caught:
+        write(bqdask.read_smps(PLANT), tmp_path / name)
+    assert caught[0].filename == __file__
+    assert any(tmp_path.glob(f"{name}*"))
+
+
+@pytest.mark.parametrize("name", ["x", "x.txt", "x.MPS", "plant.v2", "risk-0.5"])
+def test_a_name_that_promises_no_other_format_is_not(tmp_path, name):
+    bqdask.write_mps(bqdask.read_smps(PLANT), tmp_path / name)
+    assert solve_with_highs(bqdask.read_smps(tmp_path / name)).objective == pytest.approx(PLANT_OPTIMUM)
+
+
+@pytest.mark.parametrize(("extension", "module"), [("bz2", bz2), ("xz", lzma)])
+def test_the_name_chooses_the_compression(tmp_path, extension, module):
+    for name in ("x.mps", f"x.mps.{extension}"):
+        bqdask.write_mps(bqdask.read_smps(PLANT), tmp_path / name)
+    assert module.decompress((tmp_path / name).read_bytes()) == (tmp_path / "x.mps").read_bytes()

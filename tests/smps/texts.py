@@ -41,6 +41,25 @@ PERIODS
     X3        R3                       T3
 ENDATA
 """
+EXPLICIT = """\
+TIME SMALL
+PERIODS EXPLICIT
+  T1
+  T2
+  T3
+ROWS
+  COST T1
+  R3 T3
+  R1 T1
+  R2 T2
+  S2 T2
+COLUMNS
+  X1 T1
+  X2 T2
+  Y2 T2
+  X3 T3
+ENDATA
+"""
 INDEP = """\
 INDEP         DISCRETE
     B         R2        5.0            T2        0.25
