@@ -10,8 +10,8 @@ if TYPE_CHECKING:
     from bqdask.analysis.evaluation import evaluate
     from bqdask.analysis.information import analyze
     from bqdask.analysis.risk import CVaR, efficient_frontier
+    from bqdask.builders.branching import tree_from_markov, tree_from_outcomes
     from bqdask.builders.mpisppy_models import tree_from_mpisppy
-    from bqdask.builders.processes import tree_from_markov, tree_from_outcomes
     from bqdask.builders.pyomo_nodes import tree_from_pyomo
     from bqdask.builders.table import tree_from_table
     from bqdask.errors import ClusterError, InputError, InputWarning, ModelError
@@ -49,9 +49,9 @@ _HOMES = {
     "plot": "report.public",
     "read_smps": "smps.reader",
     "read_solution": "result.storage",
-    "tree_from_markov": "builders.processes",
+    "tree_from_markov": "builders.branching",
     "tree_from_mpisppy": "builders.mpisppy_models",
-    "tree_from_outcomes": "builders.processes",
+    "tree_from_outcomes": "builders.branching",
     "tree_from_pyomo": "builders.pyomo_nodes",
     "tree_from_table": "builders.table",
     "write_mps": "smps.mps_writer",

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from bqdask.analysis.distribution import conditional_value_at_risk
 from bqdask.arrays import Floats
 from bqdask.report.canvas import INK, ORANGE, NothingToDraw, label, legend_below, literal, panels
-from bqdask.report.series import Series, Variables
+from bqdask.report.quantities import Quantity, Variables
 from bqdask.report.spread import by_stage, draw_fan, draw_histogram
 from bqdask.report.wording import number, objective_noun
 from bqdask.result.costs import node_costs, scenario_costs
@@ -63,7 +63,7 @@ def cost_figure(result: Result, level: float) -> Figure:
         total = node_costs(tree, result.x.flat)
         for start, end in pairwise(tree.stage_start[1:]):
             total[start:end] += total[tree.parent[start:end]]
-        draw_fan(fan, by_stage(tree, Series(noun, np.arange(len(total)), total)))
+        draw_fan(fan, by_stage(tree, Quantity(noun, np.arange(len(total)), total)))
         label(fan, f"Running total of {noun}", x="stage")
     for panel in (axes, *beside):
         panel.legend(
@@ -89,8 +89,8 @@ def variable_figure(result: Result, patterns: Sequence[str] | None) -> Figure:
 
     figure, grid = panels(len(chosen), height=2.4, across=2 if len(chosen) == 4 else 3)
     fans = []
-    for axes, series in zip(grid, chosen, strict=True):
-        spread, title = by_stage(tree, series), literal(series.title)
+    for axes, quantity in zip(grid, chosen, strict=True):
+        spread, title = by_stage(tree, quantity), literal(quantity.title)
         if len(spread.stages) > 1:
             draw_fan(axes, spread)
             label(axes, title, x="stage")

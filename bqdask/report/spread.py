@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from bqdask.arrays import Floats, Ints
 from bqdask.model.tree import FlatTree
 from bqdask.report.canvas import INK, MID_BLUE, MOST_SHAPES, PALE_BLUE, PALEST_BLUE, plain_ticks
-from bqdask.report.series import Series
+from bqdask.report.quantities import Quantity
 from bqdask.report.wording import NOISE, percent
 
 # From the outside in: the two quantiles, the band's colour, and its name.
@@ -26,9 +26,9 @@ MOST_MARKERS = 30
 
 
 class ByStage(NamedTuple):
-    """A series' distribution at each stage, given that a node which has the series is reached."""
+    """A quantity's distribution at each stage, given that a node which has the quantity is reached."""
 
-    stages: Ints  # (stage,) those that have the series at a node of positive probability
+    stages: Ints  # (stage,) those that have the quantity at a node of positive probability
     mean: Floats  # (stage,)
     values: Floats  # (entry,) ascending within each stage
     reached: Floats  # (entry,) the stage's position in `stages`, plus the cumulative probability
@@ -42,9 +42,9 @@ class ByStage(NamedTuple):
         return self.values[self.reached.searchsorted(np.arange(len(first)) + share - ROUNDING).clip(first, last)]
 
 
-def by_stage(tree: FlatTree, series: Series) -> ByStage:
-    possible = tree.probability[series.nodes] > 0
-    nodes, values = series.nodes[possible], series.values[possible]
+def by_stage(tree: FlatTree, quantity: Quantity) -> ByStage:
+    possible = tree.probability[quantity.nodes] > 0
+    nodes, values = quantity.nodes[possible], quantity.values[possible]
     order = np.lexsort((values, tree.stage[nodes]))
     nodes, values = nodes[order], values[order]
     stages, first, position = np.unique(tree.stage[nodes], return_index=True, return_inverse=True)

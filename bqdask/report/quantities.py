@@ -21,7 +21,7 @@ VISIBLE_SHARE = 1e-3
 Place = tuple[int, int]
 
 
-class Series(NamedTuple):
+class Quantity(NamedTuple):
     """One quantity, at the nodes that have it."""
 
     title: str
@@ -43,20 +43,20 @@ class Variables:
         slots = np.fromiter(chain.from_iterable(slots_of_kind), np.int64)
         self._slot = slots[ranges(offsets(sizes)[kind], sizes[kind])]  # (column,)
 
-    def named(self, pattern: str) -> Series:
+    def named(self, pattern: str) -> Quantity:
         """The variable of this name; or else each node's sum of those that match, `*` being any text."""
         chosen = np.array([name == pattern for name in self._names], dtype=bool)
         if chosen.any():
-            return self._series(pattern, chosen)
+            return self._quantity(pattern, chosen)
         matches = re.compile(".*".join(map(re.escape, pattern.split("*"))), re.DOTALL).fullmatch
         chosen = np.array([bool(matches(name)) for name in self._names], dtype=bool)
         if not chosen.any():
             close = get_close_matches(pattern, set(self._names), 1)
             hint = f" (did you mean {close[0]!r}?)" if close else ""
             raise InputError(f"variables: no node has a variable {pattern!r}{hint}")
-        return self._series(f"sum of {pattern}", chosen)
+        return self._quantity(f"sum of {pattern}", chosen)
 
-    def liveliest(self, most: int) -> tuple[list[Series], int]:
+    def liveliest(self, most: int) -> tuple[list[Quantity], int]:
         """The variables after the first stage that vary most, and how many there are to choose from.
 
         First come those that both vary and span stages. Size breaks a tie, as where there is one scenario.
@@ -79,7 +79,7 @@ class Variables:
         # The deviation alone would favour a large value that barely moves.
         keys = -size, -deviation * share * varies, ~fans_out
         chosen = np.sort(later[np.lexsort([key[later] for key in keys])][:most])
-        return [self._series(self._title(family == one), family == one) for one in chosen], len(later)
+        return [self._quantity(self._title(family == one), family == one) for one in chosen], len(later)
 
     def _enter(self, stage: int, names: Sequence[str]) -> list[int]:
         slots = self._slots[stage]
@@ -103,12 +103,12 @@ class Variables:
         first, last = (self._names[slot] for slot in np.flatnonzero(chosen)[[0, -1]])
         return first if first == last else f"{first} → {last}"
 
-    def _series(self, title: str, chosen: Bools) -> Series:
+    def _quantity(self, title: str, chosen: Bools) -> Quantity:
         columns = np.flatnonzero(chosen[self._slot])
         owners = self._tree.column_start.searchsorted(columns, "right") - 1
         nodes, entry = np.unique(owners, return_inverse=True)
         sums = np.bincount(entry, denoised(self._x[columns], self._noise))
-        return Series(title, nodes, sums.astype(np.float64))
+        return Quantity(title, nodes, sums.astype(np.float64))
 
 
 def earlier_names(new: Sequence[str], old: set[str]) -> dict[str, str]:

@@ -4,7 +4,7 @@ import pytest
 import bqdask
 from bqdask.model.extensive import joined
 from bqdask.model.tree import flatten
-from bqdask.report.series import Series, Variables, earlier_names
+from bqdask.report.quantities import Quantity, Variables, earlier_names
 from bqdask.report.spread import by_stage
 from tests.report.problems import fixed, uneven_tree
 
@@ -26,11 +26,11 @@ def test_a_star_sums_the_matches_at_each_node_and_brackets_are_plain_text():
     assert variables.named("x[*]").values.tolist() == [3, 8]
 
 
-def test_names_that_count_the_stages_make_one_series():
+def test_names_that_count_the_stages_make_one_quantity():
     stages = [[fixed([t * k, k], [f"BUY{t}", f"S{t}X"]) for k in (1, 2)] for t in (9, 10)]
-    series, available = variables_of(fixed([0, 0], ["BUY8", "S8X"]), *stages).liveliest(9)
-    assert [one.title for one in series] == ["BUY8 → BUY10", "S8X → S10X"]
-    assert (available, series[0].values.tolist()) == (2, [0, 9, 18, 10, 20, 10, 20])
+    quantities, available = variables_of(fixed([0, 0], ["BUY8", "S8X"]), *stages).liveliest(9)
+    assert [one.title for one in quantities] == ["BUY8 → BUY10", "S8X → S10X"]
+    assert (available, quantities[0].values.tolist()) == (2, [0, 9, 18, 10, 20, 10, 20])
 
 
 def test_columns_that_are_merely_numbered_through_are_not_joined():
@@ -42,8 +42,8 @@ def test_columns_that_are_merely_numbered_through_are_not_joined():
 def test_variables_that_depend_on_the_scenario_are_preferred_to_large_ones():
     names = ["idle", "huge", "lively"]
     outcomes = [fixed([0, 1e6 + 100 * k, k], names) for k in (1, 5)]
-    series, available = variables_of(fixed([0, 0, 0], names), outcomes).liveliest(1)
-    assert ([one.title for one in series], available) == (["lively"], 3)
+    quantities, available = variables_of(fixed([0, 0, 0], names), outcomes).liveliest(1)
+    assert ([one.title for one in quantities], available) == (["lively"], 3)
 
 
 def test_a_fan_is_conditional_on_the_stage_and_ignores_what_cannot_happen():
@@ -64,4 +64,4 @@ def test_quantiles_agree_with_numpy_at_every_stage(share):
         np.quantile(values[at], share, weights=tree.probability[at], method="inverted_cdf")
         for at in (tree.stage == stage for stage in range(tree.stages))
     ]
-    assert by_stage(tree, Series("x", np.arange(len(values)), values)).quantile(share).tolist() == expected
+    assert by_stage(tree, Quantity("x", np.arange(len(values)), values)).quantile(share).tolist() == expected
