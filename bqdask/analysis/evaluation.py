@@ -18,7 +18,9 @@ from bqdask.analysis.series import SOLVED, Series, UndecidedError, open_series
 from bqdask.analysis.trees import normalized, pruned
 from bqdask.arrays import Floats
 from bqdask.errors import InputError
+from bqdask.model.labels import Numbers, places, split_vector
 from bqdask.model.matrix import real_array
+from bqdask.model.node import NodeLP
 from bqdask.model.tree import FlatTree
 from bqdask.result.costs import scenario_costs
 from bqdask.result.display import as_text
@@ -60,9 +62,10 @@ class Evaluation:
 def evaluate(tree: nx.DiGraph | FlatTree, first_stage: Mapping[str, float] | ArrayLike, **options: Any) -> Evaluation:
     """The distribution of total cost when the root's columns are fixed, and the later ones are optimal.
 
-    `first_stage` maps each of the root's column names to a value, or lists the values in order. Where the
-    decision is infeasible below a child of the root, all that child's scenarios are infinitely bad, and the
-    others are still solved. A scenario of probability zero has the cost NaN. `options` are those of `solve`.
+    `first_stage` maps each of the root's column names to a value, or lists the values in order, as a Series
+    with a default index does. Where the decision is infeasible below a child of the root, all that child's
+    scenarios are infinitely bad, and the others are still solved. A scenario of probability zero has the cost
+    NaN. `options` are those of `solve`.
 
     Raises ModelError for a malformed tree, and InputError for a decision that does not match the root or a
     bad option. Warns with InputWarning if probabilities had to be normalized.
@@ -76,7 +79,7 @@ def evaluate(tree: nx.DiGraph | FlatTree, first_stage: Mapping[str, float] | Arr
     (5.5, [4.0, 10.0], 7.0)
     """
     flat, _ = normalized(tree)
-    x = _decision(flat.lp(0).column_names, first_stage)
+    x = _decision(flat.lp(0), first_stage)
     costs, violations = np.full(len(flat.nodes), np.nan), list[Violation]()
     with open_series(options) as series:
         try:
@@ -113,14 +116,19 @@ def _price(series: Series, tree: FlatTree, x: Floats, costs: Floats, violations:
     return series.status
 
 
-def _decision(names: tuple[str, ...], given: Any) -> Floats:
-    if isinstance(given, Mapping | pd.Series):
-        for name in sorted(map(repr, set(given.keys()) - set(names))):
-            raise InputError(f"first_stage has a value for {name}, which is not a column of the root")
-        for name in (name for name in names if name not in given):
-            raise InputError(f"first_stage has no value for the root's column {name!r}")
-        given = [given[name] for name in names]
-    x = real_array(given, "first_stage")
+def _decision(root: NodeLP, given: Any) -> Floats:
+    names, (values, labels) = root.column_names, split_vector(given)
+    if isinstance(given, Mapping):
+        values, labels = list(given.values()), tuple(map(str, given))
+    if labels is not None:
+        if order := next(filter(None, (places(labels, known) for known in (names, *root.known_names("column")))), None):
+            values = [values[at] for at in order]
+        elif not isinstance(labels, Numbers) or not set(names).isdisjoint(labels):
+            for name in sorted(set(labels) - set(names)):
+                raise InputError(f"first_stage has a value for {name!r}, which is not a column of the root")
+            for name in (name for name in names if name not in labels):
+                raise InputError(f"first_stage has no value for the root's column {name!r}")
+    x = real_array(values, "first_stage")
     if x.shape != (len(names),):
         raise InputError(f"first_stage has shape {x.shape}, but the root has {len(names)} columns")
     for column in np.flatnonzero(~np.isfinite(x)):

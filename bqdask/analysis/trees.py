@@ -57,7 +57,7 @@ def normalized(tree: nx.DiGraph | FlatTree) -> tuple[FlatTree, bool]:
     if isinstance(tree, nx.DiGraph):  # `flatten` would warn that the probabilities are used as written
         tree = copy.copy(tree)
         tree.graph = {**tree.graph, "probabilities_as_written": True}
-    flat = flatten(tree)
+    flat = flatten(tree, to_solve=True)
     parent = flat.parent[1:]
     sums = np.bincount(parent, flat.conditional[1:], len(flat.nodes))
     matters = ~flat.is_leaf & (flat.probability > 0)

@@ -10,6 +10,7 @@ from bqdask.arrays import Floats, Ints, offsets, ranges
 from bqdask.builders.layers import ROOT, Layer, distribution, pick, stack
 from bqdask.builders.size import Budget, step_lengths
 from bqdask.errors import ModelError
+from bqdask.model.labels import is_pandas, labels_of
 
 
 class _Step(NamedTuple):
@@ -150,10 +151,12 @@ def _in_order(values: Any, states: list[Hashable], place: str, absent: float | N
     """An item for each state, from a container that is either labelled by the states or in their order."""
     if hasattr(values, "toarray"):
         values = values.toarray()
-    elif hasattr(values, "iterrows"):
-        values = dict(values.iterrows())
-    elif hasattr(values, "to_dict"):
-        values = values.to_dict()
+    elif is_pandas(values):
+        index, items = values.index, [row for _, row in values.iterrows()] if values.ndim == 2 else values.tolist()
+        for label in index[index.duplicated()].tolist():
+            raise ModelError(f"{place}: the label {label!r} is repeated")
+        is_positional = labels_of(index) is None and not set(index) <= set(states)
+        values = items if is_positional else dict(zip(index, items, strict=True))
     if isinstance(values, Mapping):
         for unknown in values.keys() - states:
             raise ModelError(f"{place}: {unknown!r} is not one of the states {states!r:.200}")

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from typing import Any, NamedTuple
@@ -12,12 +11,13 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from bqdask.arrays import Floats, offsets
-from bqdask.builders.mpisppy_scenario import Scenario, split_scenario
+from bqdask.builders.mpisppy_scenario import Scenario, Slot, WholeScenario, read_scenario, split_scenario
 from bqdask.builders.pool import Pool, Rows
-from bqdask.errors import InputWarning, ModelError
+from bqdask.errors import ModelError
 from bqdask.extras import require
 from bqdask.model.node import NodeLP
 from bqdask.model.tree import PROBABILITY_SLACK
+from bqdask.warn import warn_of_input
 
 
 def tree_from_mpisppy(
@@ -34,8 +34,9 @@ def tree_from_mpisppy(
     later versions are named "row@scenario". A shared variable has its scenarios' mean cost and tightest
     bounds.
 
-    Raises ModelError, naming the scenario and component, for a nonlinear term, an integer variable without
-    `relax_integers`, or node lists that disagree. Raises ImportError without Pyomo.
+    Raises ModelError, naming the scenario and component, for a nonlinear term, a number that cannot be
+    evaluated, the use of an integer variable without `relax_integers`, or node lists that disagree. Raises
+    ImportError without Pyomo.
 
     >>> import contextlib, io, pyomo.environ as pyo
     >>> with contextlib.redirect_stdout(io.StringIO()):  # mpi-sppy prints a banner
@@ -55,24 +56,40 @@ def tree_from_mpisppy(
     pool = Pool()
     shared: dict[Hashable, _SharedNode] = {}
     leaves: list[_Leaf] = []
-    for number, name in enumerate(_distinct_names(scenario_names)):
-        try:
-            model = scenario_creator(name, **(scenario_creator_kwargs or {}))
-        except Exception as error:
-            error.add_note(f"while creating scenario {name!r}")
-            raise
-        scenario = split_scenario(name, model, relax_integers)
+    wholes, held_names = _read_all(scenario_names, scenario_creator, scenario_creator_kwargs or {}, relax_integers)
+    for number, name in enumerate(list(wholes)):
+        whole = wholes.pop(name)
+        scenario = split_scenario(whole, held_names)
         for stage, node in enumerate(scenario.nodes):
             if node.name not in shared:
                 if shared and not stage:
                     raise ModelError(f"scenario {name!r} starts at {node.name!r}, not at {next(iter(shared))!r}")
                 shared[node.name] = _SharedNode(name, scenario, stage)
             shared[node.name].add(number, name, scenario, stage)
-        lp = pool.node_lp(scenario.columns[-1], scenario.rows[-1], scenario.column_start, scenario.constant)
-        leaves.append(_Leaf(name, scenario.nodes[-1].name, lp, scenario.sense, scenario.probability))
-        if scenario.sense != leaves[0].sense:
+        lp = pool.node_lp(scenario.columns[-1], scenario.rows[-1], scenario.column_start, whole.form.constant)
+        leaves.append(_Leaf(name, scenario.nodes[-1].name, lp, whole.sense, whole.probability))
+        if whole.sense != leaves[0].sense:
             raise ModelError(f"scenarios {leaves[0].name!r} and {name!r} optimize in opposite senses")
     return _tree(shared, leaves, _probabilities(leaves), pool)
+
+
+def _read_all(
+    names: Iterable[Hashable], creator: Callable[..., Any], kwargs: Mapping[str, Any], relax_integers: bool
+) -> tuple[dict[Hashable, WholeScenario], dict[Hashable, dict[Slot, str]]]:
+    """The scenarios, and the names of each node's variables, of which any one scenario may lack some."""
+    wholes: dict[Hashable, WholeScenario] = {}
+    held_names: dict[Hashable, dict[Slot, str]] = {}
+    for name in _distinct_names(names):
+        try:
+            model = creator(name, **kwargs)
+        except Exception as error:
+            error.add_note(f"while creating scenario {name!r}")
+            raise
+        whole = wholes[name] = read_scenario(name, model, relax_integers)
+        for node in whole.nodes:
+            own = {slot: whole.columns.names[variable] for slot, variable in node.held.items()}
+            held_names[node.name] = own | held_names.get(node.name, {})
+    return wholes, held_names
 
 
 class _Leaf(NamedTuple):
@@ -97,7 +114,7 @@ class _SharedNode:
     def __init__(self, first: Hashable, scenario: Scenario, stage: int) -> None:
         self.name, self.stage, self.first = scenario.nodes[stage].name, stage, first
         self.parent = scenario.nodes[stage - 1].name if stage else None
-        self.stated_probability = getattr(scenario.nodes[stage], "cond_prob", None)
+        self.stated_probability = scenario.nodes[stage].cond_prob
         self.scenarios: list[int] = []
         self._listed, self._column_start = scenario.listed[stage], scenario.column_start[: stage + 2]
         self._columns = scenario.columns[stage]
@@ -165,12 +182,12 @@ def _probabilities(leaves: list[_Leaf]) -> Floats:
     given = np.array([leaf.probability if isinstance(leaf.probability, float) else equal for leaf in leaves])
     if silent := [leaf.name for leaf in leaves if leaf.probability is None]:
         if (given != equal).any():
-            _warn(f"scenario {silent[0]!r} has no _mpisppy_probability, so all count as equally likely")
+            warn_of_input(f"scenario {silent[0]!r} has no _mpisppy_probability, so all count as equally likely")
         return np.full(len(leaves), equal)
     if not given.any():
         raise ModelError("every scenario has the probability zero")
     if abs(given.sum() - 1) > PROBABILITY_SLACK:
-        _warn(f"the scenarios' probabilities sum to {given.sum():.6g}, and are divided by that")
+        warn_of_input(f"the scenarios' probabilities sum to {given.sum():.6g}, and are divided by that")
     return given / given.sum()
 
 
@@ -196,13 +213,9 @@ def _tree(shared: dict[Hashable, _SharedNode], leaves: list[_Leaf], probability:
                     f"node {name!r} has cond_prob {stated:.6g}, but its scenarios give it {implied:.6g}"
                 )
     if contradictions:
-        _warn(f"{contradictions[0]}. As in mpi-sppy's extensive form, only _mpisppy_probability counts.")
+        warn_of_input(f"{contradictions[0]}. As in mpi-sppy's extensive form, only _mpisppy_probability counts.")
     for leaf, own_mass in zip(leaves, probability.tolist(), strict=True):
         label = f"{leaf.name}/leaf" if leaf.name in shared else leaf.name
         tree.add_node(label, stage=shared[leaf.parent].stage + 1, lp=leaf.lp)
         tree.add_edge(leaf.parent, label, probability=conditional(leaf.parent, own_mass, 1))
     return tree
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, InputWarning, stacklevel=4)

@@ -12,7 +12,15 @@ from scipy.sparse import csr_array, vstack
 
 from bqdask.arrays import Floats, offsets
 from bqdask.builders.pool import Columns, Pool, Rows
-from bqdask.builders.pyomo_form import Model, Variable, column_bounds, declared_variables, linear_form
+from bqdask.builders.pyomo_form import (
+    Model,
+    Variable,
+    column_bounds,
+    declared_variables,
+    is_integer,
+    linear_form,
+    refuse_integers,
+)
 from bqdask.errors import ModelError
 from bqdask.extras import require
 from bqdask.model.node import NodeLP
@@ -36,7 +44,8 @@ def tree_from_pyomo(
     all nodes of a stage that have the same data object and parents with the same variables.
 
     Raises ModelError, naming the node and component, for a nonlinear term, a variable of an unrelated model,
-    or an integer variable without `relax_integers`. Raises ImportError without Pyomo.
+    a number that cannot be evaluated, or the use of an integer variable without `relax_integers`. Raises
+    ImportError without Pyomo.
 
     >>> import bqdask, pyomo.environ as pyo
     >>> def build(stage, demand, parent):
@@ -73,11 +82,12 @@ class _Built:
     lp: NodeLP
     model: Model  # None at a leaf, where nothing can refer to it
     fixed: list[Variable]
+    integers: tuple[int, ...]  # columns, which only a descendant's use may bring to light
 
     @property
     def layout(self) -> Hashable:
         """Equal for nodes with the same variables, since the pool makes equal arrays one object."""
-        return id(self.lp.given_column_names), id(self.lp.lower), id(self.lp.upper)
+        return id(self.lp.given_column_names), id(self.lp.lower), id(self.lp.upper), self.integers
 
 
 class _Lineage(NamedTuple):
@@ -126,7 +136,8 @@ class _Translator:
         path = _from_root(ancestors)
         own = self._own_variables(model, f"node {label!r}")
         lp = self._lp(label, model, own, path)
-        built = _Built(stage, data, lp, None if is_leaf else model, [one for one in own if one.fixed])
+        integers = () if is_leaf else tuple(column for column, variable in enumerate(own) if is_integer(variable))
+        built = _Built(stage, data, lp, None if is_leaf else model, [one for one in own if one.fixed], integers)
         if not is_leaf:
             self._owners.update((id(variable), (built, column)) for column, variable in enumerate(own))
         if parent is None or parent._only_variables:
@@ -152,9 +163,11 @@ class _Translator:
 
     def _lp(self, label: Hashable, model: Model, own: list[Variable], path: list[_Built]) -> NodeLP:
         place = f"node {label!r}"
-        lower, upper = column_bounds(own, place, self._relax_integers)
+        lower, upper = column_bounds(own, place)
         fixed = [variable for variable in own if variable.fixed] + [v for built in path for v in built.fixed]
         form = linear_form(model, fixed, place)
+        if not self._relax_integers:
+            refuse_integers(form.used(), place)
         if form.sense:
             self._first_with_sense.setdefault(form.sense, label)
 

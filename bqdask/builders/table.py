@@ -1,6 +1,5 @@
 """The tree of a table of scenario paths."""
 
-import warnings
 from collections.abc import Callable, Hashable
 from typing import Any
 
@@ -10,9 +9,11 @@ import pandas as pd
 
 from bqdask.arrays import Ints
 from bqdask.builders.layers import ROOT, Layer, pick, stack
-from bqdask.builders.paths import Paths, read_paths
-from bqdask.errors import InputWarning, ModelError
+from bqdask.builders.paths import Paths, differing_columns, read_paths
+from bqdask.builders.splits import doubtful_split
+from bqdask.errors import ModelError
 from bqdask.model.node import NodeLP
+from bqdask.warn import warn_of_input
 
 Build = Callable[[int, Any], NodeLP]
 
@@ -31,7 +32,8 @@ def tree_from_table(
 
     `table` has a row for each scenario and stage. `scenario`, `stage` and `probability` name its columns;
     every other column is data. The probability is that of the whole path, and None makes all paths equally
-    likely. The first stage is the root, unless `root` gives a NodeLP or data for a node before it.
+    likely. The first stage is the root, unless `root` gives a NodeLP or data for a node before it. Stages are
+    sorted if their labels spell an order, as "t2" and "t10" or dates do, and else keep the table's order.
 
     `build(stage, row)` returns the NodeLP for a row, which is a dict; the root's `stage` is 0. It is called
     once for equal rows. Leave it out to pass the tree to `tree_from_pyomo`.
@@ -39,7 +41,8 @@ def tree_from_table(
     A leaf is labelled by its scenario, and an inner node as "scenario@stage" by the first path through it.
     Equal paths share a leaf too, and `tree.graph["leaves"]` maps every scenario to its leaf.
 
-    Raises ModelError, naming the scenario or column, for a table that does not describe a tree.
+    Raises ModelError, naming the scenario or column, for a table that does not describe a tree. Warns with
+    InputWarning if the stages' order is in doubt, or only a comment or rounding noise keeps two nodes apart.
 
     >>> table = pd.DataFrame({"scenario": list("aabb"), "stage": [1, 2, 1, 2], "demand": [5, 4, 5, 9]})
     >>> tree = tree_from_table(table, lambda stage, row: NodeLP([1.0], lower=row["demand"]), probability=None)
@@ -51,20 +54,22 @@ def tree_from_table(
         _check_one_root(paths)
     layers = [] if root is None else [Layer.root(root)]
     leaves: dict[Hashable, Hashable] = {}
+    outcomes: list[Ints] = []
     node = np.zeros(len(paths.scenarios), np.int64)  # each scenario's place in the last layer
     for position in range(len(paths.stages)):
-        layer, ending = _branch(paths, position, node, is_root=not layers)
+        layer, rows, ending = _branch(paths, position, node, is_root=not layers)
         layers.append(layer)
+        outcomes.append(rows)
         leaves.update(zip(pick(paths.scenarios, ending), pick(layer.labels, node[ending]), strict=True))
-    if len(layers) > 2 and 1 < len(layers[1].labels) == len(paths.scenarios):
-        warnings.warn(
-            "no two scenarios share a node after the root, so every later decision knows the whole future. "
-            "If that is not meant, drop columns that only label a row, and round or cluster the data.",
-            InputWarning,
-            stacklevel=2,
-        )
     if build is not None:
         layers = [layer._replace(lps=_lps(build, depth, layer)) for depth, layer in enumerate(layers)]
+    if split := doubtful_split(paths, layers[-len(outcomes) :], outcomes):
+        warn_of_input(split)
+    elif len(layers) > 2 and 1 < len(layers[1].labels) == len(paths.scenarios):
+        warn_of_input(
+            "no two scenarios share a node after the root, so every later decision knows the whole future. "
+            "If that is not meant, drop columns that only label a row, and round or cluster the data."
+        )
     tree = stack(layers, sense)
     tree.graph["leaves"] = leaves
     return tree
@@ -72,17 +77,16 @@ def tree_from_table(
 
 def _check_one_root(paths: Paths) -> None:
     for other in np.flatnonzero(paths.outcome[:, 0] != paths.outcome[0, 0]).tolist():
-        both = pd.DataFrame(pick(paths.outcomes, paths.outcome[[0, other], 0]), dtype=object)
         raise ModelError(
             f"scenarios {paths.scenarios[0]!r} and {paths.scenarios[other]!r} differ in column "
-            f"{both.nunique(dropna=False).idxmax()!r} at the first stage, {paths.stages[0]!r}, "
+            f"{differing_columns(paths, *paths.outcome[[0, other], 0])[0]!r} at the first stage, {paths.stages[0]!r}, "
             "but a tree has one root: give root=... for the decision that comes before, "
             "or drop the column if it is not data"
         )
 
 
-def _branch(paths: Paths, position: int, node: Ints, is_root: bool) -> tuple[Layer, Ints]:
-    """The nodes of one stage, and the scenarios that end there. Moves `node` on to this stage."""
+def _branch(paths: Paths, position: int, node: Ints, is_root: bool) -> tuple[Layer, Ints, Ints]:
+    """The nodes of one stage, their outcomes, and the scenarios that end there. Moves `node` on to this stage."""
     active = np.flatnonzero(paths.outcome[:, position] >= 0)
     before, outcome = node[active], paths.outcome[active, position]
     node[active] = history = pd.factorize(before * len(paths.outcomes) + outcome)[0]
@@ -108,7 +112,7 @@ def _branch(paths: Paths, position: int, node: Ints, is_root: bool) -> tuple[Lay
         for name, is_leaf in zip(pick(paths.scenarios, active[first]), ends[first].tolist(), strict=True)
     ]
     data = pick(paths.outcomes, outcome[first])
-    return Layer([ROOT] if is_root else labels, parent, conditional, data), active[ends]
+    return Layer([ROOT] if is_root else labels, parent, conditional, data), outcome[first], active[ends]
 
 
 def _lps(build: Build, stage: int, layer: Layer) -> list[NodeLP]:

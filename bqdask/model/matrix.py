@@ -93,12 +93,15 @@ class Matrix:
         return Matrix, (self.pattern, self.values)
 
 
-def real_array(values: Any, name: str) -> Floats:
-    """A float64 copy."""
+def real_array(values: Any, name: str, for_none: float | None = None) -> Floats:
+    """A float64 copy, in which None becomes `for_none`, or else NaN."""
     try:
         array = np.asarray(values)
-        if array.dtype.kind == "c":
+        kind = array.dtype.kind
+        if kind == "c":
             raise TypeError("they are complex")
+        if kind == "O" and for_none is not None:
+            array = np.array([for_none if value is None else value for value in array.flat]).reshape(array.shape)
         return array.astype(np.float64)
     except (TypeError, ValueError) as error:
         raise ModelError(f"{name} must hold real numbers: {error}") from None

@@ -13,12 +13,15 @@ from numpy.typing import ArrayLike
 
 from bqdask.arrays import Floats
 from bqdask.errors import ModelError
+from bqdask.model.alignment import NO_LABELS, Axis, Labels, aligned, any_labelled
+from bqdask.model.labels import Names
 from bqdask.model.matrix import Matrix, real_array
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 VECTORS = ("c", "lower", "upper", "row_lower", "row_upper")
+NO_BOUND = {"lower": -np.inf, "upper": np.inf, "row_lower": -np.inf, "row_upper": np.inf}
 
 
 class NodeLP:
@@ -29,7 +32,11 @@ class NodeLP:
 
     `A` and `T` are dense or scipy.sparse, and either may be None. `T` acts on the parent's columns, or is
     `{lag: matrix}`, where lag 1 is the parent and lag 2 the grandparent. `b` sets both row bounds. A scalar
-    bound holds for every row or column. Names default to x0, x1, ... and r0, r1, ...
+    bound holds for every row or column, and None is no bound. Names default to x0, x1, ... and r0, r1, ...
+
+    The labels of a Series or DataFrame are matched to the names, or else to each other, and those of T's
+    columns to the ancestor's. A default index is positional. So are labels that only partly agree, with an
+    InputWarning.
 
     A NodeLP is immutable and keeps a snapshot of its arguments. `replace` shares whatever it does not change.
 
@@ -53,6 +60,7 @@ class NodeLP:
     matrices: dict[int, Matrix]  # by ascending lag; lag 0 is A, and is always there
     given_column_names: tuple[str, ...] | None
     given_row_names: tuple[str, ...] | None
+    labels = NO_LABELS  # only a _LabelledLP spends memory on its own
 
     def __new__(
         cls,
@@ -69,28 +77,53 @@ class NodeLP:
         column_names: Sequence[str] | None = None,
         row_names: Sequence[str] | None = None,
     ) -> NodeLP:
-        if b is not None:
-            if row_lower is not None or row_upper is not None:
-                raise ModelError("give b for equalities, or row_lower and row_upper, but not both")
-            row_lower = row_upper = b
+        if b is not None and (row_lower is not None or row_upper is not None):
+            raise ModelError("give b for equalities, or row_lower and row_upper, but not both")
+        column_names, row_names = _names(column_names), _names(row_names)
+        if any_labelled(c, A, T, b, row_lower, row_upper, lower, upper):
+            given = {"c": c, "A": A, "T": T, "b": b, "lower": lower, "upper": upper}
+            given |= {"row_lower": row_lower, "row_upper": row_upper}
+            axes = Axis("column", column_names, {}), Axis("row", row_names, {})
+            plain, labels = aligned(given, *axes, {})
+            for axis in axes:
+                axis.warn_of_doubt()
+            return cls._of_arrays(column_names, row_names, constant, **plain).with_labels(labels)
+        return cls._of_arrays(column_names, row_names, constant, c, A, T, b, row_lower, row_upper, lower, upper)
+
+    @classmethod
+    def _of_arrays(
+        cls,
+        column_names: Names | None,
+        row_names: Names | None,
+        constant: float,
+        c: Any,
+        A: Any,
+        T: Any,
+        b: Any,
+        row_lower: Any,
+        row_upper: Any,
+        lower: Any,
+        upper: Any,
+    ) -> NodeLP:
         costs = _vector(c, 1, "c")
         matrices = _lagged(T) if A is None else {0: Matrix.of(A, "A"), **_lagged(T)}
         if matrices:
             rows = next(iter(matrices.values())).pattern.shape[0]
         else:
-            rows = max((np.size(side) for side in (row_lower, row_upper) if side is not None), default=0)
-        if rows and row_lower is None and row_upper is None:
+            rows = max((np.size(side) for side in (b, row_lower, row_upper) if side is not None), default=0)
+        if rows and b is None and row_lower is None and row_upper is None:
             raise ModelError("the rows have no right-hand side: give b, row_lower or row_upper")
+        equal = None if b is None else _vector(b, rows, "b")
         return cls.assemble(
             costs,
-            _vector(-np.inf if lower is None else lower, len(costs), "lower"),
-            _vector(np.inf if upper is None else upper, len(costs), "upper"),
-            _vector(-np.inf if row_lower is None else row_lower, rows, "row_lower"),
-            _vector(np.inf if row_upper is None else row_upper, rows, "row_upper"),
+            _vector(lower, len(costs), "lower"),
+            _vector(upper, len(costs), "upper"),
+            _vector(row_lower, rows, "row_lower") if equal is None else equal,
+            _vector(row_upper, rows, "row_upper") if equal is None else equal,
             float(constant),
             matrices if 0 in matrices else {0: Matrix.empty(rows, len(costs)), **matrices},
-            _names(column_names),
-            _names(row_names),
+            column_names,
+            row_names,
         )
 
     @classmethod
@@ -111,15 +144,16 @@ class NodeLP:
 
     def replace(self, **changes: Any) -> NodeLP:
         """A NodeLP with some of the constructor's arguments changed, which shares all the others."""
-        fields = {name: getattr(self, name) for name in self.__slots__}
+        fields = {name: getattr(self, name) for name in NodeLP.__slots__}
         if "b" in changes and ("row_lower" in changes or "row_upper" in changes):
             raise ModelError("give b for equalities, or row_lower and row_upper, but not both")
+        labels = self.labels
+        if labels is not NO_LABELS or any_labelled(*changes.values()):
+            changes, labels = self._aligned(changes)
         for name, value in changes.items():
             if name == "b":
                 fields["row_lower"] = fields["row_upper"] = _vector(value, self.rows, name)
             elif name in VECTORS:
-                if value is None and name != "c":
-                    value = -np.inf if name.endswith("lower") else np.inf
                 fields[name] = _vector(value, len(fields[name]), name)
             elif name == "A":
                 own = Matrix.empty(self.rows, self.columns) if value is None else Matrix.of(value, name)
@@ -132,7 +166,32 @@ class NodeLP:
                 fields[f"given_{name}"] = _names(value)
             else:
                 raise TypeError(f"NodeLP.replace() got an unexpected keyword argument {name!r}")
-        return self.assemble(*fields.values())
+        lp = self.assemble(*fields.values())
+        return lp if labels is NO_LABELS else lp.with_labels(labels)
+
+    def _aligned(self, changes: dict[str, Any]) -> tuple[dict[str, Any], Labels]:
+        axes = []
+        for kind, remembered in (("column", self.labels.columns), ("row", self.labels.rows)):
+            names = _names(changes.get(f"{kind}_names", getattr(self, f"given_{kind}_names")))
+            axes.append(Axis(kind, names, remembered, names or getattr(self, f"{kind}_names")))
+            if f"{kind}_names" in changes:
+                changes = {**changes, f"{kind}_names": names}
+                axes[-1].warn_of_renaming()
+        return aligned(changes, axes[0], axes[1], self.labels.ancestors)
+
+    def with_labels(self, labels: Labels) -> NodeLP:
+        """For the tree's checks: the same LP, which remembers these labels."""
+        fields = [getattr(self, name) for name in NodeLP.__slots__]
+        if not any(labels):
+            return self if self.labels is NO_LABELS else NodeLP.assemble(*fields)
+        lp = _LabelledLP.assemble(*fields)
+        object.__setattr__(lp, "labels", labels)
+        return lp
+
+    def known_names(self, kind: str) -> list[Names]:
+        """What the user has called each "column" or "row": the names, then the labels of arguments."""
+        given, size = getattr(self, f"given_{kind}_names"), getattr(self, f"{kind}s")
+        return [names for names in (given, *getattr(self.labels, f"{kind}s").values()) if names and len(names) == size]
 
     @property
     def rows(self) -> int:
@@ -163,10 +222,17 @@ class NodeLP:
         raise AttributeError(f"a NodeLP is immutable, since nodes share it: use replace({name}=...)")
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return NodeLP.assemble, tuple(getattr(self, name) for name in self.__slots__)
+        return NodeLP.assemble, tuple(getattr(self, name) for name in NodeLP.__slots__)
 
     def __repr__(self) -> str:
         return f"<NodeLP: {self.rows} rows, {self.columns} columns>"
+
+
+class _LabelledLP(NodeLP):
+    __slots__ = ("labels",)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return NodeLP.with_labels, (self.with_labels(NO_LABELS), self.labels)
 
 
 _STORES = [getattr(NodeLP, name).__set__ for name in NodeLP.__slots__]
@@ -174,7 +240,9 @@ _STORES = [getattr(NodeLP, name).__set__ for name in NodeLP.__slots__]
 
 def _vector(values: Any, size: int, name: str) -> Floats:
     """A read-only snapshot; a scalar is repeated `size` times."""
-    vector = real_array(values, name)
+    if values is None and name in NO_BOUND:
+        return _filled(NO_BOUND[name], size)
+    vector = real_array(values, name, NO_BOUND.get(name))
     if vector.ndim == 0:
         return _filled(float(vector), size)
     if vector.ndim == 2 and 1 in vector.shape:

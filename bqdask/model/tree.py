@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,9 +13,11 @@ import networkx as nx
 import numpy as np
 
 from bqdask.arrays import Bools, Floats, Ints, distinct, offsets
-from bqdask.errors import InputWarning, ModelError
+from bqdask.errors import ModelError
+from bqdask.model.links import match_links, warn_if_unlinked
 from bqdask.model.node import NodeLP
 from bqdask.model.validation import check_lps
+from bqdask.warn import warn_of_input
 
 # Probabilities that were rounded to six digits still count as summing to one.
 PROBABILITY_SLACK = 1e-5
@@ -94,8 +95,11 @@ class FlatTree:
         return int(self.column_start[-1])
 
 
-def flatten(tree: nx.DiGraph | FlatTree) -> FlatTree:
-    """Check a tree and lay it out. Raises ModelError, which names the node at fault."""
+def flatten(tree: nx.DiGraph | FlatTree, *, to_solve: bool = False) -> FlatTree:
+    """Check a tree and lay it out. Raises ModelError, which names the node at fault.
+
+    Only in a tree that is meant `to_solve` is it a cause for a warning that no node touches an ancestor.
+    """
     if isinstance(tree, FlatTree):
         return tree
     nodes, parent, stage_start, edges = breadth_first(tree)
@@ -111,6 +115,9 @@ def flatten(tree: nx.DiGraph | FlatTree) -> FlatTree:
     lp_of = dict(tree.nodes(data="lp"))
     lps, lp_index = distinct([lp_of[node] for node in nodes])
     check_lps(nodes, parent, lps, lp_index)
+    lps, lp_index = match_links(nodes, parent, lps, lp_index)
+    if to_solve:
+        warn_if_unlinked(parent, lps, lp_index)
     flat = FlatTree(nodes, parent, np.array(stage_start), conditional, probability, lps, lp_index, sense)
     if not tree.graph.get("probabilities_as_written"):
         _warn_of_sums(flat)
@@ -186,9 +193,7 @@ def _warn_of_sums(tree: FlatTree) -> None:
     off = np.flatnonzero((abs(sums - 1) > PROBABILITY_SLACK) & ~tree.is_leaf & (tree.probability > 0))
     if len(off):
         others = f" (and likewise at {len(off) - 1} other nodes)" if len(off) > 1 else ""
-        warnings.warn(
+        warn_of_input(
             f"node {tree.nodes[off[0]]!r}: its children's probabilities sum to {sums[off[0]]:.6g}{others}. "
-            "They are used as written; an edge's probability is conditional on its parent.",
-            InputWarning,
-            stacklevel=4,
+            "They are used as written; an edge's probability is conditional on its parent."
         )

@@ -97,7 +97,10 @@ def _check_values(lps: list[NodeLP], refuse: Refuse) -> None:
         if found := _first_fault(admit_nothing, lowers, uppers):
             number, at = found
             bounds = f"[{_show(lowers[number][at])}, {_show(uppers[number][at])}]"
-            raise refuse(number, f"{kind} {_name(lps[number], at, kind)} has the impossible bounds {bounds}")
+            fault = f"{kind} {_name(lps[number], at, kind)} has the impossible bounds {bounds}"
+            if np.isnan(lowers[number][at]) != np.isnan(uppers[number][at]):
+                fault += "; for no bound give inf or -inf, since pandas and float arrays turn None into NaN"
+            raise refuse(number, fault)
 
 
 def _first_fault(faulty: Callable[..., Bools], *fields: Sequence[Floats]) -> tuple[int, int] | None:

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Iterable
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from bqdask.analysis.distribution import check_level
@@ -11,9 +13,14 @@ from bqdask.errors import InputError
 from bqdask.extras import require
 from bqdask.files import atomic_path, check_writable
 from bqdask.result.result import Result
+from bqdask.warn import warn_of_input
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+# An ending such as ".v2" or ".2030" promises no format.
+FORMAT_ENDING = re.compile(r"\.([a-z]{1,7}|[a-z]{2}\d|7z)")
+HTML_ENDINGS = (".html", ".htm", ".xhtml", ".shtml")
 
 
 def write_report(
@@ -30,6 +37,7 @@ def write_report(
     `variables` and `level` mean what they do there.
 
     Raises InputError for a path that cannot be written or a bad option, and ImportError without matplotlib.
+    Warns with InputWarning if the name promises another format, as "plan.pdf" does.
 
     >>> import bqdask, pathlib, tempfile
     >>> order = bqdask.NodeLP([2.0], [[1.0]], row_lower=[3.0], column_names=["order"])
@@ -42,6 +50,12 @@ def write_report(
     """
     names = _checked(result, variables, level)
     check_report_path(path)
+    ending = Path(path).suffix.lower()
+    if FORMAT_ENDING.fullmatch(ending) and ending not in HTML_ENDINGS:
+        warn_of_input(
+            f"{os.fspath(path)}: a report is an HTML page, not the {ending} file that this name promises. "
+            "End the name in .html; a browser can print the page to PDF."
+        )
     from bqdask.report.page import render
 
     page = render(result, title, names, float(level))

@@ -15,6 +15,8 @@ from typing import Any, NamedTuple, TextIO
 import numpy as np
 import pandas as pd
 
+from bqdask.result.csv_text import read_cells, read_numbers
+
 FORMAT = "bqdask-solution"
 VERSION = 1
 
@@ -25,6 +27,7 @@ VARIABLE = PLACE | {"value": float, "reduced_cost": float}
 CONSTRAINT = PLACE | {"value": float, "dual": float, "price": float}
 # CSV and Parquet hold one table, in which `kind` tells the lines apart.
 STACKED: dict[str, Any] = {"kind": str} | VARIABLE | CONSTRAINT | {"stage": "Int64"}
+KINDS = ("format", *WORDS, "summary", "variable", "constraint")
 
 # A spreadsheet runs a cell that starts so, unless an apostrophe comes first. An apostrophe of the name's own
 # gets one too, so that the reader can always take one off.
@@ -63,13 +66,15 @@ def _write_csv(solution: Solution, path: Path) -> None:
 
 
 def _read_csv(path: Path) -> Solution:
-    # Read as text: pandas would take the name "NA" for a blank, and may miss a number's last digit.
-    table = pd.read_csv(path, dtype=str, keep_default_na=False)
-    for column in table.columns.intersection(list(STACKED)):
-        if STACKED[column] is str:
-            table[column] = table[column].str.removeprefix("'")
-        else:
-            table[column] = table[column].replace("", "nan").to_numpy(object).astype(float)
+    table = read_cells(path, STACKED)
+    table["kind"] = table["kind"].str.strip().str.lower()
+    for row, kind in table["kind"][~table["kind"].isin(KINDS)].items():
+        raise ValueError(f"row {row} has the kind {kind!r}, which is none of {', '.join(KINDS)}")
+    texts = {column: table[column].str.removeprefix("'") for column in ("node", "name")}
+    table = table.assign(**texts, **read_numbers(table.drop(columns=["kind", *texts])))
+    for column in ("stage", "probability"):
+        for row in table.index[table["kind"].isin(("variable", "constraint")) & table[column].isna()]:
+            raise ValueError(f"row {row} has no {column}")
     return _unstacked(table)
 
 

@@ -29,7 +29,8 @@ def read_solution(path: str | os.PathLike[str]) -> Solution:
     """Read a file that `Result.write` or `bqdask solve --output` wrote, in this release or an earlier one.
 
     The answer has `status`, `sense`, `objective`, `iterations`, `primal_residual`, `dual_residual`, `gap`,
-    and the tables `variables` and `constraints`, in which the nodes' labels are text.
+    and the tables `variables` and `constraints`, in which the nodes' labels are text. A CSV file may have been
+    saved again by a spreadsheet, with other separators and decimal commas.
 
     Raises InputError for a file that is missing, damaged, of another kind or of a later version, and
     ImportError for Parquet without pyarrow.

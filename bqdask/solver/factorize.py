@@ -10,9 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
-from bqdask.arrays import Floats, Ints
+from bqdask.arrays import Floats
 from bqdask.bq.normal import Eliminate, Factor, Substitute
 from bqdask.errors import InputError
+from bqdask.model.labels import is_pandas, match, split_vector
+from bqdask.model.node import NodeLP
 from bqdask.model.tree import FlatTree, flatten
 from bqdask.plan.groups import Group
 from bqdask.plan.plan import compile_plan
@@ -60,7 +62,7 @@ class Factors:
         """
         if self._backend is None:
             raise InputError("these factors are closed")
-        flat = _joined(self._tree, self._tree.row_start, b, "b")
+        flat = _joined(self._tree, "row", b, "b")
         return despite_losses(lambda: self._refine(flat))
 
     def _refine(self, flat: Floats) -> NodeValues:
@@ -143,7 +145,8 @@ def factorize(
 ) -> Factors:
     """Factor the paper's `A D A'`, where A is the tree's own matrix, with no slacks, presolve or bounds.
 
-    `d` maps each node to D's positive entries for its columns. The options are those of `solve`.
+    `d` maps each node to D's positive entries for its columns. Labels are matched to names, here and in
+    `Factors.solve`, as by `NodeLP`. The options are those of `solve`.
 
     Raises ModelError for a malformed tree, and InputError, naming the node, for a bad d.
 
@@ -159,7 +162,7 @@ def factorize(
     check_count("workers", workers, 1)
     check_count("partitions", partitions, 1)
     flat = flatten(tree)
-    diagonal = _joined(flat, flat.column_start, d, "d")
+    diagonal = _joined(flat, "column", d, "d")
     for column in np.flatnonzero(diagonal <= 0):
         node = flat.nodes[flat.column_start.searchsorted(column, "right") - 1]
         raise InputError(f"node {node!r}: d must be positive, but holds {diagonal[column]:g}")
@@ -178,14 +181,17 @@ def _matrix_alone(group: Group) -> Group:
     return group._replace(c=costs, lower=Varying(-infinite), upper=Varying(infinite), row_lower=zero, row_upper=zero)
 
 
-def _joined(tree: FlatTree, start: Ints, vectors: Mapping[Hashable, ArrayLike], name: str) -> Floats:
+def _joined(tree: FlatTree, kind: str, vectors: Mapping[Hashable, ArrayLike], name: str) -> Floats:
     """End to end. A node that needs no entries may be left out."""
     if not isinstance(vectors, Mapping):
         raise InputError(f"{name} must map each node to an array, but is a {type(vectors).__name__}")
-    arrays = []
+    arrays, start = [], getattr(tree, f"{kind}_start")
     for node, size in zip(tree.nodes, np.diff(start).tolist(), strict=True):
+        vector = vectors.get(node, ())
+        if is_pandas(vector):
+            vector = _by_name(vector, tree.lp(tree.index[node]), kind, f"{name} at node {node!r}")
         try:
-            arrays.append(np.asarray(vectors.get(node, ()), np.float64))
+            arrays.append(np.asarray(vector, np.float64))
         except (TypeError, ValueError) as error:
             raise InputError(f"node {node!r}: {name} must hold numbers: {error}") from None
         if arrays[-1].shape != (size,):
@@ -197,3 +203,9 @@ def _joined(tree: FlatTree, start: Ints, vectors: Mapping[Hashable, ArrayLike], 
     for place in np.flatnonzero(~np.isfinite(flat)):
         raise InputError(f"node {tree.nodes[start.searchsorted(place, 'right') - 1]!r}: {name} holds {flat[place]}")
     return flat
+
+
+def _by_name(vector: Any, lp: NodeLP, kind: str, argument: str) -> Any:
+    values, labels = split_vector(vector)
+    order = labels and match(labels, lp.known_names(kind), getattr(lp, f"{kind}_names"), argument, f"its {kind}s")
+    return values[order] if order else values

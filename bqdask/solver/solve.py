@@ -75,7 +75,7 @@ def solve(
     called, interruption = time.time(), threading.Event()
     deadline = math.inf if time_limit is None else called + time_limit
     try:
-        flat = flatten(tree)
+        flat = flatten(tree, to_solve=True)
     except KeyboardInterrupt:  # even an empty result needs the tree; a second Ctrl-C gets through
         return _stopped(flatten(tree), "interrupted", 0, time.time() - called)
     checkpoints = None if checkpoint is None else CheckpointFolder(checkpoint, flat)

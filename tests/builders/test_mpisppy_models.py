@@ -110,6 +110,30 @@ def test_scenarios_may_disagree_on_what_they_share(seed):
     assert_same_optimum(names(5), awkward, {"seed": seed})
 
 
+@pytest.mark.parametrize("apart", [{"scen0"}, {"scen1", "scen4"}, {"scen0", "scen1", "scen2", "scen3"}])
+def test_a_variable_may_be_a_surrogate_in_only_some_scenarios(apart):
+    def edit(name, model):
+        if name in apart:
+            model._mpisppy_node_list[0].surrogate_vardatas.add(model.x[0, 1])
+
+    result = assert_same_optimum(names(5), awkward, {"edit": edit})
+    assert list(result.first_stage) == ["x[0,0]", "x[0,1]", "idle"]
+    assert {name for name in names(5) if "x[0,1]" in result.tree.lp(result.tree.index[name]).column_names} == apart
+
+
+def test_only_some_scenarios_need_list_a_surrogate():
+    def edit(name, model):
+        if name == "scen2":
+            model._mpisppy_node_list[0].nonant_vardata_list.pop()
+
+    found = bqdask.solve(tree_from_mpisppy(names(5), awkward, {"edit": edit})).objective
+    assert found == pytest.approx(optimum(create_EF(names(5), awkward, suppress_warnings=True)), rel=1e-6)
+
+
+def test_a_shared_binary_that_nothing_uses_is_no_obstacle():
+    assert_same_optimum(names(5), awkward, {"edit": lambda name, model: setattr(model.idle, "domain", pyo.Binary)})
+
+
 def test_a_shared_row_appears_once_for_each_version():
     tree = tree_from_mpisppy(names(5), awkward)
     assert tree.nodes["ROOT"]["lp"].row_names == ("budget", "mix", *(f"mix@scen{n}" for n in range(1, 5)))
@@ -155,6 +179,10 @@ def test_odd_probabilities_are_read_as_mpisppy_reads_them_with_a_warning(probabi
         (
             lambda m: setattr(m, "_mpisppy_probability", -0.3),
             "scenario 'scen1': _mpisppy_probability is -0.3",
+        ),
+        (
+            lambda m: m.add_component("cap", pyo.Param(mutable=True)) or m.spare.setub(m.cap),
+            "scenario 'scen1': a bound of variable spare has no value",
         ),
         (lambda m: m.spare.fix(), "scenario 'scen1': variable spare is fixed, but has no value"),
     ],

@@ -108,6 +108,23 @@ def multiply_by_a_fixed_variable(model, stage, parent):
     model.cost.expr += (parent.rate if parent else model.rate) * model.buy["near"]
 
 
+def round_among_constants(model, stage, parent):
+    multiply_by_a_fixed_variable(model, stage, parent)
+    model.part = pyo.Var(range(3), initialize=dict(enumerate([0.1, 0.2, 0.3])))
+    model.part.fix()
+    model.adds_up = pyo.Constraint(expr=model.part[0] + model.part[1] == model.part[2])
+    model.share = pyo.Param(initialize=0.1, mutable=True)
+    model.fits = pyo.Constraint(expr=3 * model.share <= 0.3)
+
+
+def declare_binaries_that_nothing_uses(model, stage, parent):
+    model.idle = pyo.Var(within=pyo.Binary)
+    model.option = pyo.Block()
+    model.option.open = pyo.Var(within=pyo.Binary)
+    model.option.limit = pyo.Constraint(expr=model.keep <= model.option.open + model.idle)
+    model.option.deactivate()
+
+
 def decide_only_for_the_children(model, stage, parent):
     model.plant = pyo.Block()
     model.plant.booked = pyo.Var(bounds=(1, 2))
@@ -129,6 +146,8 @@ def decide_only_for_the_children(model, stage, parent):
         fix_a_variable,
         multiply_by_a_fixed_variable,
         decide_only_for_the_children,
+        round_among_constants,
+        declare_binaries_that_nothing_uses,
     ],
 )
 def test_the_tree_has_the_optimum_of_the_models_joined_in_pyomo(extend):
@@ -180,9 +199,20 @@ def test_a_node_needs_no_objective_rows_or_variables():
     assert bqdask.solve(tree_from_pyomo(demands(), build)).objective == pytest.approx(6, rel=1e-6)
 
 
-def test_integers_are_relaxed_only_on_request():
-    build = with_extra(lambda model, *_: model.add_component("open", pyo.Var([1], within=pyo.Binary)))
-    with pytest.raises(ModelError, match=r"node 'root': variable open\[1\] .*relax_integers=True"):
+def test_a_rule_that_never_uses_its_parent_is_warned_of():
+    with pytest.warns(bqdask.InputWarning, match="`parent` unused"):
+        bqdask.solve(tree_from_pyomo(demands(), lambda stage, demand, parent: stock(stage, demand, None)))
+
+
+@pytest.mark.parametrize("user", ["root", "root/0"])
+def test_integers_are_relaxed_only_on_request(user):
+    def extend(model, stage, parent):
+        model.open = pyo.Var([1], within=pyo.Binary)
+        if stage == user.count("/"):
+            model.limit = pyo.Constraint(expr=model.keep <= 9 * (parent or model).open[1])
+
+    build = with_extra(extend)
+    with pytest.raises(ModelError, match=rf"node '{user}': variable open\[1\] .*relax_integers=True"):
         tree_from_pyomo(demands(), build)
     lp = tree_from_pyomo(demands(), build, relax_integers=True).nodes["root"]["lp"]
     assert (lp.lower[-1], lp.upper[-1]) == (0, 1)
@@ -202,11 +232,26 @@ STRANGER = stock(0, 1, None)
         (lambda m, up: pyo.Constraint(expr=m.demand <= -1), "infeasible constraint, 'odd'"),
         (lambda m, up: pyo.Constraint(expr=STRANGER.keep <= 1), "keep is neither its own nor an ancestor's"),
         (lambda m, up: pyo.Constraint(expr=np.nan * m.keep <= 1), "(?i:nan)"),
+        (lambda m, up: pyo.Constraint(expr=m.demand <= 2 - 1e-6), "infeasible constraint, 'odd'"),
+        (lambda m, up: pyo.Var(bounds=(0, m.unset)), "a bound of variable odd has no value.*unset"),
+        (lambda m, up: pyo.Var(bounds=(0, 1 / m.zero)), "a bound of variable odd has no value.*by zero"),
+        (lambda m, up: pyo.Constraint(expr=m.keep <= m.unset), "constraint odd cannot be evaluated.*unset"),
+        (lambda m, up: pyo.Constraint(expr=m.unset * m.keep <= 1), "constraint odd cannot be evaluated.*unset"),
+        (lambda m, up: pyo.Constraint(expr=m.keep <= 1 / m.zero), "constraint odd cannot be evaluated.*by zero"),
+        (lambda m, up: pyo.Constraint(expr=m.keep / m.zero <= 1), "constraint odd cannot be evaluated.*by zero"),
+        (lambda m, up: pyo.Constraint(expr=m.keep + 1 / m.zero <= 1), "constraint odd cannot be evaluated.*by zero"),
+        (lambda m, up: pyo.Constraint(expr=m.keep / m.shut <= 1), "constraint odd cannot be evaluated.*by zero"),
+        (lambda m, up: m.cost.deactivate() or pyo.Objective(expr=m.keep / m.zero), "objective odd .*by zero"),
+        (lambda m, up: m.cost.deactivate() or pyo.Objective(expr=m.keep + 1 / m.zero), "objective odd .*by zero"),
+        (lambda m, up: m.cost.deactivate() or pyo.Objective(expr=m.keep + m.unset), "objective odd .*unset"),
     ],
 )
 def test_what_is_no_lp_is_refused_by_node_and_component(component, message):
     def extend(model, stage, parent):
         if parent:
+            model.unset, model.zero = pyo.Param(mutable=True), pyo.Param(initialize=0, mutable=True)
+            model.shut = pyo.Var()
+            model.shut.fix(0)
             model.odd = component(model, parent)
 
     with pytest.raises(ModelError, match=f"node 'root/0': .*{message}"):

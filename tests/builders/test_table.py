@@ -1,3 +1,5 @@
+import io
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,6 +14,14 @@ EDGES = {("root", "a@2"): 0.4, ("root", "c@2"): 0.6, ("a@2", "a"): 0.25, ("a@2",
 def table_of(paths=PATHS):
     rows = [(name, p, t, demand) for name, (p, path) in paths.items() for t, demand in enumerate(path, 1)]
     return pd.DataFrame(rows, columns=["scenario", "probability", "stage", "demand"])
+
+
+def respelled(table, column, cell):
+    return table.assign(**{column: table[column].astype(object).where(table.index != 4, cell)})
+
+
+def read_back(table, **options):
+    return pd.read_csv(io.StringIO(table.to_csv(index=False, **options)))
 
 
 def build(stage, row):
@@ -66,11 +76,20 @@ def test_random_shuffled_paths_keep_their_probabilities():
         lambda t: t.assign(note=np.nan, scenario=t["scenario"].astype("category")),
         lambda t: t.reindex(range(11)),
         lambda t: t.convert_dtypes(),
+        lambda t: t.assign(probability=t["scenario"].map({"a": "10%", "b": " 30,0 %", "c": 0.6})),
+        lambda t: t.assign(probability=["1/10", " ", "", "0.3", "30%", None, 0.1 * 6, 0.6, 0.6]),
+        lambda t: t.assign(scenario=t["scenario"].map({"a": "Hh", "b": "hH", "c": "hh"})),
     ],
 )
 def test_other_ways_to_keep_the_table_give_the_same_paths(change):
     expected = {tuple(path): p for p, path in PATHS.values()}
     assert demands(tree_from_table(change(table_of()))) == pytest.approx(expected)
+
+
+def test_names_that_differ_in_case_may_be_different_scenarios():
+    table = table_of(dict(zip(["Ud", "uD", "ud"], PATHS.values(), strict=True)))[:-1]
+    with pytest.warns(InputWarning, match="no row for the last stage"):
+        assert list(tree_from_table(table).graph["leaves"]) == ["ud", "Ud", "uD"]
 
 
 def test_a_root_can_come_before_the_table():
@@ -108,7 +127,17 @@ def test_a_fan_of_paths_is_warned_of():
         (lambda t: pd.concat([t, t[4:5]]), "scenario 'b' has two rows for stage 2"),
         (lambda t: t.assign(stage=list("xyzxzyxyz")), "scenario 'b' has its rows in another order"),
         (lambda t: t.assign(probability=t["probability"] * 100), "sum to 100"),
-        (lambda t: t.assign(probability="10%"), "scenario 'a': the probability '10%' is not a number"),
+        (lambda t: t.assign(probability="high"), "scenario 'a': the probability 'high' is not a number"),
+        (lambda t: t.assign(probability="0,1"), "the probability '0,1' is not a number.*decimal=\",\""),
+        (lambda t: respelled(t, "scenario", "b "), "'b' and 'b ' seem to be two spellings of one scenario"),
+        (lambda t: respelled(t, "scenario", "B"), "'b' and 'B' seem to be two spellings of one scenario"),
+        (lambda t: respelled(t, "stage", "2"), "2 and '2' seem to be two spellings of one stage"),
+        (lambda t: read_back(t, sep=";"), 'wrong separator.*sep=";", and decimal=","'),
+        (lambda t: read_back(t, sep=";", decimal=","), 'wrong separator.*sep=";", and decimal=","'),
+        (lambda t: read_back(t, sep="\t"), r'wrong separator.*sep="\\t"'),
+        (lambda t: read_back(t, sep=" "), "wrong separator"),
+        (lambda t: pd.read_csv(io.StringIO(t.to_csv()), sep=";"), 'wrong separator.*sep=","'),
+        (lambda t: pd.read_csv(io.StringIO("sep=;\n" + t.to_csv(sep=";"))), "skiprows=1, sep=';'"),
         (lambda t: t.assign(probability=t["probability"][:6]), "scenario 'c' has no probability"),
         (lambda t: t.assign(probability=1 / t["stage"]), "scenario 'a' has the probabilities"),
         (lambda t: t.reset_index(), "scenarios 'a' and 'b' differ in column 'index' at the first stage"),

@@ -38,6 +38,12 @@ def test_equal_matrices_of_any_kind_are_one_object(kind):
     assert lp.T[1] is lp.A
 
 
+def test_none_in_a_bound_is_no_bound():
+    lp = NodeLP([1, 1], np.eye(2), row_lower=(None, 1), row_upper=[2, None], lower=[0, None], upper=[None, 50])
+    bounds = [lp.lower, lp.upper, lp.row_lower, lp.row_upper, lp.replace(upper=np.array([7, None])).upper]
+    assert np.array_equal(bounds, [[0, -np.inf], [np.inf, 50], [-np.inf, 1], [2, np.inf], [7, np.inf]])
+
+
 def test_an_lp_survives_pickling():
     lp = NodeLP([1.0], [[2.0]], T={2: [[3.0]]}, b=[4.0], constant=5, row_names=["meet"])
     copy = pickle.loads(pickle.dumps(lp))

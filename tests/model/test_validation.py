@@ -2,7 +2,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from bqdask import ModelError, NodeLP, extensive_form
+from bqdask import ModelError, NodeLP, analyze, extensive_form, solve
 from bqdask.errors import InputWarning
 from bqdask.model.tree import flatten
 
@@ -53,6 +53,8 @@ def test_a_graph_that_is_no_tree_of_lps_is_refused_by_node(edges, message):
         ({"A": [[1.0, np.nan]]}, r"A\[0, 1\] is NaN"),
         ({"T": [[np.inf]]}, r"T\[0, 0\] is inf"),
         ({"b": [np.nan]}, r"row 'r0' has the impossible bounds \[NaN, NaN\]"),
+        ({"b": [None]}, r"row 'r0' has the impossible bounds \[NaN, NaN\]"),
+        ({"upper": [np.nan, 50]}, "for no bound give inf"),
         ({"b": [np.inf]}, "row 'r0' has the impossible bounds"),
         ({"lower": [0.0, np.nan]}, "column 'x1' has the impossible bounds"),
         ({"upper": [1.0, -1.0]}, r"column 'x1' has the impossible bounds \[0, -1\]"),
@@ -98,6 +100,26 @@ def test_probabilities_that_do_not_sum_to_one_are_used_with_a_warning():
 def test_other_objects_are_refused(tree, message):
     with pytest.raises(ModelError, match=message):
         extensive_form(tree)
+
+
+@pytest.mark.parametrize("T", [None, [[0.0]]])
+def test_a_tree_in_which_no_node_touches_an_ancestor_is_warned_of(T):
+    tree = small_tree(LEAF.replace(T=T))
+    tree.nodes["wet"]["lp"] = LEAF.replace(T=T)
+    with pytest.warns(InputWarning, match="no node's rows touch a column of an ancestor") as caught:
+        solve(tree)
+    assert [warning.filename for warning in caught] == [__file__]
+    with pytest.warns(InputWarning, match="no node's rows touch") as caught:
+        analyze(tree)
+    assert len(caught) == 1
+
+
+@pytest.mark.filterwarnings("error")
+def test_one_link_is_enough_and_a_root_without_decisions_needs_none():
+    tree = small_tree(LEAF.replace(T=None))
+    assert solve(tree).objective == pytest.approx(4)
+    tree.nodes["now"]["lp"], tree.nodes["wet"]["lp"] = NodeLP([]), LEAF.replace(T=None)
+    assert solve(tree).objective == pytest.approx(4)
 
 
 def test_a_weight_or_an_only_child_needs_no_probability():

@@ -172,6 +172,20 @@ def test_the_users_matplotlib_settings_are_neither_used_nor_changed(report, path
     assert "#123456" not in path.read_text(encoding="utf-8")
 
 
+def test_a_name_that_promises_another_format_is_warned_of(tmp_path):
+    result = solved(bqdask.tree_from_outcomes(fixed([1], ["x"]), []))
+    with pytest.warns(bqdask.InputWarning, match=r"x\.PDF: a report is an HTML page, not the \.pdf file"):
+        bqdask.write_report(result, tmp_path / "x.PDF")
+    assert "<h1>" in (tmp_path / "x.PDF").read_text(encoding="utf-8")
+
+
+@pytest.mark.filterwarnings("error::bqdask.InputWarning")
+@pytest.mark.parametrize("name", ["x.HTM", "run-0.5"])
+def test_other_names_get_no_warning(tmp_path, name):
+    bqdask.write_report(solved(bqdask.tree_from_outcomes(fixed([1], ["x"]), [])), tmp_path / name)
+    assert "<h1>" in (tmp_path / name).read_text(encoding="utf-8")
+
+
 def test_a_failed_report_leaves_the_earlier_file(path):
     path.write_text("earlier")
     with pytest.raises(bqdask.InputError, match="no node has a variable 'gold'"):

@@ -67,6 +67,34 @@ def test_no_name_is_a_formula_in_a_spreadsheet(tmp_path):
     assert not any(text.startswith(tuple("=+-@")) for text in texts)
 
 
+def with_commas(number):
+    return number.removesuffix(".0").replace(".", ",").upper()
+
+
+@pytest.mark.parametrize(
+    ("number", "encoding", "above", "dialect"),
+    [
+        (with_commas, "utf-8-sig", [], {"delimiter": ";"}),
+        (with_commas, "cp1252", [["sep=", ""]], {"delimiter": ";"}),
+        (with_commas, "utf-16", [["Plan"], []], {"delimiter": "\t"}),
+        (with_commas, "utf-8", [], {"quoting": csv.QUOTE_ALL}),
+        (lambda number: number.replace("-", "\N{MINUS SIGN}"), "utf-8", [], {"delimiter": ";"}),
+        (lambda number: {"0.25": "25 %", "0.75": "75%"}.get(number, number), "utf-8", [], {}),
+        (lambda number: with_commas(number).replace("1E+22", "10" + ".000" * 7), "utf-8", [], {"delimiter": ";"}),
+        (lambda number: number.replace("1e+22", "10" + ",000" * 7), "utf-8", [], {}),
+    ],
+)
+def test_a_csv_that_a_spreadsheet_saved_again_gives_the_same_solution(tmp_path, number, encoding, above, dialect):
+    with open(STORED / "version1.csv", encoding="utf-8-sig", newline="") as file:
+        header, *lines = csv.reader(file)
+    is_text = [name in ("kind", "node", "name") for name in header]
+    lines = [[cell if text else number(cell) for cell, text in zip(line, is_text, strict=True)] for line in lines]
+    with open(tmp_path / "plan.csv", "w", encoding=encoding, newline="") as file:
+        rows = [[*map(str.title, header), "Note"], *([*line, ""] for line in lines), [""] * 10, []]
+        csv.writer(file, **dialect).writerows(above + rows)
+    assert_holds(read_solution(tmp_path / "plan.csv"), sample_result())
+
+
 def test_json_is_strict(tmp_path):
     sample_result(objective=np.nan).write(tmp_path / "plan.json")
     document = json.loads((tmp_path / "plan.json").read_text(), parse_constant=pytest.fail)
@@ -85,9 +113,21 @@ def test_a_bad_path_is_refused_without_a_result(tmp_path, name, cause):
         (".csv", lambda data: data.replace(b"solution,1.0", b"solution,99"), "version 99.*upgrade"),
         (".json", lambda data: data.replace(b'"version": 1', b'"version": 99'), "version 99.*upgrade"),
         (".csv", lambda data: data[: data.rindex(b"constraint,")], "4 constraints, but now has 3"),
-        (".csv", lambda data: data.replace(b",", b";"), "header is not"),
+        (".csv", lambda data: data.replace(b",", b":"), "header is not"),
+        (".csv", lambda data: data.replace(b",price", b",cost"), "no column 'price'"),
+        (".csv", lambda data: data.replace(b"NA,2.0", b"NA,#REF!"), "'#REF!' in row 13, column value is not a number"),
+        (".csv", lambda data: data.replace(b"NA,2.0", b'NA,"2,125"').replace(b"0.25", b'"0,25"'), "or thousands"),
+        (".csv", lambda data: data.replace(b"NA,2.0,0.3333333333333333,,", b"NA,2,0,0,3,4"), "row 13 has more cells"),
+        (
+            ".csv",
+            lambda data: data.replace(b"NA,2.0,0.3333333333333333,,", b"NA,2,0,0,3,4,5,6"),
+            "row 13 has more cells",
+        ),
+        (".csv", lambda data: data.replace(b"now,0,1.0,NA", b"now,,1.0,NA"), "row 13 has no stage"),
+        (".csv", lambda data: data + b"Total,,,,,15\r\n", "row 21 has the kind 'total'"),
         (".csv", lambda data: data.replace(b"summary,,,,gap", b"summary,,,,gpa"), "'gap' is missing"),
-        (".csv", lambda data: data.decode().encode("utf-16"), "not UTF-8"),
+        (".csv", lambda data: data + b"\x81", "not UTF-8"),
+        (".csv", lambda data: data[: data.index(b"<i>")], "never closed"),
         (".csv", lambda data: b"", ""),
         (".json", lambda data: b"[1]", "not a bqdask solution file"),
         (".json", lambda data: data[:-9], "line"),
