@@ -9,11 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bqdask.arrays import Floats, Ints
+from bqdask.bq.bounds import guarded
 from bqdask.bq.buffers import Buffers
 from bqdask.bq.lanes import LANE_NUMBERS
 from bqdask.bq.layout import Table
 from bqdask.bq.pointers import Address
 from bqdask.bq.threads import single_threaded_blas
+from bqdask.jit import CHECKED
 
 
 class Run(NamedTuple):
@@ -91,15 +93,20 @@ class Forest:
         if not runs:
             return
         scratch = self.buffers.take(self.sizes.data + self.sizes.work)
-        data, order = scratch.ctypes.data, self.order.ctypes.data
-        held = _addresses((*self.layouts, self.blocks, self.links, self.patches, self.halt))
-        memory = [*held, data, data + 8 * self.sizes.data]
-        passed = _addresses(arguments)
+        data, work = scratch[: self.sizes.data], scratch[self.sizes.data :]
+        held = *self.layouts, self.blocks, self.links, self.patches, self.halt, data, work, self.order
         with single_threaded_blas(self.has_dense_tail):
-            for run in reversed(runs) if downward else runs:
-                first = 2 * len(self.blocks) - run.last if downward else run.first
-                frame = Frame._make([*memory, order + 4 * first, run.last - run.first])
-                kernel(frame, LANE_NUMBERS[run.width], *passed)
+            if CHECKED:
+                with guarded(kernel, Frame._make([*held, 0]), arguments) as (frame, *passed):
+                    self._work_through(runs, kernel, frame[:-1], passed, downward)
+            else:
+                self._work_through(runs, kernel, _addresses(held), _addresses(arguments), downward)
+
+    def _work_through(self, runs: list[Run], kernel: Any, held: list[Any], passed: list[Any], downward: bool) -> None:
+        *memory, order = held
+        for run in reversed(runs) if downward else runs:
+            first = 2 * len(self.blocks) - run.last if downward else run.first
+            kernel(Frame._make([*memory, order + 4 * first, run.last - run.first]), LANE_NUMBERS[run.width], *passed)
 
     def new_vector(self) -> Floats:
         return self.buffers.take(self.sizes.vector)

@@ -14,7 +14,8 @@ from numba import types
 from numba.core.typeconv import Conversion
 from numba.extending import intrinsic, lower_builtin, lower_cast, models, register_model, type_callable
 
-from bqdask.bq.pointers import pointer_into
+from bqdask.bq.bounds import accessed
+from bqdask.bq.pointers import DOUBLES, pointer_into
 
 WIDTHS = 1, 4, 8  # the widest vector is one cache line
 # A block's lane numbers, by its width. The tuple's length is part of its type, which is how a kernel learns it.
@@ -198,12 +199,12 @@ def _advance(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 def _load(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     # These loops are short and already vectorized: unrolling them only costs time, above all compile time.
     builder.function.attributes.add("optsize")
-    return builder.load(_advance(context, builder, signature, args), align=8)
+    return builder.load(accessed(context, builder, _advance(context, builder, signature, args), "reads"), align=8)
 
 
 @lower_builtin(operator.setitem, LanesType, types.Integer, VectorType)
 def _store(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    builder.store(args[2], _advance(context, builder, signature, args), align=8)
+    builder.store(args[2], accessed(context, builder, _advance(context, builder, signature, args), "writes"), align=8)
 
 
 @intrinsic
@@ -234,5 +235,4 @@ def prefetch(_: Any, lanes: Any) -> Any:
 @intrinsic
 def scalars(_: Any, lanes: Any) -> Any:
     """The same memory, as plain numbers."""
-    pointer = types.CPointer(types.float64)
-    return pointer(lanes), lambda _, builder, __, args: builder.bitcast(args[0], _DOUBLE.as_pointer())
+    return DOUBLES(lanes), lambda _, builder, __, args: builder.bitcast(args[0], _DOUBLE.as_pointer())

@@ -16,10 +16,25 @@ from numba.extending import (
     type_callable,
 )
 
+from bqdask.bq.bounds import accessed
+from bqdask.jit import CHECKED
+
 Address: TypeAlias = Any  # an array in Python, and in the kernel that `Forest.launch` runs its address
 # These exist only inside kernels.
 Pointer: TypeAlias = Any
 Record: TypeAlias = Any
+
+
+class CheckedPointerType(types.CPointer):
+    """A type of its own, so that the user's pointers are left alone."""
+
+    def __init__(self, dtype: Any) -> None:
+        super().__init__(dtype)
+        self.name = f"checked {self.name}"
+
+
+register_model(CheckedPointerType)(models.PointerModel)
+DOUBLES, INDICES = map(CheckedPointerType if CHECKED else types.CPointer, (types.float64, types.int32))
 
 
 def pointer_into(result: Any, item_size: int, *arguments: Any) -> Any:
@@ -34,12 +49,12 @@ def pointer_into(result: Any, item_size: int, *arguments: Any) -> Any:
 
 @intrinsic
 def doubles_at(_: Any, address: Any, offset: Any) -> Any:
-    return pointer_into(types.CPointer(types.float64), 8)
+    return pointer_into(DOUBLES, 8)
 
 
 @intrinsic
 def indices_at(_: Any, address: Any, offset: Any) -> Any:
-    return pointer_into(types.CPointer(types.int32), 4)
+    return pointer_into(INDICES, 4)
 
 
 @intrinsic
@@ -57,8 +72,7 @@ def records(_: Any, indices: Any, dtype: Any) -> Any:
 @intrinsic
 def as_indices(_: Any, doubles: Any) -> Any:
     """The same scratch, for integers."""
-    pointer = types.CPointer(types.int32)
-    return pointer(doubles), lambda context, builder, _, args: builder.bitcast(args[0], context.get_value_type(pointer))
+    return INDICES(doubles), lambda context, builder, _, args: builder.bitcast(args[0], context.get_value_type(INDICES))
 
 
 def _record_type(dtype: Any) -> Any:
@@ -79,6 +93,16 @@ def _type_advance(context: Any) -> Any:
 @lower_builtin(operator.add, types.CPointer, types.Integer)
 def _advance(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     return builder.gep(args[0], [args[1]], inbounds=True)
+
+
+@lower_builtin(operator.getitem, CheckedPointerType, types.Integer)
+def _load(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    return builder.load(accessed(context, builder, _advance(context, builder, signature, args), "reads"))
+
+
+@lower_builtin(operator.setitem, CheckedPointerType, types.Integer, types.Any)
+def _store(context: Any, builder: Any, signature: Any, args: Any) -> None:
+    builder.store(args[2], accessed(context, builder, _advance(context, builder, signature, args), "writes"))
 
 
 class RecordType(types.Type):
@@ -128,10 +152,11 @@ def _field(context: Any, builder: Any, record: RecordType, pointer: Any, name: s
 
 @lower_getattr_generic(RecordType)
 def _read(context: Any, builder: Any, record: RecordType, pointer: Any, name: str) -> Any:
-    return builder.load(_field(context, builder, record, pointer, name))
+    return builder.load(accessed(context, builder, _field(context, builder, record, pointer, name), "reads"))
 
 
 @lower_setattr_generic(RecordType)
 def _write(context: Any, builder: Any, signature: Any, args: Any, name: str) -> None:
     record, given = signature.args
-    builder.store(context.cast(builder, args[1], given, record.field), _field(context, builder, record, args[0], name))
+    field = accessed(context, builder, _field(context, builder, record, args[0], name), "writes")
+    builder.store(context.cast(builder, args[1], given, record.field), field)

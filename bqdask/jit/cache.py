@@ -1,0 +1,107 @@
+"""Compiled kernels on disk. Whatever is wrong there costs a compilation, and no more.
+
+numba's own cache has an index, which processes that compile at once corrupt. Here a file is named for all that its
+code depends on, is written whole, and starts with a checksum. So no process needs to wait for another.
+"""
+
+import hashlib
+import inspect
+import logging
+import os
+import pickle
+import sys
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import llvmlite
+import numba
+from numba.core import config, serialize, sigutils
+from numba.core.caching import NullCache
+from numba.core.compiler import CompileResult
+from numba.misc.appdirs import user_cache_dir
+
+from bqdask.errors import InputError
+from bqdask.files import atomic_path, check_writable
+from bqdask.jit.digest import DIGEST, digest_of
+
+_CHECKSUM_BYTES = hashlib.sha256().digest_size
+_ADVICE = "Set NUMBA_CACHE_DIR to a writable folder to keep them."
+
+_log = logging.getLogger("bqdask")
+
+
+class KernelCache(NullCache):
+    """What a numba dispatcher asks before it compiles, and tells after."""
+
+    def __init__(self, function: Callable[..., Any], is_checked: bool) -> None:
+        self._name, self._source = function.__name__, Path(inspect.getfile(function))
+        self._identity = function.__module__, function.__qualname__, digest_of([self._source]), DIGEST, is_checked
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        context.refresh()
+        name = self._file_name(signature, context.codegen())
+        home, read_only = _folders(self._source.parent, config.CACHE_DIR)
+        for folder in filter(None, (home, *read_only)):
+            if payload := _read(folder / name):
+                return CompileResult._rebuild(context, *pickle.loads(payload))
+        _say_once("Compiling the kernels for this CPU. This happens once, and takes about half a minute.")
+        return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        home, _ = _folders(self._source.parent, config.CACHE_DIR)
+        if home is None:
+            _say_once(f"There is no folder for the compiled kernels. {_ADVICE}")
+        elif not compiled.library.has_dynamic_globals:  # addresses, which hold only in this process
+            name, payload = self._file_name(signature, compiled.codegen), serialize.dumps(compiled._reduce())
+            try:
+                home.mkdir(parents=True, exist_ok=True)
+                with atomic_path(home / name) as temporary:
+                    temporary.write_bytes(_checksum(name, payload) + payload)
+            except (InputError, OSError):
+                _say_once(f"The compiled kernels cannot be saved in {home}, which may be full. {_ADVICE}")
+
+    def _file_name(self, signature: Any, codegen: Any) -> str:
+        arguments, _ = sigutils.normalize_signature(signature)
+        tools = sys.implementation.cache_tag, getattr(sys, "abiflags", ""), numba.__version__, llvmlite.__version__
+        settings = int(config.OPT), config.BOUNDSCHECK, config.DEBUGINFO_DEFAULT
+        key = repr((self._identity, tuple(arguments), codegen.magic_tuple(), tools, settings))
+        return f"{self._source.stem}.{self._name}-{hashlib.sha256(key.encode()).hexdigest()[:24]}.kernel"
+
+
+@cache
+def _folders(source: Path, chosen: str) -> tuple[Path | None, list[Path]]:
+    """The first writable one of numba's three places, and those that can only be read."""
+    places = [Path(chosen, "bqdask")] if chosen else []
+    places += [source / "__pycache__", Path(user_cache_dir("numba", appauthor=False), "bqdask")]
+    home = next(filter(_can_be_written, places), None)
+    return home, [place for place in places if os.path.isdir(place) and not _can_be_written(place)]
+
+
+def _can_be_written(folder: Path) -> bool:
+    # Not by TemporaryFile, which on Windows tries again for hours where it lacks permission.
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        check_writable(folder / "trial")
+    except (InputError, OSError):
+        return False
+    return True
+
+
+def _read(path: Path) -> bytes | None:
+    try:
+        content = path.read_bytes()
+    except OSError:
+        return None
+    payload = content[_CHECKSUM_BYTES:]
+    return payload if content[:_CHECKSUM_BYTES] == _checksum(path.name, payload) else None
+
+
+def _checksum(name: str, payload: bytes) -> bytes:
+    return hashlib.sha256(name.encode() + payload).digest()
+
+
+@cache
+def _say_once(text: str) -> None:
+    _log.info(text)
