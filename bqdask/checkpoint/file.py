@@ -4,7 +4,8 @@
     the arrays of `State`, in that order, as little-endian doubles
     the CRC-32 of all that, as four little-endian bytes
 
-The arrays are mapped rather than read, so the client needs no memory for them.
+Large arrays are mapped from a scratch file, so the client needs no memory for them. The checkpoint itself is never
+mapped: Windows could then neither rename nor replace it.
 """
 
 from __future__ import annotations
@@ -12,6 +13,7 @@ from __future__ import annotations
 import json
 import mmap
 import os
+import tempfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -26,6 +28,8 @@ from bqdask.files import atomic_path
 
 MAGIC, VERSION = b"bqdask checkpoint ", 1
 HEADER_BYTES, CHECKSUM_BYTES = 512, 4
+# In bytes: little beside what importing the solver takes.
+LARGEST_IN_MEMORY = 1 << 26
 
 
 class Header(NamedTuple):
@@ -62,16 +66,12 @@ class State(NamedTuple):
 @contextmanager
 def writing(path: Path, header: Header) -> Iterator[State]:
     """A State of zeros to fill, which replaces the file if the block succeeds."""
-    size = _file_size(header)
-    with atomic_path(path) as temporary, temporary.open("r+b") as file:
-        file.write((MAGIC + f"{VERSION}\n{json.dumps(header._asdict())}\n".encode()).ljust(HEADER_BYTES))
-        file.truncate(size)
-        if hasattr(os, "posix_fallocate"):  # otherwise a full disk shows as a bus error
-            os.posix_fallocate(file.fileno(), 0, size)
-        content = mmap.mmap(file.fileno(), size)
+    with atomic_path(path) as temporary:
+        content = _zeros(_file_size(header), path.parent)
+        content.write((MAGIC + f"{VERSION}\n{json.dumps(header._asdict())}\n".encode()).ljust(HEADER_BYTES))
         yield _state(content, header)
         content[-CHECKSUM_BYTES:] = _checksum(content)
-        content.flush()
+        temporary.write_bytes(content)
 
 
 def read(path: Path) -> tuple[Header, State]:
@@ -85,7 +85,13 @@ def read(path: Path) -> tuple[Header, State]:
             title, _, fields = file.read(HEADER_BYTES).partition(b"\n")
             if not (title.startswith(MAGIC) and title[len(MAGIC) :].isdigit()):
                 raise refusal("is damaged, or is not a bqdask checkpoint")
-            content = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+            size = file.seek(0, os.SEEK_END)
+            try:
+                content = _zeros(size, path.parent)
+            except OSError:  # a full disk is no reason to refuse
+                content = mmap.mmap(-1, size)
+            file.seek(0)
+            file.readinto(content)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror or error}") from error
     if (version := int(title[len(MAGIC) :])) != VERSION:
@@ -100,6 +106,17 @@ def read(path: Path) -> tuple[Header, State]:
     if not is_whole:
         raise refusal("is damaged: its header does not describe it")
     return header, _state(content, header)
+
+
+def _zeros(size: int, folder: Path) -> mmap.mmap:
+    """A scratch file has no name, and lasts as long as any array that is mapped from it."""
+    if size <= LARGEST_IN_MEMORY:
+        return mmap.mmap(-1, size)
+    with tempfile.TemporaryFile(dir=folder) as file:
+        file.truncate(size)
+        if hasattr(os, "posix_fallocate"):  # otherwise a full disk shows as a bus error
+            os.posix_fallocate(file.fileno(), 0, size)
+        return mmap.mmap(file.fileno(), size)
 
 
 def _lengths(header: Header) -> list[int]:

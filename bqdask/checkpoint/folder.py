@@ -6,6 +6,7 @@ import logging
 import math
 import os
 import time
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
@@ -45,7 +46,8 @@ class CheckpointFolder:
         self.first_iteration = self._read()[0].iteration if self.path.exists() else 0
         check_writable(self.path)
         for unfinished in self.path.parent.glob(f".*.{FILE_NAME}"):  # a killed solve's
-            unfinished.unlink(missing_ok=True)
+            with suppress(OSError):  # on Windows, as long as any program has it open
+                unfinished.unlink()
 
     def load(self, plan: Plan) -> StoredIterates | None:
         if not self.path.exists():

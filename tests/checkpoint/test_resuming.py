@@ -6,10 +6,11 @@ import shutil
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 
 import bqdask
-from bqdask.checkpoint.file import read, writing
+from bqdask.checkpoint.file import LARGEST_IN_MEMORY, read, writing
 from bqdask.checkpoint.fingerprint import fingerprint
 from bqdask.checkpoint.folder import FILE_NAME
 from bqdask.model.tree import flatten
@@ -155,3 +156,36 @@ def test_a_full_disk_costs_neither_the_solve_nor_the_last_checkpoint(saved, monk
     assert_optimal(bqdask.solve(workshop(), checkpoint=saved), workshop())
     assert "was not saved" in caplog.text
     assert [path.read_bytes() for path in saved.iterdir()] == [(STORED / FILE_NAME).read_bytes()]
+
+
+@pytest.mark.parametrize("largest_in_memory", [0, LARGEST_IN_MEMORY])
+def test_no_file_is_open_or_mapped_when_it_is_replaced_which_windows_refuses(saved, largest_in_memory, monkeypatch):
+    replace, process = Path.replace, psutil.Process()
+
+    def replace_as_on_windows(source, target):
+        in_use = {file.path for file in (*process.open_files(), *process.memory_maps())}
+        if in_use & {str(source), str(target)}:
+            raise PermissionError(errno.EACCES, "The file is being used by another process")
+
+        return replace(source, target)
+
+    monkeypatch.setattr("bqdask.checkpoint.file.LARGEST_IN_MEMORY", largest_in_memory)
+    monkeypatch.setattr(Path, "replace", replace_as_on_windows)
+    _, earlier = read(saved / FILE_NAME)
+    result = bqdask.solve(workshop(), checkpoint=saved)
+    header, state = read(saved / FILE_NAME)
+    assert header.iteration == result.iterations > STORED_ITERATION
+    assert state.x == pytest.approx(result.x.flat, abs=1e-6)
+    assert np.array_equal(earlier.x, read(STORED / FILE_NAME)[1].x)
+    assert [path.name for path in saved.iterdir()] == [FILE_NAME]
+
+
+def test_a_large_checkpoint_is_resumed_from_a_full_disk(saved, monkeypatch, caplog):
+    def refuse(**options):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr("bqdask.checkpoint.file.LARGEST_IN_MEMORY", 0)
+    monkeypatch.setattr("tempfile.TemporaryFile", refuse)
+    result = bqdask.solve(workshop(), checkpoint=saved)
+    assert result.history[0].number == STORED_ITERATION and "was not saved" in caplog.text
+    assert_optimal(result, workshop())
