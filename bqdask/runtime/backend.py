@@ -14,6 +14,7 @@ from bqdask.errors import InputError
 from bqdask.plan.partition import FAN_IN
 from bqdask.plan.plan import Plan
 from bqdask.runtime.local import LocalRunner
+from bqdask.runtime.nesting import holds_worker_thread, make_room
 
 if TYPE_CHECKING:
     from bqdask.runtime.crew import Crew
@@ -32,7 +33,9 @@ class Backend:
         self._partitions, self._threads = partitions, workers or CPU_COUNT
         self.client: Any = None
         self._crew: Crew | None = None
-        if scheduler is None:
+        if scheduler is None and holds_worker_thread(_current_client()):
+            scheduler, self._threads = "threads", workers or 1
+        elif scheduler is None:
             scheduler = _current_client() or "threads"
         if not _is_scheduler(scheduler):
             raise InputError(
@@ -98,6 +101,7 @@ class Backend:
         self.client = self._opened.enter_context(connected(scheduler, self._threads))
         self._crew = Crew(self.client)
         if self.outlives_solve:
+            make_room(self.client)
             self._threads = workers or expected_threads(self.client) or UNKNOWN_THREADS
 
 

@@ -1,19 +1,12 @@
-"""A cluster on this machine.
-
-Its workers are plain subprocesses. Dask's own would import the user's script again, and so need it to be
-guarded by `if __name__ == "__main__"`.
-"""
+"""A cluster on this machine."""
 
 from __future__ import annotations
 
 import logging
-import os
-import subprocess
-import sys
 import tempfile
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from importlib.util import find_spec
 from typing import Any
 
@@ -21,9 +14,12 @@ import dask.config
 from distributed import LocalCluster, SchedulerPlugin
 
 from bqdask.extras import require
+from bqdask.runtime.keeper import Keeper
+from bqdask.runtime.quiet import silenced
 from bqdask.runtime.settings import BATCHING, LEAN, LOOPBACK, dashboard_address
 
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+# Dask's configuration is shared by all threads, and overlapping changes would restore each other's.
+_configuring = threading.Lock()
 
 _log = logging.getLogger("bqdask")
 
@@ -37,12 +33,12 @@ def local_cluster(workers: int) -> Iterator[LocalCluster]:
     # A dashboard takes a second to start, which is wasted if nobody learns its address.
     has_dashboard = find_spec("bokeh") is not None and bool(address or _log.isEnabledFor(logging.INFO))
     with (
-        _silenced(),
+        silenced() as quiet_threads,
         tempfile.TemporaryDirectory(prefix="bqdask-", ignore_cleanup_errors=True) as folder,
         ExitStack() as stack,
     ):
-        keepers = [stack.enter_context(_Keeper(folder)) for _ in range(workers)]
-        with dask.config.set(LEAN):
+        keepers = [stack.enter_context(Keeper(folder)) for _ in range(workers)]
+        with _configuring, dask.config.set(LEAN):
             cluster = LocalCluster(
                 n_workers=0,
                 host=LOOPBACK,
@@ -51,6 +47,7 @@ def local_cluster(workers: int) -> Iterator[LocalCluster]:
                 silence_logs=False,
             )
         with cluster, stack:
+            quiet_threads.add(cluster.sync(_loop_thread))
             for keeper in keepers:
                 keeper.connect(cluster.scheduler_address)
             if has_dashboard:
@@ -58,65 +55,11 @@ def local_cluster(workers: int) -> Iterator[LocalCluster]:
             yield cluster
 
 
-@contextmanager
-def _silenced() -> Iterator[None]:
-    """bqdask tells of lost workers itself, and Dask would list every key that went with them."""
-    with ExitStack() as stack:
-        for logger in map(logging.getLogger, ("distributed", "distributed.client", "bokeh")):
-            stack.callback(logger.setLevel, logger.level)
-            logger.setLevel(logging.CRITICAL)
-        yield
+async def _loop_thread() -> threading.Thread:
+    return threading.current_thread()
 
 
 class _Prompt(SchedulerPlugin):
     def add_worker(self, scheduler: Any, worker: str) -> None:
         for stream in (scheduler.stream_comms[worker], *scheduler.client_comms.values()):
             stream.interval = BATCHING
-
-
-class _Keeper(threading.Thread):
-    """Starts a worker, and another whenever that one is killed."""
-
-    def __init__(self, folder: str) -> None:
-        super().__init__(name="bqdask worker keeper", daemon=True)
-        self._command = [sys.executable, "-P", "-m", "bqdask.runtime.worker", folder]
-        self._lock, self._is_wanted, self._scheduler = threading.Lock(), True, ""
-        self._process = self._spawn()
-
-    def connect(self, scheduler: str) -> None:
-        self._scheduler = scheduler
-        self.start()
-
-    def __enter__(self) -> _Keeper:
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        with self._lock:
-            self._is_wanted = False
-            self._process.kill()
-        if self.is_alive():
-            self.join()
-        with self._process:  # closes its pipe, and reaps it
-            pass
-
-    def run(self) -> None:
-        while True:
-            with suppress(BrokenPipeError):
-                self._process.stdin.write(f"{self._scheduler}\n".encode())  # type: ignore[union-attr]
-            code = self._process.wait()
-            with self._lock:
-                if not self._is_wanted:
-                    return
-                if code >= 0:
-                    _log.warning(f"A worker process ended with exit code {code}.")
-                    return
-                with self._process:
-                    self._process = self._spawn()
-
-    def _spawn(self) -> subprocess.Popen[bytes]:
-        path = os.pathsep.join(os.path.abspath(folder) for folder in sys.path)
-        environment = {**os.environ, **_ONE_THREAD, "PYTHONPATH": path}
-        # In a session of its own it is spared a Ctrl-C, after which the client still wants the best iterate.
-        return subprocess.Popen(
-            self._command, bufsize=0, stdin=subprocess.PIPE, env=environment, start_new_session=True
-        )

@@ -11,16 +11,26 @@ import os
 import sys
 import threading
 from importlib import import_module
+from pathlib import Path
 
 import dask.config
 from distributed import Worker
 
+from bqdask.runtime.keeper import JOINED
 from bqdask.runtime.settings import BATCHING, LEAN, LOOPBACK
 
 
-def _exit_with_parent() -> None:
-    os.read(sys.stdin.fileno(), 1)
+def _exit_with_parent(pipe: int) -> None:
+    os.read(pipe, 1)
     os._exit(0)
+
+
+def _take_standard_input() -> int:
+    """On Windows, no library can be loaded while a thread waits on the standard input itself."""
+    pipe = os.dup(sys.stdin.fileno())
+    with open(os.devnull) as nothing:
+        os.dup2(nothing.fileno(), sys.stdin.fileno())
+    return pipe
 
 
 async def _work(scheduler: str, folder: str) -> None:
@@ -35,6 +45,7 @@ async def _work(scheduler: str, folder: str) -> None:
     )
     worker.batched_stream.interval = BATCHING
     async with worker:
+        Path(folder, JOINED).touch()
         await worker.finished()
 
 
@@ -44,5 +55,5 @@ if __name__ == "__main__":
     import_module("bqdask.ipm.sweeps")
     gc.freeze()  # so that no collection walks through numba and Dask again
     if address := sys.stdin.readline().strip():
-        threading.Thread(target=_exit_with_parent, daemon=True).start()
+        threading.Thread(target=_exit_with_parent, args=[_take_standard_input()], daemon=True).start()
         asyncio.run(_work(address, sys.argv[1]))
