@@ -30,7 +30,7 @@ class CheckedPointerType(types.CPointer):
 
     def __init__(self, dtype: Any) -> None:
         super().__init__(dtype)
-        self.name = f"checked {self.name}"
+        self.name = f"checked {dtype}*"
 
 
 register_model(CheckedPointerType)(models.PointerModel)

@@ -11,6 +11,7 @@ import os
 import pickle
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -45,7 +46,8 @@ class KernelCache(NullCache):
         home, read_only = _folders(self._source.parent, config.CACHE_DIR)
         for folder in filter(None, (home, *read_only)):
             if payload := _read(folder / name):
-                return CompileResult._rebuild(context, *pickle.loads(payload))
+                with suppress(Exception):  # a whole file may still need what has since been upgraded away
+                    return CompileResult._rebuild(context, *pickle.loads(payload))
         _say_once("Compiling the kernels for this CPU. This happens once, and takes about half a minute.")
         return None
 

@@ -115,7 +115,10 @@ def solves():
         system = random_system(0, FIGURE_1)
         with bqdask.factorize(system.tree, system.d, scheduler="sync", partitions=2) as factors:
             errors.append(distance(system.joined(factors.solve(system.b)), system.dense_solution()))
-    return {"errors": errors, "runs": sorted(runs)}
+    return {
+        "errors": errors,
+        "runs": [dict(zip(("width", "inner", "dense", "crown"), run, strict=True)) for run in runs],
+    }
 
 
 def overruns():
