@@ -12,14 +12,13 @@ from typing import NamedTuple
 from bqdask.ipm.state import Measures, Reach, Step
 from bqdask.ipm.termination import Errors
 
-RS = RZ = SMIN = 0.0
-SK = 0.6
-SMAX = 1.0
+SK = 0.45
+SMAX = 0.6
 NO_STEP = Step(0.0, 0.0)
 # A short step stays this much farther from the boundary, since it shows that the iterate is off centre.
 CAUTION = 0.1
 # A bold step's greatest length, and the share of itself at which it holds an s or a z.
-BOLD_STEP, FLOOR = 0.8, 0.25
+BOLD_STEP, FLOOR = 0.9, 0.15
 # It is at most this many times the way to the boundary, and its second-order error is at most the complementarity.
 OVERSHOOT = 20.0
 # It needs little centering, so sigma is at most this.
@@ -55,7 +54,7 @@ def step_to_take(measures: Measures, reach: Reach, tuning: Tuning, is_bold: bool
         return Step(primal, dual)
     most = min(BOLD_STEP, (measures.complementarity / reach.curvature) ** 0.5)
     far_primal, far_dual = (max(length, min(most, OVERSHOOT * length)) for length in (primal, dual))
-    return Step(far_primal, far_dual, s_floor=FLOOR * (primal < most), z_floor=FLOOR * (dual < most), s_rebound=RS, z_rebound=RZ)
+    return Step(far_primal, far_dual, s_floor=FLOOR * (primal < most), z_floor=FLOOR * (dual < most))
 
 
 def weight_decay(step: Step) -> float:
@@ -69,7 +68,7 @@ def centering_target(measures: Measures, affine: Reach, is_bold: bool) -> float:
     sigma = min(max(1 + change / (measures.complementarity or 1.0), 0.0) ** 3, BOLD_SIGMA if is_bold else 1.0)
     if is_bold:
         share = abs(measures.primal_objective - measures.dual_objective - measures.complementarity) / measures.complementarity
-        sigma = max(sigma, min(SMAX, SK * share), SMIN)
+        sigma = max(sigma, min(SMAX, SK * share))
     return sigma * measures.complementarity / (measures.weight or 1.0)
 
 

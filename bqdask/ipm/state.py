@@ -29,8 +29,6 @@ class Step(NamedTuple):
     z_growth: float = 1.0
     s_floor: float = 0.0  # no s falls below this share of itself: see `rules.step_to_take`
     z_floor: float = 0.0
-    s_rebound: float = 0.0
-    z_rebound: float = 0.0
 
     @property
     def shorter(self) -> float:

@@ -11,6 +11,9 @@ from bqdask.ipm.kernels.nodes import TERM_SHARE, Forms, Nodes, find_residuals, o
 from bqdask.ipm.state import MEASURES, Direction, Iterate, Settings, Step
 from bqdask.jit import kernel, routine
 
+# An s that a bold step would take far below zero comes back this share of the way above it, to leave room to move.
+REBOUND = 0.5
+
 
 class Arrays(NamedTuple):
     factors: Address
@@ -65,12 +68,11 @@ def _take_step(block: Block, old: Nodes, dv: Lanes, dz: Lanes, step: Step, decay
     for j in range(rows, layout.length):
         if j >= signed or j < rows + form.signed_border:
             aim = multiply_add(primal, dv[j], step.s_growth * old.v[j])
-            new.v[j] = maximum(step.s_floor * old.v[j], maximum(-step.s_rebound * aim, aim))
+            new.v[j] = maximum(step.s_floor * old.v[j], maximum(-REBOUND * aim, aim))
         else:
             new.v[j] = multiply_add(primal, dv[j], old.v[j])
     for k in range(signed, layout.length):
-        aim = step.z_growth * old.z[k] + dual * dz[k]
-        new.z[k] = maximum(step.z_floor * old.z[k], maximum(-step.z_rebound * aim, aim))
+        new.z[k] = maximum(step.z_floor * old.z[k], step.z_growth * old.z[k] + dual * dz[k])
     # A rare node's weight follows its duals down to its probability.
     for k in range(form.origins):
         least = maximum(old.least_weight[k], decay * old.weight[k])
