@@ -2,6 +2,7 @@
 
 import weakref
 from collections import defaultdict
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,8 @@ from bqdask.arrays import Floats
 
 # Below this many doubles, malloc recycles well enough, and alignment hardly shows.
 SMALL = 2048
+# Kernels walk several arrays in step. So each starts on another cache line of its page, or they would evict each other.
+PAGE, STAGGER = 512, 11 * 8
 
 
 class Buffers:
@@ -17,6 +20,7 @@ class Buffers:
 
     def __init__(self) -> None:
         self._released: defaultdict[int, list[memoryview]] = defaultdict(list)
+        self._stagger = count(0, STAGGER)
 
     def take(self, size: int) -> Floats:
         if size < SMALL:
@@ -25,8 +29,8 @@ class Buffers:
         try:
             memory = released.pop()
         except IndexError:
-            raw = np.empty(size + 8)
-            start = -raw.ctypes.data % 64 // 8
+            raw = np.empty(size + PAGE)
+            start = (next(self._stagger) - raw.ctypes.data // 8) % PAGE
             memory = raw[start : start + size].data
         array = np.frombuffer(memory)
         weakref.finalize(array, _release, weakref.ref(self), memory).atexit = False

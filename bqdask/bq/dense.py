@@ -4,8 +4,8 @@ from bqdask.arrays import Ints
 from bqdask.bq.block import WORK_VECTORS, Block
 from bqdask.bq.lanes import Lanes, Vector, scalars, width_of
 from bqdask.bq.layout import LINK, STEP, SUPERNODE
-from bqdask.bq.pointers import Address, Pointer, doubles_at, record_at, records
-from bqdask.bq.supernodes import WIDEST, Tail, eliminate_tail, factor_tail, substitute_tail
+from bqdask.bq.pointers import Address, Pointer, Record, doubles_at, record_at, records
+from bqdask.bq.supernodes import WIDEST, Share, Tail, eliminate_tail, factor_tail, substitute_tail
 from bqdask.jit import inlined, routine
 
 
@@ -21,8 +21,7 @@ def _values(block: Block, factor: Lanes, lane: int) -> Pointer:
 
 
 @inlined
-def _tail(block: Block, factor: Lanes, lane: int) -> Tail:
-    layout, indices = block.layout, block.indices
+def tail_of(layout: Record, indices: Pointer, values: Pointer) -> Tail:
     return Tail(
         layout.supernodes,
         layout.tail_steps,
@@ -31,8 +30,13 @@ def _tail(block: Block, factor: Lanes, lane: int) -> Tail:
         records(indices + layout.supernode, SUPERNODE),
         indices + layout.supernode_of,
         indices + layout.tail_rows,
-        _values(block, factor, lane),
+        values,
     )
+
+
+@inlined
+def _tail(block: Block, factor: Lanes, lane: int) -> Tail:
+    return tail_of(block.layout, block.indices, _values(block, factor, lane))
 
 
 @routine
@@ -64,17 +68,23 @@ def move_to_tails(block: Block, j: int, column: Lanes, pivot: Vector, size: Vect
 def factor_tails(block: Block, factor: Lanes, noise: float, inboxes: Address, scratch: Lanes) -> None:
     """The sum of the siblings' dense terms stays at the start of `scratch` from one block to the next."""
     layout, term = block.layout, scalars(scratch)
-    source = block.indices + (layout.dense_term_at - layout.sparse_term_entries)
+    whole = Share(0, layout.supernodes, 0, layout.tail_steps, 1)
     for number in range(block.at.first_link, block.at.last_link):
         link = record_at(block.links, number, LINK)
         _clear(term, link.opens * layout.dense_term_size)
         for lane in range(link.first_lane, link.last_lane):
-            factor_tail(_tail(block, factor, lane), noise, block.halt, term, term + layout.dense_term_size)
+            factor_tail(_tail(block, factor, lane), whole, noise, block.halt, term, term + layout.dense_term_size)
         if link.closes:
-            inbox, stride = doubles_at(inboxes, link.inbox), link.stride
-            target = block.indices + (layout.parent_inbox + link.wiring * layout.term_entries)
-            for k in range(layout.sparse_term_entries, layout.term_entries):
-                inbox[target[k] * stride] += term[source[k]]
+            send_dense_term(layout, block.indices, link, term, inboxes)
+
+
+@routine
+def send_dense_term(layout: Record, indices: Pointer, link: Record, term: Pointer, inboxes: Address) -> None:
+    inbox, stride = doubles_at(inboxes, link.inbox), link.stride
+    source = indices + (layout.dense_term_at - layout.sparse_term_entries)
+    target = indices + (layout.parent_inbox + link.wiring * layout.term_entries)
+    for k in range(layout.sparse_term_entries, layout.term_entries):
+        inbox[target[k] * stride] += term[source[k]]
 
 
 @routine

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -14,6 +15,7 @@ from bqdask.bq.buffers import Buffers
 from bqdask.bq.lanes import LANE_NUMBERS
 from bqdask.bq.layout import Table
 from bqdask.bq.pointers import Address
+from bqdask.bq.team import Team
 from bqdask.bq.threads import single_threaded_blas
 from bqdask.jit import CHECKED
 
@@ -25,6 +27,7 @@ class Run(NamedTuple):
     last: int
     width: int
     inner: bool  # whether they hear from children
+    is_heavy: bool  # then they are of one group: see `heavy`
 
 
 class Sizes(NamedTuple):
@@ -85,28 +88,36 @@ class Forest:
     routes: list[Route]  # for each child forest
     has_dense_tail: bool
     buffers: Buffers = field(default_factory=Buffers)
+    team: Team = field(default_factory=Team)
     halt: Ints = field(default_factory=lambda: np.zeros(1, np.int32))  # if set, a long factorization is left undone
 
-    def launch(self, kernel: Any, *arguments: Any, downward: bool = False, inner_only: bool = False) -> None:
-        """Run a kernel over the blocks. It gets the address of each array among the arguments."""
-        runs = [run for run in self.runs if run.inner or not inner_only]
+    @property
+    def inner_runs(self) -> list[Run]:
+        return [run for run in self.runs if run.inner]
+
+    def launch(
+        self,
+        kernel: Any,
+        *arguments: Any,
+        downward: bool = False,
+        runs: list[Run] | None = None,
+        after_heavy: Callable[[Run], None] | None = None,
+    ) -> None:
+        """Run a kernel over the blocks, or some runs of them. It gets the address of each array among the arguments."""
+        runs = self.runs if runs is None else runs
         if not runs:
             return
         scratch = self.buffers.take(self.sizes.data + self.sizes.work)
         data, work = scratch[: self.sizes.data], scratch[self.sizes.data :]
-        held = *self.layouts, self.blocks, self.links, self.patches, self.halt, data, work, self.order
-        with single_threaded_blas(self.has_dense_tail):
-            if CHECKED:
-                with guarded(kernel, Frame._make([*held, 0]), arguments) as (frame, *passed):
-                    self._work_through(runs, kernel, frame[:-1], passed, downward)
-            else:
-                self._work_through(runs, kernel, _addresses(held), _addresses(arguments), downward)
-
-    def _work_through(self, runs: list[Run], kernel: Any, held: list[Any], passed: list[Any], downward: bool) -> None:
-        *memory, order = held
-        for run in reversed(runs) if downward else runs:
-            first = 2 * len(self.blocks) - run.last if downward else run.first
-            kernel(Frame._make([*memory, order + 4 * first, run.last - run.first]), LANE_NUMBERS[run.width], *passed)
+        held = Frame(*self.layouts, self.blocks, self.links, self.patches, self.halt, data, work, self.order, 0)
+        passing = guarded(kernel, held, arguments) if CHECKED else nullcontext(_addresses((held, *arguments)))
+        with single_threaded_blas(self.has_dense_tail), passing as ((*memory, order, _), *passed):
+            for run in reversed(runs) if downward else runs:
+                first = 2 * len(self.blocks) - run.last if downward else run.first
+                frame = Frame._make([*memory, order + 4 * first, run.last - run.first])
+                kernel(frame, LANE_NUMBERS[run.width], *passed)
+                if run.is_heavy and after_heavy:
+                    after_heavy(run)
 
     def new_vector(self) -> Floats:
         return self.buffers.take(self.sizes.vector)

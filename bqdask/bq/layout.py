@@ -49,6 +49,7 @@ class Layout(NamedTuple):
     tail_rows: Ints  # the supernodes' rows, as steps
     place: Ints  # for each of the tail's entries of `row`, which of its supernode's rows it is
     dense_term_size: int
+    is_heavy: int  # then `factor_block` leaves the tail to `heavy`
 
     # The ways to the children and to the parent
     port_size: int

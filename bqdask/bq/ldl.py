@@ -69,7 +69,7 @@ def factor_block(block: Block, diagonal: Lanes, noise: float, factors: Address, 
             term[step[j].value_at] = pivot
             _move(at, j, column, term + step[j].value_at + 1)
     add_term_to_parents(block, inboxes, term)
-    if layout.supernodes:
+    if layout.supernodes and not layout.is_heavy:
         factor_tails(block, factor, noise, inboxes, term + layout.term_size)
 
 
@@ -152,6 +152,29 @@ def eliminate_block(block: Block, factors: Address, u: Lanes, ports: Address) ->
     if layout.supernodes:
         eliminate_tails(block, factor, u)
     add_to_parents(block, ports, u)
+
+
+@routine
+def eliminate_two(block: Block, factors: Address, u: Lanes, ports: Address, w: Lanes, w_ports: Address) -> None:
+    """`eliminate_block` for two vectors of a leaf, in one pass over its factor."""
+    layout, matrix = block.layout, block.data
+    factor, following, bare = lanes_at(factors, block.at.factor, u), layout.factor_size, layout.bare
+    steps, row = records(block.indices + layout.step, STEP), block.indices + layout.row
+    for j in range(layout.tail):
+        step = steps[j]
+        a, below = (matrix if j < bare else factor) + step.value_at, row + step.row_at
+        of_u, of_w, ahead = u[step.pivot] * factor[j], w[step.pivot] * factor[j], (a + following if j >= bare else a)
+        prefetch(factor + following + j)
+        for i in range(step.height):
+            prefetch(ahead + i)
+            at, entry = below[i], a[i]
+            u[at] -= of_u * entry
+            w[at] -= of_w * entry
+    if layout.supernodes:
+        eliminate_tails(block, factor, u)
+        eliminate_tails(block, factor, w)
+    add_to_parents(block, ports, u)
+    add_to_parents(block, w_ports, w)
 
 
 @routine

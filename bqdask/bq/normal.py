@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from bqdask.arrays import Floats
 from bqdask.bq import kernels
 from bqdask.bq.forest import Forest, Message
+from bqdask.bq.heavy import factor_heavy_tails
 from bqdask.bq.pivots import ROUNDING
 from bqdask.bq.tasks import Sweep
 
@@ -38,7 +40,8 @@ class Factor(Sweep):
     def up(self, part: Any, messages: Sequence[Message], *inputs: Any) -> tuple[tuple[Any, ...], Message]:
         forest, (diagonal,) = part.forest, inputs
         factors, inbox = forest.new_factor(), forest.new_inbox(messages)
-        forest.launch(kernels.factor, diagonal, ROUNDING, factors, inbox)
+        finish = partial(factor_heavy_tails, forest, factors, ROUNDING, inbox)
+        forest.launch(kernels.factor, diagonal, ROUNDING, factors, inbox, after_heavy=finish)
         return (factors,), forest.message_up(None, (), inbox=inbox)
 
 

@@ -29,20 +29,34 @@ class Tail(NamedTuple):
     values: Pointer  # the pivots' reciprocals, and then the supernodes
 
 
+class Share(NamedTuple):
+    """The updates by a range of supernodes of a range of later ones. One that is in both is factored in its turn."""
+
+    first_source: int
+    last_source: int
+    first_target: int
+    last_target: int
+    stride: int  # between targets
+
+
 @routine
-def factor_tail(tail: Tail, noise: float, halt: Pointer, term: Pointer, scratch: Pointer) -> None:
+def factor_tail(tail: Tail, share: Share, noise: float, halt: Pointer, term: Pointer, scratch: Pointer) -> None:
     """On entry, the slots of the reciprocals hold the size of what has been summed into each pivot."""
-    for number in range(tail.supernodes):
+    for number in range(share.first_source, share.last_source):
         if halt[0]:
             return
         source = tail.supernode[number]
-        _factor_supernode(tail, source, noise, scratch)
+        if number >= share.first_target:
+            _factor_supernode(tail, source, noise, scratch)
         rows, first = tail.tail_rows + source.row_at, source.width
         while first < source.height:
             later, last = tail.supernode_of[rows[first]], first + 1
+            if later >= share.last_target:
+                break
             while last < source.height and tail.supernode_of[rows[last]] == later:
                 last += 1
-            _update(tail, source, first, last, later, term, scratch)
+            if later >= share.first_target and (later - share.first_target) % share.stride == 0:
+                _update(tail, source, first, last, later, term, scratch)
             first = last
 
 

@@ -61,7 +61,7 @@ class Newton:
         return proposal
 
     def _predict_and_correct(self) -> tuple[Proposal, float]:
-        affine, corrector = self._run(Predict())
+        affine, corrector = self._run(Predict(self.point.measures.complementarity / (self.point.measures.weight or 1.0)))
         target = rules.centering_target(self.point.measures, affine, self.is_bold)
         return self._judged(*self._run(Correct(target), corrector)), target
 

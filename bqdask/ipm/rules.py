@@ -79,3 +79,10 @@ def trial_step(step: Step) -> Step:
 
 def is_longer(new: Step, old: Step) -> bool:
     return new.primal * new.dual > 1.02 * old.primal * old.dual
+
+
+CA, CB, CC, CD = 4.0, 1e30, 0.0, 1e30
+
+
+def clip(mu):
+    return float(CA), float(CB), CC * mu, float(CD)

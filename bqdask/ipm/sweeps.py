@@ -9,9 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bqdask.arrays import Floats
-from bqdask.bq.forest import Message
+from bqdask.bq.forest import Message, Run
+from bqdask.bq.heavy import factor_heavy_tails
 from bqdask.bq.kernels import eliminate
 from bqdask.bq.tasks import Sweep
+from bqdask.ipm import rules
 from bqdask.ipm.kernels import advance, directions, ends
 from bqdask.ipm.kernels.directions import Corrector
 from bqdask.ipm.kernels.nodes import Checks, Forms
@@ -75,16 +77,12 @@ class Advance(Sweep):
             np.zeros(len(Measures._fields)),
         )
         out = advance.Arrays(factored.factors, inbox, factored.predictor, ports[0], ports[1], ports[2], measures)
-        forest.launch(
-            advance.advance,
-            _forms(part),
-            old,
-            direction,
-            self.step,
-            new,
-            self.settings,
-            out,
-        )
+
+        def finish(run: Run) -> None:
+            factor_heavy_tails(forest, factored.factors, self.settings.noise, inbox, run)
+            forest.launch(eliminate, *factored, ports[0], runs=[run])
+
+        forest.launch(advance.advance, _forms(part), old, direction, self.step, new, self.settings, out, after_heavy=finish)
         return (new, factored), forest.message_up(Measures(*measures.tolist()), messages, ports, inbox)
 
 
@@ -116,7 +114,7 @@ class _Finish(Sweep):
         forest, (iterate, direction, reach, ports) = part.forest, inputs
         if messages:  # then another task ran `down`
             reach, ports = reach.copy(), ports + forest.new_ports(2, messages)
-        forest.launch(directions.check, _forms(part), iterate, direction, Checks(reach, *ports), inner_only=True)
+        forest.launch(directions.check, _forms(part), iterate, direction, Checks(reach, *ports), runs=forest.inner_runs)
         return (direction,), forest.message_up(Reach(*reach.tolist()), messages, ports)
 
 
@@ -130,10 +128,12 @@ class Project(_Finish):
         return self.finish(ends.project, part, q, 2, iterate, *factored, costs)
 
 
+@dataclass(frozen=True)
 class Predict(Sweep):
     """From an iterate and its `Factored`, leaves a Corrector. Totals: the affine direction's Reach."""
 
     name, results, descends = "predict", 1, True
+    mu: float
 
     def down(self, part: Part, q: Floats | None, *inputs: Any) -> Down:
         forest, (iterate, factored) = part.forest, inputs
@@ -149,6 +149,7 @@ class Predict(Sweep):
             corrector,
             *ports,
             reach,
+            *rules.clip(self.mu),
             downward=True,
         )
         return (factored, corrector, ports, Reach(*reach.tolist())), forest.messages_down(outbox)
@@ -158,7 +159,7 @@ class Predict(Sweep):
         if messages:  # then another task ran `down`
             corrector, ports = Corrector(*map(np.copy, corrector)), ports + forest.new_ports(2, messages)
         for u, port in zip((corrector.second_order, corrector.centering), ports, strict=True):
-            forest.launch(eliminate, factored.factors, u, port, inner_only=True)
+            forest.launch(eliminate, factored.factors, u, port, runs=forest.inner_runs)
         return (corrector,), forest.message_up(reach, messages, ports)
 
 

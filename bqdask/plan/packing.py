@@ -170,13 +170,9 @@ class Packer:
     def _runs(self, batches: list[Batch]) -> list[Run]:
         runs: list[Run] = []
         for batch in batches:
-            run = Run(
-                batch.first_block,
-                batch.first_block + batch.blocks,
-                batch.width,
-                bool(self.port_size[batch.group]),
-            )
-            if runs and (runs[-1].width, runs[-1].inner) == (run.width, run.inner):
+            layout, last = self.programs[batch.group].layout, batch.first_block + batch.blocks
+            run = Run(batch.first_block, last, batch.width, bool(layout.port_size), bool(layout.is_heavy))
+            if runs and not run.is_heavy and runs[-1][2:] == run[2:]:
                 run = run._replace(first=runs.pop().first)
             runs.append(run)
         return runs

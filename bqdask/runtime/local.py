@@ -28,8 +28,10 @@ class LocalRunner:
         self._labels = map(str, count())
         self._uses_blas = any(part.forest.has_dense_tail for part in plan.parts)
         self._is_slow = plan.factoring > SLOW_FACTORING
-        parallel = threads > 1 and len(plan.parts) > 2
-        self._pool = ThreadPoolExecutor(threads, "bqdask") if parallel else None
+        pool = ThreadPoolExecutor(threads, "bqdask") if threads > 1 else None  # it starts threads only on demand
+        self._team, self._pool = pool, pool if len(plan.parts) > 2 else None
+        for part in plan.parts:
+            part.forest.team.pool, part.forest.team.size = pool, threads
 
     def run(self, sweep: Sweep, *inputs: list[Any]) -> tuple[Any, ...]:
         parts, *held = ([DataNode(None, value) for value in values] for values in (self._parts, *inputs))
@@ -46,8 +48,8 @@ class LocalRunner:
         list((self._pool.map if self._pool else map)(receive, range(len(handle)), handle))
 
     def close(self) -> None:
-        if self._pool:
-            self._pool.shutdown(cancel_futures=True)
+        if self._team:
+            self._team.shutdown(cancel_futures=True)
         for part in self._parts:
             part.forest.buffers.clear()
 

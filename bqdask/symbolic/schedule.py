@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bqdask.arrays import Bools, Ints, offsets, ranges
+from bqdask.bq.heavy import is_heavy
 from bqdask.bq.layout import BY_COLUMN, BY_PANEL, FOUR_BY_PANEL, PANEL, STEP, UPDATE, UPDATE_KINDS
 from bqdask.jit import inlined, kernel
 from bqdask.patience import pause
@@ -78,6 +79,7 @@ def schedule(structure: Structure, outline: Outline, inbox: Ints) -> Schedule:
         "bound_rows": len(outline.order.bound_rows), "bound_row": outline.order.bound_rows,
         "sparse_size": tail + len(sparse.members), "factor_size": tail + len(sparse.members) + dense.size,
         "term_size": int(term_start[-1]), "dense_term_size": dense.term_size,
+        "is_heavy": is_heavy(np.array(dense.supernodes).T[: dense.eliminated]),
         "port_size": len(structure.port), "inbox_size": inbox.shape[1], "port": structure.port,
     }  # fmt: skip
 

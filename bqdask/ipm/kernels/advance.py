@@ -49,7 +49,8 @@ def advance(
         diagonal = block.work
         _linearize(block, nodes, settings, size, diagonal, u)
         factor_block(block, diagonal, settings.noise, out.factors, out.inboxes)
-        eliminate_block(block, out.factors, u, out.ports)
+        if not block.layout.is_heavy:
+            eliminate_block(block, out.factors, u, out.ports)
 
 
 @routine

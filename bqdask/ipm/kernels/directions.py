@@ -5,7 +5,7 @@ from typing import NamedTuple
 from bqdask.bq.block import Block, open_block
 from bqdask.bq.forest import Frame
 from bqdask.bq.lanes import Lanes, lanes_at, maximum, minimum
-from bqdask.bq.ldl import eliminate_block, substitute_block
+from bqdask.bq.ldl import eliminate_block, eliminate_two, substitute_block
 from bqdask.bq.pointers import Address
 from bqdask.ipm.kernels.nodes import (
     Checks,
@@ -48,6 +48,7 @@ def predict(
     ports: Address,
     centering_ports: Address,
     reach: Address,
+    ca, cb, cc, cd,
 ) -> None:
     """Finish the affine direction, and set up Mehrotra's corrector. Only a leaf can eliminate that at once."""
     for turn in range(frame.turns):
@@ -67,14 +68,14 @@ def predict(
         for i in range(signed):
             second_order[i] = centering[i] = 0.0
         for k in range(signed, layout.length):
-            product, inverse = maximum(dv[k], -STEEPEST * v[k]) * maximum(dz[k], -STEEPEST * z[k]), 1.0 / v[k]
+            product, inverse = maximum(dv[k], -ca * v[k]) * maximum(dz[k], -ca * z[k]), 1.0 / v[k]
+            product = maximum(product, -cb * v[k] * z[k] - cc * weight[nodes.origin[k]])
             products[k] = product
             second_order[k], centering[k] = product * inverse, -weight[nodes.origin[k]] * inverse
         fold_pairs(block, nodes, second_order)
         fold_pairs(block, nodes, centering)
         if layout.port_size == 0:
-            eliminate_block(block, factors, second_order, ports)
-            eliminate_block(block, factors, centering, centering_ports)
+            eliminate_two(block, factors, second_order, ports, centering, centering_ports)
 
 
 @kernel
