@@ -107,7 +107,9 @@ class StoredIterates(Sequence[Iterate]):
             ancestors, lines = sorted_distinct(nodes), sorted_distinct(border[:, theirs].ravel())
             y = self._y(group, ancestors, ~lines[lines < 0] - skeleton.row_start[group])
             x = self._x(group, ancestors, lines[lines >= 0] - skeleton.column_start[group])
-            table[:, theirs] = np.hstack([y, x])[ancestors.searchsorted(nodes)[:, None], lines.searchsorted(border[:, theirs])]
+            table[:, theirs] = np.hstack([y, x])[
+                ancestors.searchsorted(nodes)[:, None], lines.searchsorted(border[:, theirs])
+            ]
         return table
 
     def _room(self, number: int, nodes: Ints, side: Side) -> Floats:

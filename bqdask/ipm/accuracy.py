@@ -16,7 +16,7 @@ from bqdask.ipm.termination import Errors, Units
 # An error does no harm if it is under this share of the residual that is to be removed, or of the tolerance.
 HARMLESS = 0.3
 # Nor if it is under the gap, or under this share of the other residual: the end is still far then.
-LEADING = 0.03
+LEADING = 1e-3
 # Regularization changes by this factor at a time, and stays within this range.
 SHIFT, LEAST, MOST = 10.0, 1e-24, 1.0
 # Scaling aims at an objective of about 1 a pair. Below this it has missed, and rho shrinks with the duals.

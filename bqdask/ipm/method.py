@@ -30,7 +30,7 @@ def central_path(runner: Runner, units: Units, tuning: Tuning, tolerance: float,
 
 
 def _iterates(runner: Runner, units: Units, tuning: Tuning, tolerance: float, start: Any) -> Iterator[Point]:
-    regularization, scale, setbacks, complementarity = Regularization(), Scale(), 0, math.inf
+    regularization, scale = Regularization(), Scale()
     settings = regularization.settings(units, None)
     step, inputs = (NO_STEP, (start,)) if start is not None else starting_step(runner, settings, scale)
     del start
@@ -40,14 +40,11 @@ def _iterates(runner: Runner, units: Units, tuning: Tuning, tolerance: float, st
         del inputs
         yield point
 
-        setbacks += step.is_bold and measures.complementarity > complementarity
-        complementarity = measures.complementarity
         if larger := outgrown(scale, point, units, tuning.headroom):
             del factored
-            scale, setbacks, (step, inputs) = larger, 0, starting_step(runner, settings, larger)
+            scale, (step, inputs) = larger, starting_step(runner, settings, larger)
             continue
-        is_bold = setbacks < tuning.setbacks and allows_boldness(measures, point.errors)
-        newton = partial(Newton, runner, point, tuning, tolerance, is_bold)
+        newton = partial(Newton, runner, point, tuning, tolerance, allows_boldness(tuning, point.errors))
         proposal = newton(factored).propose()
         del factored  # so that the next factorization can have its memory
         proposal, regularization = _vetted(proposal, regularization, newton, runner, point, units)

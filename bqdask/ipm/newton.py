@@ -49,7 +49,7 @@ class Newton:
             proposal = min(proposal, self._amended(proposal, NO_STEP, 0.0), key=lambda one: one.excess.worst)
             if not proposal.excess.worst < REFINEMENT_GAIN * error:
                 break
-        for _ in range(self.tuning.correctors):
+        for _ in range(0 if self.is_bold else self.tuning.correctors):
             if proposal.step.shorter >= self.tuning.short_step:
                 break
             step = rules.longest(proposal.reach)
@@ -61,9 +61,9 @@ class Newton:
         return proposal
 
     def _predict_and_correct(self) -> tuple[Proposal, float]:
-        affine, corrector = self._run(Predict(self.point.measures.complementarity / (self.point.measures.weight or 1.0)))
+        affine, corrector = self._run(Predict())
         target = rules.centering_target(self.point.measures, affine, self.is_bold)
-        return self._judged(*self._run(Correct(target), corrector)), target
+        return self._judged(*self._run(Correct(target, rules.trust(self.point.measures, affine)), corrector)), target
 
     def _amended(self, proposal: Proposal, trial: Step, target: float) -> Proposal:
         _, reviewed = self._run(Review(trial, target), proposal.direction)

@@ -12,8 +12,6 @@ from typing import NamedTuple
 from bqdask.ipm.state import Measures, Reach, Step
 from bqdask.ipm.termination import Errors
 
-SK = 0.45
-SMAX = 0.6
 NO_STEP = Step(0.0, 0.0)
 # A short step stays this much farther from the boundary, since it shows that the iterate is off centre.
 CAUTION = 0.1
@@ -21,26 +19,28 @@ CAUTION = 0.1
 BOLD_STEP, FLOOR = 0.9, 0.15
 # It is at most this many times the way to the boundary, and its second-order error is at most the complementarity.
 OVERSHOOT = 20.0
-# It needs little centering, so sigma is at most this.
-BOLD_SIGMA = 0.3
-# It is not taken while the residuals' share of the gap is more than this many times the complementarity, nor
-# once the relative gap is under this: what is left of the way must remove the residuals.
-RESIDUAL_SHARE, LAST_BOLD_GAP = 3.0, 1e-6
+# It needs little centering, so sigma is at most the first of these. But it leaves residuals: sigma grows with their
+# share of the gap by the second, up to the third, so that the complementarity does not fall ahead of them.
+BOLD_SIGMA, SIGMA_PER_SHARE, RECENTERING_SIGMA = 0.3, 0.45, 0.6
+# It is not taken once the relative gap is under this: what is left of the way must remove the residuals.
+LAST_BOLD_GAP = 1e-6
+# Mehrotra's second-order term is cut to this share of the complementarity. A larger one comes from an affine step
+# that goes far beyond the boundary, and says little about the step that will be taken.
+SECOND_ORDER = 0.5
 # Only after a step this long may a weight shrink, and by no more than this factor.
 LONG_STEP, WEIGHT_DECAY = 0.5, 0.1
 
 
 class Tuning(NamedTuple):
-    correctors: int = 1  # the most of Gondzio's in an iteration
-    short_step: float = 0.2  # a step under this asks for one
+    correctors: int = 1  # the most of Gondzio's in an iteration that is not bold
+    short_step: float = 0.5  # a step under this asks for one
     closeness: float = 0.999  # the share of the way to the boundary that a long step goes
-    setbacks: int = 3  # bold steps are taken until this many have raised the complementarity
+    may_be_bold: bool = True
     headroom: float = 1.0  # how many times larger than any of the data the solution may be
 
 
-def allows_boldness(measures: Measures, errors: Errors) -> bool:
-    residual_share = abs(measures.primal_objective - measures.dual_objective - measures.complementarity)
-    return errors.slackness > LAST_BOLD_GAP and residual_share <= RESIDUAL_SHARE * measures.complementarity
+def allows_boldness(tuning: Tuning, errors: Errors) -> bool:
+    return tuning.may_be_bold and errors.slackness > LAST_BOLD_GAP
 
 
 def longest(reach: Reach, share: float = 1.0) -> Step:
@@ -65,11 +65,17 @@ def centering_target(measures: Measures, affine: Reach, is_bold: bool) -> float:
     """Mehrotra's sigma mu, where sigma is the cube of the share of complementarity that the affine step leaves."""
     primal, dual, *_ = longest(affine)
     change = primal * affine.z_ds + dual * affine.s_dz + primal * dual * affine.ds_dz
-    sigma = min(max(1 + change / (measures.complementarity or 1.0), 0.0) ** 3, BOLD_SIGMA if is_bold else 1.0)
+    complementarity = measures.complementarity or 1.0
+    sigma = min(max(1 + change / complementarity, 0.0) ** 3, 1.0)
     if is_bold:
-        share = abs(measures.primal_objective - measures.dual_objective - measures.complementarity) / measures.complementarity
-        sigma = max(sigma, min(SMAX, SK * share))
+        residual_share = abs((measures.primal_objective - measures.dual_objective) / complementarity - 1)
+        sigma = max(min(sigma, BOLD_SIGMA), min(SIGMA_PER_SHARE * residual_share, RECENTERING_SIGMA))
     return sigma * measures.complementarity / (measures.weight or 1.0)
+
+
+def trust(measures: Measures, affine: Reach) -> float:
+    """The share of the second-order term that the corrector takes."""
+    return min(1.0, SECOND_ORDER * measures.complementarity / affine.second_order) if affine.second_order else 1.0
 
 
 def trial_step(step: Step) -> Step:
@@ -79,10 +85,3 @@ def trial_step(step: Step) -> Step:
 
 def is_longer(new: Step, old: Step) -> bool:
     return new.primal * new.dual > 1.02 * old.primal * old.dual
-
-
-CA, CB, CC, CD = 4.0, 1e30, 0.0, 1e30
-
-
-def clip(mu):
-    return float(CA), float(CB), CC * mu, float(CD)

@@ -35,10 +35,6 @@ class Step(NamedTuple):
         return min(self.primal, self.dual)
 
     @property
-    def is_bold(self) -> bool:
-        return self.s_floor + self.z_floor > 0
-
-    @property
     def is_start(self) -> bool:
         return self.s_growth != 1.0
 
@@ -84,6 +80,7 @@ class Reach(NamedTuple):
     s_dz: float
     ds_dz: float
     curvature: float  # the sum of abs(ds dz)
+    second_order: float  # of an affine direction, the same for the terms that its corrector has
     max_s_fall: float  # the largest -ds / s, whose reciprocal is the longest step
     max_z_fall: float
     max_primal_error: float  # that a whole step would leave, as in Measures: none, if the direction were exact

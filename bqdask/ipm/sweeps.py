@@ -13,7 +13,6 @@ from bqdask.bq.forest import Message, Run
 from bqdask.bq.heavy import factor_heavy_tails
 from bqdask.bq.kernels import eliminate
 from bqdask.bq.tasks import Sweep
-from bqdask.ipm import rules
 from bqdask.ipm.kernels import advance, directions, ends
 from bqdask.ipm.kernels.directions import Corrector
 from bqdask.ipm.kernels.nodes import Checks, Forms
@@ -82,7 +81,9 @@ class Advance(Sweep):
             factor_heavy_tails(forest, factored.factors, self.settings.noise, inbox, run)
             forest.launch(eliminate, *factored, ports[0], runs=[run])
 
-        forest.launch(advance.advance, _forms(part), old, direction, self.step, new, self.settings, out, after_heavy=finish)
+        forest.launch(
+            advance.advance, _forms(part), old, direction, self.step, new, self.settings, out, after_heavy=finish
+        )
         return (new, factored), forest.message_up(Measures(*measures.tolist()), messages, ports, inbox)
 
 
@@ -128,12 +129,10 @@ class Project(_Finish):
         return self.finish(ends.project, part, q, 2, iterate, *factored, costs)
 
 
-@dataclass(frozen=True)
 class Predict(Sweep):
     """From an iterate and its `Factored`, leaves a Corrector. Totals: the affine direction's Reach."""
 
     name, results, descends = "predict", 1, True
-    mu: float
 
     def down(self, part: Part, q: Floats | None, *inputs: Any) -> Down:
         forest, (iterate, factored) = part.forest, inputs
@@ -149,7 +148,6 @@ class Predict(Sweep):
             corrector,
             *ports,
             reach,
-            *rules.clip(self.mu),
             downward=True,
         )
         return (factored, corrector, ports, Reach(*reach.tolist())), forest.messages_down(outbox)
@@ -169,10 +167,11 @@ class Correct(_Finish):
 
     name = "correct"
     target: float  # sigma mu
+    trust: float  # the share of the second-order term that is taken
 
     def down(self, part: Part, q: Floats | None, *inputs: Any) -> Down:
         iterate, factored, corrector = inputs
-        return self.finish(directions.correct, part, q, 1, iterate, *factored, corrector, self.target)
+        return self.finish(directions.correct, part, q, 1, iterate, *factored, corrector, self.target, self.trust)
 
 
 @dataclass(frozen=True)

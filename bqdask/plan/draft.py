@@ -112,11 +112,15 @@ class Draft:
         for number in reversed(range(len(groups))):
             pause()
             group, reduced, children = groups[number], self.reductions[number], waiting.pop(number, [])
-            inherited = sorted_distinct(np.concatenate([_NONE, *(shapes[child].standard.border.ravel() for child in children)]))
+            inherited = sorted_distinct(
+                np.concatenate([_NONE, *(shapes[child].standard.border.ravel() for child in children)])
+            )
             standard = standardize(number, group, reduced, inherited, self.skeleton, kinds, self.scaling)
             coupled = []
             for child in children:
-                shape = shapes[child] = shapes[child]._replace(parent_port=inherited.searchsorted(shapes[child].standard.border))
+                shape = shapes[child] = shapes[child]._replace(
+                    parent_port=inherited.searchsorted(shapes[child].standard.border)
+                )
                 term = outlines[child].coupled
                 coupled.append(term.copies(standard.port[shape.parent_port][:, term.members - shape.structure.rows]))
 

@@ -88,7 +88,9 @@ def _pinned_columns(tree: FlatTree) -> dict[int, Ints]:
     if tree.stages < 3 or max(set().union(*map(attrgetter("matrices"), tree.lps))) < 2:
         return {}
     patterns: dict[int, set[Pattern]] = {}
-    for stage, lp in zip(*divmod(sorted_distinct(tree.stage * len(tree.lps) + tree.lp_index), len(tree.lps)), strict=True):
+    for stage, lp in zip(
+        *divmod(sorted_distinct(tree.stage * len(tree.lps) + tree.lp_index), len(tree.lps)), strict=True
+    ):
         for lag in tree.lps[lp].matrices.keys() - {0, 1}:
             patterns.setdefault(stage - lag, set()).add(tree.lps[lp].matrices[lag].pattern)
     return {stage: np.concatenate([pattern.columns for pattern in some]) for stage, some in patterns.items()}

@@ -96,7 +96,9 @@ def _finished(draft: Draft, partitions: Partitions, whole: Arrangement) -> Plan:
     nodes = [len(group.nodes) for group in arrangement.groups]
     factoring = float(np.dot(nodes, [outline.estimate.arithmetic for outline in draft.outlines]))
     scaled = draft.reductions, draft.skeleton, draft.scaling
-    return Plan(arrangement, whole, *scaled, programs, parts, pieces.children, batches, factoring, float(draft.work.sum()))
+    return Plan(
+        arrangement, whole, *scaled, programs, parts, pieces.children, batches, factoring, float(draft.work.sum())
+    )
 
 
 def _weights(tree: FlatTree) -> Floats:

@@ -40,7 +40,9 @@ class Skeleton(NamedTuple):
 
 def skeleton_of(groups: list[Group]) -> Skeleton:
     row_start, column_start = offsets([group.rows for group in groups]), offsets([group.columns for group in groups])
-    return Skeleton(row_start, column_start, [_entries(groups, at, row_start, column_start) for at in range(len(groups))])
+    return Skeleton(
+        row_start, column_start, [_entries(groups, at, row_start, column_start) for at in range(len(groups))]
+    )
 
 
 def _entries(groups: list[Group], number: int, row_start: Ints, column_start: Ints) -> Entries:

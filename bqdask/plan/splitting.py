@@ -182,7 +182,10 @@ def _origins(group: Group, slices: Slices) -> tuple[Cliques, Ints, Ints]:
     if group.origins == 1:
         each = Cliques(np.arange(slices.count + 2), np.zeros(slices.count + 1, np.int64))
         return each, group.row_origin, group.column_origin
-    keys = (slices.row + 1) * group.origins + group.row_origin, (slices.column + 1) * group.origins + group.column_origin
+    keys = (
+        (slices.row + 1) * group.origins + group.row_origin,
+        (slices.column + 1) * group.origins + group.column_origin,
+    )
     pairs = sorted_distinct(np.concatenate([[0], *keys]))
     start = pairs.searchsorted(np.arange(slices.count + 2) * group.origins)
     row, column = (pairs.searchsorted(key) - start[key // group.origins] for key in keys)
@@ -193,7 +196,9 @@ def _with_splits(old: Arrangement, splits: dict[int, _Split]) -> Arrangement:
     """Until they are put in breadth-first order, the slices follow the old nodes, by group, leaf and slice."""
     leaves = [old.groups[number].nodes for number in splits]
     counts = [len(found.rows.start) - 2 for found in splits.values()]
-    parent = np.concatenate([old.tree.parent, *(nodes.repeat(count) for nodes, count in zip(leaves, counts, strict=True))])
+    parent = np.concatenate(
+        [old.tree.parent, *(nodes.repeat(count) for nodes, count in zip(leaves, counts, strict=True))]
+    )
     order, stage_start = breadth_first(parent)
     number, nodes = np.append(order.argsort(), -1), len(old.tree.nodes)
 

@@ -19,7 +19,7 @@ from bqdask.solver.session import Session
 # Extra correctors save about as much time as they take, unless factoring is more than this share of the work.
 FACTORING_DOMINATES = 0.7
 # For a second run, if the first has stalled and no certificate explains that.
-CAREFUL = Tuning(correctors=3, short_step=0.9, closeness=0.9, setbacks=0, headroom=1e8)
+CAREFUL = Tuning(correctors=3, short_step=0.9, closeness=0.9, may_be_bold=False, headroom=1e8)
 # An error within this factor of the tolerance is nearly optimal.
 NEAR = 1e3
 # A certificate is checked more strictly than an optimum, so its LP is solved more accurately.

@@ -89,7 +89,9 @@ def schedule(structure: Structure, outline: Outline, inbox: Ints) -> Schedule:
     partner[is_below] = later.members[in_tail:]
     dense_at, *dense_ends = dense.term_entries(pivots - tail)
     ends = pivot[np.hstack([[column, partner], tail + np.array(dense_ends)])] - rows
-    return Schedule({**fields, "sparse_term_entries": len(column), "dense_term_at": _narrow(dense_at)}, entry_order, ends)
+    return Schedule(
+        {**fields, "sparse_term_entries": len(column), "dense_term_at": _narrow(dense_at)}, entry_order, ends
+    )
 
 
 def _by_columns(structure: Structure, step_of: Ints) -> tuple[Ints, Ints]:

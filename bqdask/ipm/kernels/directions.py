@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 from bqdask.bq.block import Block, open_block
 from bqdask.bq.forest import Frame
-from bqdask.bq.lanes import Lanes, lanes_at, maximum, minimum
+from bqdask.bq.lanes import Lanes, between, lanes_at, maximum, minimum, total
 from bqdask.bq.ldl import eliminate_block, eliminate_two, substitute_block
-from bqdask.bq.pointers import Address
+from bqdask.bq.pointers import Address, record_at
 from bqdask.ipm.kernels.nodes import (
     Checks,
     Forms,
@@ -17,7 +17,7 @@ from bqdask.ipm.kernels.nodes import (
     fold_pairs,
     open_nodes,
 )
-from bqdask.ipm.state import Direction, Iterate, Step
+from bqdask.ipm.state import REACH, Direction, Iterate, Step
 from bqdask.jit import inlined, kernel
 
 # Gondzio's box: a product s z within this factor of its target is central enough.
@@ -48,7 +48,6 @@ def predict(
     ports: Address,
     centering_ports: Address,
     reach: Address,
-    ca, cb, cc, cd,
 ) -> None:
     """Finish the affine direction, and set up Mehrotra's corrector. Only a leaf can eliminate that at once."""
     for turn in range(frame.turns):
@@ -67,11 +66,13 @@ def predict(
         second_order, centering = lanes_at(out.second_order, at, lanes), lanes_at(out.centering, at, lanes)
         for i in range(signed):
             second_order[i] = centering[i] = 0.0
+        size = 0.0
         for k in range(signed, layout.length):
-            product, inverse = maximum(dv[k], -ca * v[k]) * maximum(dz[k], -ca * z[k]), 1.0 / v[k]
-            product = maximum(product, -cb * v[k] * z[k] - cc * weight[nodes.origin[k]])
+            product, inverse = maximum(dv[k], -STEEPEST * v[k]) * maximum(dz[k], -STEEPEST * z[k]), 1.0 / v[k]
+            size += abs(product)
             products[k] = product
             second_order[k], centering[k] = product * inverse, -weight[nodes.origin[k]] * inverse
+        record_at(reach, 0, REACH).second_order += total(between(0, block.at.nodes, v), size)
         fold_pairs(block, nodes, second_order)
         fold_pairs(block, nodes, centering)
         if layout.port_size == 0:
@@ -88,6 +89,7 @@ def correct(
     predictor: Address,
     corrector: Corrector,
     target: float,
+    trust: float,
     outbox: Address,
     out: Direction,
     checks: Checks,
@@ -102,11 +104,11 @@ def correct(
             lanes_at(corrector.centering, at, lanes),
         )
         for i in range(layout.size):
-            dv[i] = u[i] + second_order[i] + target * centering[i]
+            dv[i] = u[i] + trust * second_order[i] + target * centering[i]
         substitute_block(block, factors, dv, outbox)
         change, products = block.work, lanes_at(corrector.products, nodes.pair_at, lanes)
         for k in range(nodes.form.signed, layout.length):
-            change[k] = target * nodes.weight[nodes.origin[k]] - nodes.v[k] * nodes.z[k] - products[k]
+            change[k] = target * nodes.weight[nodes.origin[k]] - nodes.v[k] * nodes.z[k] - trust * products[k]
         _finish(block, nodes, change, dv, lanes_at(out.z, nodes.pair_at, lanes), checks)
 
 
