@@ -4,47 +4,45 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterator
-from math import inf
+from math import inf, isnan, nan
 
+import numpy as np
+
+from bqdask.arrays import Bools, Ints
 from bqdask.smps.core import Core
-from bqdask.smps.fields import Fields, is_number
+from bqdask.smps.fields import to_numbers
+from bqdask.smps.lines import Lines, Texts, among, mapped, positions
 from bqdask.smps.source import Source
 
-_WITH_VALUE = ("UP", "LO", "FX", "UI", "LI")
-_WITHOUT_VALUE = {"FR": (-inf, inf), "MI": (-inf, None), "PL": (None, inf), "BV": (0.0, 1.0)}
+# Of each type: the lower and the upper bound that it sets, where NaN stands for the line's value.
+_TYPES = {
+    **dict.fromkeys(("UP", "UI"), (None, nan)),
+    **dict.fromkeys(("LO", "LI"), (nan, None)),
+    "FX": (nan, nan),
+    "FR": (-inf, inf),
+    "MI": (-inf, None),
+    "PL": (None, inf),
+    "BV": (0.0, 1.0),
+}
+_WITH_VALUE = {kind for kind, sides in _TYPES.items() if nan in sides}
 _USUAL_SETS = ("BND", "BOUND")
 # Shorter names are all one slip apart.
 _SHORTEST_STEM = 2
 
 
 class BoundReader:
-    """`relax` is called with the name of each integer column."""
+    """`relax` is called with the lines of integer columns, and their names."""
 
-    def __init__(self, source: Source, core: Core, relax: Callable[[str], None]) -> None:
+    def __init__(self, source: Source, core: Core, relax: Callable[[Lines, Texts], None]) -> None:
         self._source, self._core, self._relax = source, core, relax
         self._sets: set[str] = set()
         self._new_columns: dict[str, int] = {}  # the line of each
+        self._negative: dict[int, tuple[str, int]] = {}  # the name and line of each negative upper bound
 
-    def read(self, lines: Iterator[Fields]) -> None:
-        source, core = self._source, self._core
-        negative: dict[int, tuple[str, int]] = {}
-        for fields in lines:
-            kind = fields[0].upper()
-            at, lower, upper = self._bound(kind, fields)
-            name = fields[at]
-            if at > 1:
-                self._sets.add(fields[1])
-            if name not in core.column_index:
-                self._add_column(name, has_set=at > 1)
-            if kind in ("BV", "LI", "UI"):
-                self._relax(name)
-            column = core.column_index[name]
-            if lower is not None:
-                core.lower[column] = lower
-            if upper is not None:
-                core.upper[column] = upper
-                if upper < 0:
-                    negative[column] = name, source.line
+    def read(self, batches: Iterator[Lines]) -> None:
+        source, core, negative = self._source, self._core, self._negative
+        for lines in batches:
+            self._read(lines)
         if unbounded := [column for column in negative if column not in core.lower and core.upper[column] < 0]:
             core.lower.update(dict.fromkeys(unbounded, -inf))
             name, line = negative[unbounded[0]]
@@ -58,29 +56,62 @@ class BoundReader:
                 self._new_columns[name],
             )
 
-    def _bound(self, kind: str, fields: Fields) -> tuple[int, float | None, float | None]:
-        """The position of a line's column, and the bounds that it sets. The set's name may be missing."""
-        columns = self._core.column_index
-        if kind in _WITH_VALUE and len(fields) in (3, 4):
-            value = self._source.bound(fields[-1])
-            return len(fields) - 2, None if kind[0] == "U" else value, None if kind[0] == "L" else value
-        if kind in _WITHOUT_VALUE and len(fields) in (2, 3):
-            has_idle_value = len(fields) == 3 and fields[2] not in columns and is_number(fields[2])
-            return 1 if has_idle_value else len(fields) - 1, *_WITHOUT_VALUE[kind]
-        if kind in _WITHOUT_VALUE and len(fields) == 4 and (fields[2] in columns or is_number(fields[3])):
-            return 2, *_WITHOUT_VALUE[kind]
-        if kind == "SC":
-            raise self._source.error("semi-continuous (SC) bounds are not supported")
-        raise self._source.misshapen("a bound's type (UP, LO, FX, FR, MI or PL), set, column and value")
+    def _read(self, lines: Lines) -> None:
+        source, core = self._source, self._core
+        kinds = mapped(str.upper, lines.field(0))
+        source.refuse(lines, kinds == "SC", lambda _: source.error("semi-continuous (SC) bounds are not supported"))
+        has_value = among(kinds, _WITH_VALUE)
+        at = self._column_fields(lines, kinds, has_value)
+        values = np.zeros(len(kinds))
+        values[has_value] = source.bounds(lines.only(has_value), lines.field(lines.width - 1)[has_value])
+        self._sets.update(lines.field(1)[at > 1].tolist())
+        names = lines.field(at)
+        columns = self._columns(lines, names, has_set=at > 1)
+        is_integer = among(kinds, {"BV", "LI", "UI"})
+        self._relax(lines.only(is_integer), names[is_integer])
 
-    def _add_column(self, name: str, has_set: bool) -> None:
+        is_set, bounds = np.zeros((2, len(kinds)), bool), np.zeros((2, len(kinds)))
+        for kind in _TYPES.keys() & set(kinds.tolist()):
+            own = kinds == kind
+            for side, bound in enumerate(_TYPES[kind]):
+                if bound is not None:
+                    is_set[side, own], bounds[side, own] = True, values[own] if isnan(bound) else bound
+        for given, own, bound_values in zip((core.lower, core.upper), is_set, bounds, strict=True):
+            given.update(zip(columns[own].tolist(), bound_values[own].tolist(), strict=True))
+        is_negative = bounds[1] < 0
+        places = zip(names[is_negative], lines.number[is_negative].tolist(), strict=True)
+        self._negative.update(zip(columns[is_negative].tolist(), places, strict=True))
+
+    def _column_fields(self, lines: Lines, kinds: Texts, has_value: Bools) -> Ints:
+        """Where each line names its column. The set's name may be missing, and a value may stand idle."""
+        width, index = lines.width, self._core.column_index
+        at = np.where(has_value | (width == 4), width - 2, width - 1)
+        is_shapely = among(kinds, _TYPES) & (width >= 2 + has_value) & (width <= 4)
+        doubtful = np.flatnonzero(~has_value & (width >= 3))
+        doubtful = doubtful[~among(lines.field(2)[doubtful], index)]
+        ends_in_number = ~np.isnan(to_numbers(lines.field(width - 1)[doubtful].tolist()))
+        is_shapely[doubtful] &= ends_in_number | (width[doubtful] == 3)
+        if len(idle := doubtful[ends_in_number & (width[doubtful] == 3)]):
+            named_here = set(np.delete(lines.field(at), idle).tolist())  # a new column's name may be a number
+            at[idle[~among(lines.field(2)[idle], named_here)]] = 1
+        self._source.expect(lines, is_shapely, "a bound's type (UP, LO, FX, FR, MI or PL), set, column and value")
+        return at
+
+    def _columns(self, lines: Lines, names: Texts, has_set: Bools) -> Ints:
         """Several tools leave a column that has no entries out of COLUMNS."""
-        core = self._core
-        is_a_set = not has_set and (name in self._sets or name.upper().startswith(_USUAL_SETS))
-        if is_a_set or not core.column_index:
-            raise self._source.unknown("column", name, "the COLUMNS section", core.column_index)
-        self._new_columns[name] = self._source.line
-        core.only_in_bounds.add(core.column_index.setdefault(name, len(core.column_index)))
+        source, index = self._source, self._core.column_index
+        columns, is_unknown = positions(names, index, -1), np.zeros(len(names), bool)
+        for at in np.flatnonzero(columns < 0).tolist():
+            if (name := names[at]) not in index:
+                is_a_set = not has_set[at] and (name in self._sets or name.upper().startswith(_USUAL_SETS))
+                if is_a_set or not index:
+                    is_unknown[at] = True
+                    break
+                self._new_columns[name] = int(lines.number[at])
+                self._core.only_in_bounds.add(index.setdefault(name, len(index)))
+            columns[at] = index[name]
+        source.refuse(lines, is_unknown, lambda at: source.unknown("column", names[at], "the COLUMNS section", index))
+        return columns
 
     def _mistaken_names(self) -> dict[str, str]:
         """The new columns that are a row, or one slip away from a column that lacks their bound; and why."""

@@ -3,15 +3,44 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from math import inf
 from pathlib import Path
 
 import numpy as np
 
-from bqdask.arrays import Floats
+from bqdask.arrays import Floats, Ints
 
 # In `Core.row_index`, the numbers of the N rows, which are no constraints.
 OBJECTIVE, FREE = -1, -2
+
+_ROW_BITS = 32
+
+
+@dataclass(frozen=True, eq=False)
+class Coefficients:
+    """The matrix and the costs, in the order of the file."""
+
+    row: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    column: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    value: Floats = field(default_factory=lambda: np.empty(0))
+
+    def at(self, row: int, column: int) -> float:
+        places, order = self._sorted
+        found = places.searchsorted(place := (column << _ROW_BITS) + row)
+        return float(self.value[order[found]]) if found < len(places) and places[found] == place else 0.0
+
+    def first_repeat(self) -> int | None:
+        """The first entry whose place an earlier one has."""
+        places, order = self._sorted
+        repeats = order[1:][places[1:] == places[:-1]]
+        return int(repeats.min()) if len(repeats) else None
+
+    @cached_property
+    def _sorted(self) -> tuple[Ints, Ints]:
+        places = (self.column << _ROW_BITS) + self.row
+        order = places.argsort(kind="stable")
+        return places[order], order
 
 
 @dataclass(eq=False)
@@ -27,7 +56,7 @@ class Core:
     row_types: list[str] = field(default_factory=list)  # "E", "G" or "L"
     column_index: dict[str, int] = field(default_factory=dict)
     only_in_bounds: set[int] = field(default_factory=set)  # columns that COLUMNS does not list
-    coefficients: dict[tuple[int, int], float] = field(default_factory=dict)  # by row and column; costs too
+    coefficients: Coefficients = field(default_factory=Coefficients)
     rhs: dict[int, float] = field(default_factory=dict)  # on the objective, minus its constant
     ranges: dict[int, float] = field(default_factory=dict)
     lower: dict[int, float] = field(default_factory=dict)

@@ -4,11 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from bqdask.errors import InputError
 from bqdask.smps.bound_section import BoundReader
+from bqdask.smps.column_section import ColumnReader
 from bqdask.smps.conventions import is_from_glpk, objective_sense
-from bqdask.smps.core import FREE, OBJECTIVE, Core
-from bqdask.smps.fields import Fields, is_number
+from bqdask.smps.core import OBJECTIVE, Core
+from bqdask.smps.fields import Fields
+from bqdask.smps.lines import Lines, Texts
+from bqdask.smps.row_sections import read_row_values, read_rows
 from bqdask.smps.source import SENSES, Source
 
 # Measured, and on the low side: the peak for a line of a core, until it is cut into periods.
@@ -31,17 +36,20 @@ class _CoreReader:
 
     def read(self, maximize: bool) -> Core:
         source, core = self.source, self.core
-        for (section, *words), lines in source.sections(_SECTIONS):
+        for (section, *words), batches in source.batched_sections(_SECTIONS):
             if section == "ROWS":
-                self._rows(lines)
+                for lines in batches:
+                    self.sense = read_rows(source, core, lines) or self.sense
             elif section == "COLUMNS":
-                self._columns(lines)
+                ColumnReader(source, core, self._relax).read(batches)
             elif section == "BOUNDS":
-                BoundReader(source, core, self._relax).read(lines)
+                BoundReader(source, core, self._relax).read(batches)
             elif section in ("RHS", "RANGES"):
-                self._row_values(section, words, lines)
+                read_row_values(source, core, section, batches)
+                if words:
+                    core.set_names.setdefault(section, words[0])
             else:
-                self._objective(section, words, lines)
+                self._objective(section, words, batches)
         core.name = source.title or source.path.name.partition(".")[0]
         core.sense = objective_sense(source, self.sense, maximize)
         if OBJECTIVE in core.rhs and is_from_glpk(source):
@@ -59,9 +67,9 @@ class _CoreReader:
             )
         return core
 
-    def _objective(self, section: str, words: Fields, lines: Iterator[Fields]) -> None:
+    def _objective(self, section: str, words: Fields, batches: Iterator[Lines]) -> None:
         header = self.source.line
-        words = words + [word for fields in lines for word in fields]
+        words = words + [word for lines in batches for word in lines.words if word]
         if section == "OBJNAME" and len(words) == 1 and not self.core.row_index:
             self.core.objective_name = words[0]
         elif section == "OBJNAME":
@@ -71,83 +79,10 @@ class _CoreReader:
         else:
             raise self.source.error("OBJSENSE must be followed by MIN or MAX", header)
 
-    def _rows(self, lines: Iterator[Fields]) -> None:
-        core = self.core
-        for fields in lines:
-            kind, name = fields[0].upper(), fields[-1]
-            if kind in SENSES and not core.objective_name:  # as SAS marks the objective
-                self.sense, kind = SENSES[kind], "N"
-            if len(fields) != 2 or kind not in ("N", "E", "G", "L"):
-                raise self.source.misshapen("a row's type (N, E, G or L) and name")
-            if name in core.row_index:
-                raise self.source.error(f"there is already a row named {name}")
-            if kind == "N":
-                core.objective_name = core.objective_name or name
-                core.row_index[name] = OBJECTIVE if name == core.objective_name else FREE
-            else:
-                core.row_index[name] = len(core.row_names)
-                core.row_names.append(name)
-                core.row_types.append(kind)
-
-    def _columns(self, lines: Iterator[Fields]) -> None:
-        source, columns, coefficients = self.source, self.core.column_index, self.core.coefficients
-        rows, integer = self.core.row_index, False
-        for fields in lines:
-            if len(fields) not in (3, 5):
-                raise source.misshapen("a column, then one or two pairs of row and value")
-            name = fields[0]
-            if fields[1] not in rows and fields[1].strip("'\"").upper() == "MARKER":
-                integer = self._opens_integers(fields[2])
-                continue
-            if integer:
-                self._relax(name)
-            column = columns.setdefault(name, len(columns))
-            for at in (1,) if len(fields) == 3 else (1, 3):
-                row, value = self._row(fields[at]), source.number(fields[at + 1])
-                if (row, column) in coefficients:
-                    raise source.error(f"column {name} already has an entry in row {fields[at]}")
-                if row != FREE:
-                    coefficients[row, column] = value
-
-    def _opens_integers(self, marker: str) -> bool:
-        word = marker.strip("'\"").upper()
-        if word not in ("INTORG", "INTEND"):
-            raise self.source.error(f"marker {marker} is not supported")
-        return word == "INTORG"
-
-    def _row_values(self, section: str, words: Fields, lines: Iterator[Fields]) -> None:
-        source, set_names = self.source, self.core.set_names
-        values = self.core.rhs if section == "RHS" else self.core.ranges
-        ignored = set()
-        for fields in lines:
-            if not 2 <= len(fields) <= 5 or (not is_number(fields[-1]) and len(fields) % 2 == 0):
-                raise source.misshapen("a set's name, then one or two pairs of row and value")
-            name = fields.pop(0) if len(fields) % 2 else None
-            pairs = [(fields[at], source.bound(fields[at + 1])) for at in range(0, len(fields), 2)]
-            if name and name != set_names.setdefault(section, name):
-                if name not in ignored:
-                    source.warn(f"{section} set {name} is ignored: only the first, {set_names[section]}, counts")
-                ignored.add(name)
-                continue
-            for row_name, value in pairs:
-                row = self._row(row_name)
-                if row != FREE and values.setdefault(row, value) != value:
-                    raise source.error(f"row {row_name} already has the {section} value {values[row]:g}")
-                if row < 0 and section == "RANGES":
-                    source.warn(f"the range on {row_name} is ignored, since that is an N row")
-        if words:
-            set_names.setdefault(section, words[0])
-
-    def _row(self, name: str) -> int:
-        try:
-            return self.core.row_index[name]
-        except KeyError:
-            raise self.source.unknown("row", name, "the ROWS section", self.core.row_index) from None
-
-    def _relax(self, column: str) -> None:
-        if not self.relax_integers:
-            raise self.source.error(
-                f"column {column} is integer, and bqdask solves linear programs; "
-                "--relax-integers (relax_integers=True) solves the relaxation"
-            )
-        self.integers.add(column)
+    def _relax(self, lines: Lines, columns: Texts) -> None:
+        advice = "and bqdask solves linear programs; --relax-integers (relax_integers=True) solves the relaxation"
+        is_refused = np.full(len(columns), not self.relax_integers)
+        self.source.refuse(
+            lines, is_refused, lambda at: self.source.error(f"column {columns[at]} is integer, {advice}")
+        )
+        self.integers.update(columns.tolist())

@@ -128,7 +128,7 @@ class EntryBook:
         return Entry("range", row, 0, int(periods.of_row[row]), core.range_of(row), label)
 
     def _coefficient(self, row: int, column: int, label: str) -> Entry:
-        periods, value = self._periods, self._core.coefficients.get((row, column), 0.0)
+        periods, value = self._periods, self._core.coefficients.at(row, column)
         if row == FREE:
             return Entry("idle", row, column, len(periods.names) - 1, value, label)
         if column in periods.unplaced:

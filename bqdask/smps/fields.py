@@ -1,7 +1,12 @@
 """The fields of one line: where they are cut, which are a comment, and which are numbers."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from math import isnan, nan
+
+import numpy as np
+
+from bqdask.arrays import Floats
 
 Fields = list[str]
 
@@ -24,6 +29,13 @@ def to_number(text: str) -> float:
     except ValueError:
         respelled = text.translate(_SPELLINGS)
         return nan if respelled == text else to_number(respelled)
+
+
+def to_numbers(texts: list[str]) -> Floats:
+    if "_" not in "".join(texts):
+        with suppress(ValueError):
+            return np.fromiter(map(float, texts), np.float64, len(texts))
+    return np.fromiter(map(to_number, texts), np.float64, len(texts))
 
 
 def is_number(text: str) -> bool:

@@ -184,13 +184,15 @@ def _assign(
 
 
 def _refuse_foresight(source: Source, core: Core, periods: Periods, starts: list[_Start]) -> None:
-    of_row, of_column = periods.of_row.tolist(), periods.of_column.tolist()
-    for (row, column), value in core.coefficients.items():
-        if row >= 0 and of_column[column] > of_row[row] and value:
-            for start in starts[of_row[row] + 1 : of_column[column] + 1]:
-                if start.row is None:  # the period has rows after all, so the name is a slip
-                    raise source.error(_missing_row(core, start), start.line)
-            raise InputError(f"{source.path}: {foresight(core, periods, row, column)}")
+    given = core.coefficients
+    in_matrix = (given.row >= 0) & (given.value != 0)
+    rows, columns = given.row[in_matrix], given.column[in_matrix]
+    for at in np.flatnonzero(periods.of_column[columns] > periods.of_row[rows]):
+        row, column = rows[at], columns[at]
+        for start in starts[periods.of_row[row] + 1 : periods.of_column[column] + 1]:
+            if start.row is None:  # the period has rows after all, so the name is a slip
+                raise source.error(_missing_row(core, start), start.line)
+        raise InputError(f"{source.path}: {foresight(core, periods, row, column)}")
 
 
 def foresight(core: Core, periods: Periods, row: int, column: int) -> str:

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import gc
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import accumulate
@@ -18,6 +16,7 @@ from bqdask.arrays import offsets
 from bqdask.errors import InputError
 from bqdask.memory import show_count
 from bqdask.model.node import NodeLP
+from bqdask.smps.collector import collector_paused
 from bqdask.smps.process import Layer, Process
 from bqdask.smps.sampling import Sample, Sampler, Seed, branching
 from bqdask.smps.size import (
@@ -95,7 +94,7 @@ class StochasticProgram:
                 layers.append(self.process.list_next(layers))
         else:
             self._draw(layers, self._branching(sample, len(layers)), Sampler(seed, sampling), max_nodes)
-        with _collector_paused():
+        with collector_paused():
             return self._graph(layers)
 
     def paths(self, count: int, *, seed: Seed = 0, max_nodes: int = MAX_NODES) -> list[History]:
@@ -154,15 +153,3 @@ class StochasticProgram:
         if names := self.process.scenario_names(layers[-1]):
             nx.set_node_attributes(tree, dict(enumerate(names, int(start[-2]))), "scenario")
         return tree
-
-
-@contextmanager
-def _collector_paused() -> Iterator[None]:
-    """Building a tree makes many containers and no garbage; scanning them would double the time."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()

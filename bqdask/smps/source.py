@@ -3,19 +3,27 @@
 from __future__ import annotations
 
 import re
+from bisect import bisect_left
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from difflib import get_close_matches
-from itertools import chain
+from functools import partial
 from math import copysign, inf, isfinite, isnan
 from pathlib import Path
 from typing import TypeVar
 
+import numpy as np
+
+from bqdask.arrays import Bools, Floats
 from bqdask.errors import InputError
 from bqdask.model.validation import INFINITE_BOUND
-from bqdask.smps.fields import DollarComments, Fields, is_number, split_fixed, to_number
+from bqdask.smps.collector import collector_paused
+from bqdask.smps.fields import DollarComments, Fields, is_number, split_fixed, to_number, to_numbers
+from bqdask.smps.lines import Lines, Texts, unusual_lines
 from bqdask.smps.text_file import BYTES_PER_LINE, Block, TextFile, UnreadableError, open_text
 
 Parsed = TypeVar("Parsed")
+# The number of a line, and its fields and those of the lines after it. A comment has none.
+Stretch = tuple[int, list[Fields]]
 
 SENSES = {sense.upper() + ending: sense for sense in ("min", "max") for ending in ("", "IMIZE", "IMISE")}
 LP_FORMAT = (
@@ -49,19 +57,40 @@ class Source:
         self.notes: list[str] = []
         self._split = split
         self._comments = DollarComments(known_names)
+        self._blocks = file.blocks()
         self._block = Block(1, [])
-        self._unread = chain.from_iterable(map(self._enter, file.blocks()))
+        self._fields: list[Fields] = []  # of the block's lines
+        self._unusual: list[int] = []  # among them
+        self._next = 0  # the first of them that is unread
+        self._keywords: Mapping[str, int] = {}  # all that this kind of file may have
         self._header: Fields | None = None
         self._indents_data = False
-
-    def _enter(self, block: Block) -> Iterator[tuple[int, str]]:
-        self._block = block
-        self._indents_data = self._indents_data or any(line[:1].isspace() and line.strip() for line in block.lines)
-        return enumerate(block.lines, block.first)
+        self._fault: tuple[int, Callable[[], InputError]] | None = None
 
     def sections(self, known: Mapping[str, int]) -> Iterator[tuple[Fields, Iterator[Fields]]]:
         """Each section's header and data lines. `known` says how many words may follow each keyword."""
+        return ((header, self._singly(stretches)) for header, stretches in self._sections(known))
+
+    def batched_sections(self, known: Mapping[str, int]) -> Iterator[tuple[Fields, Iterator[Lines]]]:
+        """The same, many lines at a time. What `refuse` notes of a batch is raised in place of the next."""
+        return ((header, self._batched(stretches)) for header, stretches in self._sections(known))
+
+    def _singly(self, stretches: Iterator[Stretch]) -> Iterator[Fields]:
+        for first, lines in stretches:
+            for self.line, fields in enumerate(lines, first):
+                if fields:
+                    yield fields
+
+    def _batched(self, stretches: Iterator[Stretch]) -> Iterator[Lines]:
+        for stretch in stretches:
+            yield Lines.of(*stretch)
+            if self._fault:
+                (self.line, error), self._fault = self._fault, None
+                raise error()
+
+    def _sections(self, known: Mapping[str, int]) -> Iterator[tuple[Fields, Iterator[Stretch]]]:
         keywords = {**_UNSUPPORTED, **known, "ENDATA": 0}
+        self._keywords = keywords | {"NAME": 1}
         self._read_title(keywords)
         while (header := self._header) and header[0] != "ENDATA":
             if header[0] not in known:
@@ -71,20 +100,21 @@ class Source:
                 )
             # PuLP puts the title after OBJSENSE.
             may_precede_title = header[0] == "OBJSENSE" and not self.title
-            yield header, self._data(keywords | {"NAME": 1} if may_precede_title else keywords)
+            yield header, self._data(self._keywords if may_precede_title else keywords)
             if may_precede_title and self._header and self._header[0] == "NAME":
                 self.title = " ".join(self._header[1:2])
                 self._read_title(keywords)
         if not header:
             self.notes.append(f"{self.path}: there is no ENDATA line, so the file may be cut short")
-        elif next(self._data({}), None) or self._header:
+        elif next(self._singly(self._data({})), None) or self._header:
             self.warn("this line and any below it come after ENDATA, and are not read")
 
     def _read_title(self, keywords: Mapping[str, int]) -> None:
         """Read up to the next header. The title may lack its keyword, or be missing."""
         titled = False
-        for number, line in self._unread:
-            self.line = number
+        while self._has_unread():
+            number, line = self._block.first + self._next, self._block.lines[self._next]
+            self.line, self._next = number, self._next + 1
             fields = line.split() if line.lstrip().startswith("*") else self._comments.strip(line.split())
             if not fields:
                 continue
@@ -106,33 +136,48 @@ class Source:
             titled = True
         raise InputError(f"{self.path}: the file has no sections")
 
-    def _data(self, keywords: Mapping[str, int]) -> Iterator[Fields]:
-        """The lines up to the next header, which is kept for `sections`."""
+    def _has_unread(self) -> bool:
+        """Goes on to the next block, if this one has been read."""
+        while self._next == len(self._fields):
+            if (block := next(self._blocks, None)) is None:
+                return False
+            self._block, self._fields, self._next = block, list(map(self._split, block.lines)), 0
+            self._unusual = unusual_lines(block.lines, self._fields, self._keywords)
+            self._indents_data = self._indents_data or any(line[:1].isspace() and line.strip() for line in block.lines)
+        return True
+
+    def _data(self, keywords: Mapping[str, int]) -> Iterator[Stretch]:
+        """The lines up to the next header, which is kept for `_sections`."""
         self._header = None
-        split = self._split
-        # Few lines begin as a keyword does, and this test is the quicker one.
-        initials = {initial for keyword in keywords for initial in (keyword[0], keyword[0].lower())}
-        for number, line in self._unread:
-            self.line = number
-            fields = split(line)
-            if not fields or (start := line[0]) == "*" or (word := fields[0]) == "*":
-                continue
-            if "$" in line and not (fields := self._comments.strip(fields)):
-                continue
-            may_be_header = start != " " or (word[0] in initials and word.upper() in keywords)
-            if may_be_header and self._is_header(line, fields, keywords):
-                self._header = [fields[0].upper(), *fields[1:]]
-                return
-            yield fields
+        while not self._header and self._has_unread():
+            start, end = self._next, self._next_header(keywords)
+            yield self._block.first + start, self._fields[start:end]
+            self._next = min(end + 1, len(self._fields))
+            self.line = self._block.first + self._next - 1
+            if end < len(self._fields):
+                word, *others = self._fields[end]
+                self._header = [word.upper(), *others]
+
+    def _next_header(self, keywords: Mapping[str, int]) -> int:
+        """Its position in the block, or the block's end. Comments on the way there are taken out."""
+        for count in range(bisect_left(self._unusual, self._next), len(self._unusual)):
+            at = self._unusual[count]
+            line, fields = self._block.lines[at], self._fields[at]
+            if line[0] == "*" or fields[0] == "*":
+                fields = []
+            self._fields[at] = fields = self._comments.strip(fields) if "$" in line else fields
+            if fields and self._is_header(line, fields, keywords):
+                return at
+        return len(self._fields)
 
     def _is_header(self, line: str, fields: Fields, keywords: Mapping[str, int]) -> bool:
         """Headers may be indented and data may not be, and `RHS` begins lines of both kinds."""
         word, indented = fields[0].upper(), line[0].isspace()
         if word in keywords and len(fields) - 1 <= keywords[word]:
             return True
-        if indented or len(word) <= _LONGEST_CODE or word in SENSES or any(map(is_number, fields[1:])):
+        if indented or len(word) <= _LONGEST_CODE or word in SENSES:
             return False
-        return word in keywords or self._indents_data
+        return (word in keywords or self._indents_data) and not any(map(is_number, fields[1:]))
 
     def number(self, text: str) -> float:
         """A finite number."""
@@ -149,6 +194,28 @@ class Source:
         if isnan(value):
             raise self._not_a_number(text, "a number")
         return copysign(inf, value)
+
+    def numbers(self, lines: Lines, texts: Texts) -> Floats:
+        """As `number`, of one text from each line."""
+        values = to_numbers(texts.tolist())
+        self.refuse(lines, ~np.isfinite(values), lambda at: self._not_a_number(texts[at], "a finite number"))
+        return values
+
+    def bounds(self, lines: Lines, texts: Texts) -> Floats:
+        """As `bound`, of one text from each line."""
+        values = to_numbers(texts.tolist())
+        self.refuse(lines, np.isnan(values), lambda at: self._not_a_number(texts[at], "a number"))
+        return np.where(abs(values) < INFINITE_BOUND, values, np.copysign(inf, values))
+
+    def refuse(self, lines: Lines, is_faulty: Bools, error: Callable[[int], InputError]) -> None:
+        """Note the first faulty line, unless one as early is noted. `error` gets its position among `lines`."""
+        if is_faulty.any():
+            at = int(is_faulty.argmax())
+            if not self._fault or lines.number[at] < self._fault[0]:
+                self._fault = int(lines.number[at]), partial(error, at)
+
+    def expect(self, lines: Lines, is_shapely: Bools, expected: str) -> None:
+        self.refuse(lines, ~is_shapely, lambda _: self.misshapen(expected))
 
     def _not_a_number(self, text: str, expected: str) -> InputError:
         hint = "; write decimals with a point, and no thousands separator" if "," in text else ""
@@ -186,7 +253,7 @@ def parse(
 ) -> Parsed:
     """Run a parser on fields split at white space; if that fails, on the fixed columns of MPS."""
     failures = []
-    with open_text(path, bytes_per_line) as file:
+    with open_text(path, bytes_per_line) as file, collector_paused():
         for split in (str.split, split_fixed):
             source = Source(file, split, known_names)
             try:

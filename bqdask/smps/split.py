@@ -33,15 +33,16 @@ def split_core(core: Core, periods: Periods, entries: Sequence[Entry], files: st
     rows, columns = _Axis(periods.of_row, count), _Axis(periods.of_column, count)
     column_names, row_names = np.array(list(core.column_index), object), np.array(core.row_names, object)
     row_types = np.array(core.row_types, "U1")
-    costs = {column: value for (row, column), value in core.coefficients.items() if row == OBJECTIVE}
+    costs, is_cost = np.zeros(len(column_names)), core.coefficients.row == OBJECTIVE
+    costs[core.coefficients.column[is_cost]] = core.coefficients.value[is_cost]
     column_vectors = {
-        "cost": _dense(costs, len(column_names), 0.0),
-        "lower": _dense(core.lower, len(column_names), 0.0),
-        "upper": _dense(core.upper, len(column_names), inf),
+        "cost": costs,
+        "lower": _filled(np.zeros(len(column_names)), core.lower),
+        "upper": _filled(np.full(len(column_names), inf), core.upper),
     }
     row_vectors = {
-        "rhs": _dense(core.rhs, len(row_names), 0.0),
-        "range": np.fromiter(map(core.range_of, range(len(row_names))), np.float64),
+        "rhs": _filled(np.zeros(len(row_names)), core.rhs),
+        "range": _filled(np.where(row_types == "E", 0.0, inf), core.ranges),
     }
     # A fixed constant belongs to the root, and a random one to the period of its entry.
     constants = np.zeros((count, 1))
@@ -69,14 +70,12 @@ def split_core(core: Core, periods: Periods, entries: Sequence[Entry], files: st
 
 
 def _matrices(core: Core, entries: Sequence[Entry], rows: _Axis, columns: _Axis) -> list[dict[int, Matrix]]:
-    """Each period's matrices by lag. A random entry is in the pattern even where its value is zero."""
-    coefficients = {place: value for place, value in core.coefficients.items() if value and place[0] >= 0}
-    coefficients |= {(entry.row, entry.column): entry.core_value for entry in entries if entry.kind == "matrix"}
-    row, column = np.array(list(coefficients), np.int64).reshape(-1, 2).T
+    """Each period's matrices by lag."""
+    row, column, values = _by_rows(core, entries)
     period, lag = rows.period[row], rows.period[row] - columns.period[column]
-    order = np.lexsort((column, row, lag, period))
-    period, lag, row, column = period[order], lag[order], rows.local[row[order]], columns.local[column[order]]
-    values = np.fromiter(coefficients.values(), np.float64)[order]
+    order = (period * len(rows.members) + lag).argsort(kind="stable")
+    period, lag, values = period[order], lag[order], values[order]
+    row, column = rows.local[row[order]], columns.local[column[order]]
 
     shapes = [(len(own), len(others)) for own, others in zip(rows.members, columns.members, strict=True)]
     matrices = [{0: Matrix.empty(*shape)} for shape in shapes]
@@ -86,6 +85,16 @@ def _matrices(core: Core, entries: Sequence[Entry], rows: _Axis, columns: _Axis)
         pattern = Pattern.of((shapes[here][0], shapes[here - back][1]), row[start:end], column[start:end])
         matrices[here][back] = Matrix(pattern, values[start:end])
     return matrices
+
+
+def _by_rows(core: Core, entries: Sequence[Entry]) -> tuple[Ints, Ints, Floats]:
+    """The matrix, sorted by row and then column. A random entry is in it even where its value is zero."""
+    given = core.coefficients
+    kept = (given.row >= 0) & (given.value != 0)
+    zeros = [(entry.row, entry.column) for entry in entries if entry.kind == "matrix" and not entry.core_value]
+    row, column = np.hstack([[given.row[kept], given.column[kept]], np.array(zeros, np.int64).reshape(-1, 2).T])
+    order = (row * len(core.column_index) + column).argsort()
+    return row[order], column[order], np.append(given.value[kept], np.zeros(len(zeros)))[order]
 
 
 def _mark_random(templates: list[Template], entries: Sequence[Entry], rows: _Axis, columns: _Axis) -> None:
@@ -109,8 +118,11 @@ def _mark_random(templates: list[Template], entries: Sequence[Entry], rows: _Axi
         slots.entries.append(number)
 
 
-def _dense(given: dict[int, float], size: int, default: float) -> Floats:
-    return np.array([given.get(index, default) for index in range(size)], np.float64)
+def _filled(vector: Floats, given: dict[int, float]) -> Floats:
+    """The objective's number is left out."""
+    index, values = np.fromiter(given, np.int64), np.fromiter(given.values(), np.float64)
+    vector[index[index >= 0]] = values[index >= 0]
+    return vector
 
 
 def _slots(base: Floats) -> Slots:
