@@ -17,6 +17,8 @@ FOLDER = Path(os.environ.get("BQDASK_INSTANCES", Path(__file__).parents[2] / "sh
 # The speed target is a geometric mean over these.
 TARGETS = ("pltexpA4_16", "fxm4_16", "stormG2_1000", "sgpf5y6", "4node-8192", "assets-large")
 LARGE = (*TARGETS, "rand0-2000")
+# Also as extensive forms, in one file.
+FLAT = TARGETS[:5]
 HUGE = "pltexpA5_16"
 HEADLINE = "truss:98304"
 # Sized so that the best peer needs a few seconds.

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from benchmarks import compiling, kernels, machine, ours, peers, small
+from benchmarks import compiling, kernels, machine, ours, peers, reading, small
 from benchmarks.isolation import Job, run_isolated
 from benchmarks.lshaped import method as l_shaped
 from benchmarks.problems import ENERGY, listed_optimum
@@ -25,6 +25,7 @@ from benchmarks.runs import (
     ONE_THREAD,
     OURS,
     PIQP,
+    READING,
     SIMPLEX,
     Results,
 )
@@ -92,6 +93,9 @@ class Suite:
 
     def compiling(self, problem: str) -> None:
         self.measure(problem, COMPILING, compiling.costs, problem, limit=LONG_RUN * self.limit(problem))
+
+    def reading(self, problem: str) -> None:
+        self.measure(problem, READING, reading.times, problem, limit=self.limit(problem))
 
     def kernels(self, problem: str) -> None:
         self.measure(problem, KERNELS, kernels.rates, problem, limit=self.limit(problem))

@@ -92,8 +92,10 @@ class BoundReader:
         ends_in_number = ~np.isnan(to_numbers(lines.field(width - 1)[doubtful].tolist()))
         is_shapely[doubtful] &= ends_in_number | (width[doubtful] == 3)
         if len(idle := doubtful[ends_in_number & (width[doubtful] == 3)]):
-            named_here = set(np.delete(lines.field(at), idle).tolist())  # a new column's name may be a number
-            at[idle[~among(lines.field(2)[idle], named_here)]] = 1
+            # A number is the column after all, if an earlier line has added one of that name.
+            others = np.delete(np.arange(len(at)), idle)[::-1]
+            first_line = dict(zip(lines.field(at)[others].tolist(), others.tolist(), strict=True))
+            at[idle[positions(lines.field(2)[idle], first_line, len(at)) > idle]] = 1
         self._source.expect(lines, is_shapely, "a bound's type (UP, LO, FX, FR, MI or PL), set, column and value")
         return at
 

@@ -69,7 +69,7 @@ class _CoreReader:
 
     def _objective(self, section: str, words: Fields, batches: Iterator[Lines]) -> None:
         header = self.source.line
-        words = words + [word for lines in batches for word in lines.words if word]
+        words = words + [word for lines in batches for at in range(len(lines.width)) for word in lines.fields(at)]
         if section == "OBJNAME" and len(words) == 1 and not self.core.row_index:
             self.core.objective_name = words[0]
         elif section == "OBJNAME":

@@ -3,37 +3,34 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Container, Iterable, Mapping
-from itertools import chain, repeat
+from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
 
-from bqdask.arrays import Bools, Ints, offsets
-from bqdask.smps.fields import Fields
+from bqdask.arrays import Bools, Ints
+from bqdask.smps.block import Block
+from bqdask.smps.fields import Fields, split_fixed
 
 Texts = np.ndarray  # of str, as objects
 
+_LINE_END = "\0"  # no text file holds it
+
 
 class Lines(NamedTuple):
-    """Lines of data, none of them empty."""
-
-    words: Texts  # the fields of one line after another, and then ""
+    words: Texts  # the fields of one line after another; the last is ""
     start: Ints  # (line,) in words
     width: Ints  # (line,) its count of fields
     number: Ints  # (line,) in the file
 
-    @staticmethod
-    def of(first: int, lines: list[Fields]) -> Lines:
-        width = _widths(lines)
-        start, filled = offsets(width), np.flatnonzero(width)
-        words = np.fromiter(chain(chain.from_iterable(lines), [""]), object, start[-1] + 1)
-        return Lines(words, start[filled], width[filled], first + filled)
+    def fields(self, line: int) -> Fields:
+        return self.words[self.start[line] :][: self.width[line]].tolist()
 
     def field(self, at: int | Ints) -> Texts:
         """This field of each line, and "" where a line has none."""
         return self.words[np.where((at >= 0) & (at < self.width), self.start + at, -1)]
 
-    def only(self, chosen: Bools | Ints) -> Lines:
+    def only(self, chosen: Bools | Ints | slice) -> Lines:
         return Lines(self.words, self.start[chosen], self.width[chosen], self.number[chosen])
 
     def pairs(self) -> tuple[Ints, Lines]:
@@ -44,15 +41,21 @@ class Lines(NamedTuple):
         return owner, Lines(self.words, start, np.full(len(owner), 2), self.number[owner])
 
 
-def unusual_lines(lines: list[str], fields: list[Fields], keywords: Mapping[str, int]) -> list[int]:
-    """The positions of all that may be a header or hold a comment. The others are data, or blank."""
-    width, text = _widths(fields), "".join(lines)
-    unusual = ~mask(map(str.startswith, lines, repeat((" ", "\t"))))
-    for mark in filter(text.__contains__, "*$"):
-        unusual |= mask(map(str.__contains__, lines, repeat(mark)))
-    short = np.flatnonzero((width > 0) & (width <= 1 + max(keywords.values())))
-    unusual[short] |= mask(fields[at][0].upper() in keywords for at in short.tolist())
-    return np.flatnonzero(unusual & (width > 0)).tolist()
+def at_white_space(block: Block) -> Lines:
+    words = block.text.replace("\n", f" {_LINE_END} ").split()
+    return _cut(block, words)
+
+
+def in_fixed_columns(block: Block) -> Lines:
+    return _cut(block, [word for line in block.lines() for word in (*split_fixed(line), _LINE_END)])
+
+
+def _cut(block: Block, fields: Fields) -> Lines:
+    fields.append("")
+    words = np.fromiter(fields, object, len(fields))
+    end = np.flatnonzero(words == np.array(_LINE_END, object))
+    start = np.append(0, end + 1)[:-1]
+    return Lines(words, start, end - start, block.first + np.arange(len(block)))
 
 
 def mask(truths: Iterable[object]) -> Bools:
@@ -69,7 +72,3 @@ def positions(texts: Texts, index: Mapping[str, int], missing: int) -> Ints:
 
 def mapped(change: Callable[[str], str], texts: Texts) -> Texts:
     return np.fromiter(map(change, texts.tolist()), object, len(texts))
-
-
-def _widths(lines: list[Fields]) -> Ints:
-    return np.fromiter(map(len, lines), np.int64, len(lines))

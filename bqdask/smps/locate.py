@@ -67,7 +67,7 @@ def _in_folder(folder: Path) -> list[Path]:
 
 def _listed(listing: Path) -> list[Path]:
     with open_text(listing) as file:
-        lines = (line.strip().strip('"') for block in file.blocks() for line in block.lines)
+        lines = (line.strip().strip('"') for block in file.blocks() for line in block.lines())
         names = [name.replace("\\", "/") for name in lines if name and not name.startswith("*")]
     if len(names) != len(ROLES):
         raise InputError(

@@ -16,14 +16,13 @@ import numpy as np
 from bqdask.arrays import Bools, Floats
 from bqdask.errors import InputError
 from bqdask.model.validation import INFINITE_BOUND
+from bqdask.smps.block import Block
 from bqdask.smps.collector import collector_paused
-from bqdask.smps.fields import DollarComments, Fields, is_number, split_fixed, to_number, to_numbers
-from bqdask.smps.lines import Lines, Texts, unusual_lines
-from bqdask.smps.text_file import BYTES_PER_LINE, Block, TextFile, UnreadableError, open_text
+from bqdask.smps.fields import DollarComments, Fields, is_number, to_number, to_numbers
+from bqdask.smps.lines import Lines, Texts, among, at_white_space, in_fixed_columns, mapped
+from bqdask.smps.text_file import BYTES_PER_LINE, TextFile, UnreadableError, open_text
 
 Parsed = TypeVar("Parsed")
-# The number of a line, and its fields and those of the lines after it. A comment has none.
-Stretch = tuple[int, list[Fields]]
 
 SENSES = {sense.upper() + ending: sense for sense in ("min", "max") for ending in ("", "IMIZE", "IMISE")}
 LP_FORMAT = (
@@ -49,7 +48,7 @@ _LP_START = re.compile(r"\\|/[*/]|(max|min)(imi[sz]e|imum)?\b", re.IGNORECASE)
 class Source:
     """One pass over a file. It knows the line being read, and keeps the warnings until the pass succeeds."""
 
-    def __init__(self, file: TextFile, split: Callable[[str], Fields], known_names: Iterable[str]) -> None:
+    def __init__(self, file: TextFile, split: Callable[[Block], Lines], known_names: Iterable[str]) -> None:
         self.path = file.path
         self.line = 0
         self.title = ""
@@ -58,9 +57,9 @@ class Source:
         self._split = split
         self._comments = DollarComments(known_names)
         self._blocks = file.blocks()
-        self._block = Block(1, [])
-        self._fields: list[Fields] = []  # of the block's lines
-        self._unusual: list[int] = []  # among them
+        self._block = Block(1, "")
+        self._lines = split(self._block)
+        self._unusual: list[int] = []  # those of them that may be a header or hold a comment
         self._next = 0  # the first of them that is unread
         self._keywords: Mapping[str, int] = {}  # all that this kind of file may have
         self._header: Fields | None = None
@@ -69,26 +68,28 @@ class Source:
 
     def sections(self, known: Mapping[str, int]) -> Iterator[tuple[Fields, Iterator[Fields]]]:
         """Each section's header and data lines. `known` says how many words may follow each keyword."""
-        return ((header, self._singly(stretches)) for header, stretches in self._sections(known))
+        return ((header, self._singly(batches)) for header, batches in self._sections(known))
 
     def batched_sections(self, known: Mapping[str, int]) -> Iterator[tuple[Fields, Iterator[Lines]]]:
         """The same, many lines at a time. What `refuse` notes of a batch is raised in place of the next."""
-        return ((header, self._batched(stretches)) for header, stretches in self._sections(known))
+        return ((header, self._batched(batches)) for header, batches in self._sections(known))
 
-    def _singly(self, stretches: Iterator[Stretch]) -> Iterator[Fields]:
-        for first, lines in stretches:
-            for self.line, fields in enumerate(lines, first):
-                if fields:
-                    yield fields
+    def _singly(self, batches: Iterator[Lines]) -> Iterator[Fields]:
+        for lines in batches:
+            offset, end = int(lines.start[0]), lines.start + lines.width
+            words = lines.words[offset : end[-1]].tolist()
+            spans = map(slice, (lines.start - offset).tolist(), (end - offset).tolist())
+            for self.line, span in zip(lines.number.tolist(), spans, strict=True):
+                yield words[span]
 
-    def _batched(self, stretches: Iterator[Stretch]) -> Iterator[Lines]:
-        for stretch in stretches:
-            yield Lines.of(*stretch)
+    def _batched(self, batches: Iterator[Lines]) -> Iterator[Lines]:
+        for lines in batches:
+            yield lines
             if self._fault:
                 (self.line, error), self._fault = self._fault, None
                 raise error()
 
-    def _sections(self, known: Mapping[str, int]) -> Iterator[tuple[Fields, Iterator[Stretch]]]:
+    def _sections(self, known: Mapping[str, int]) -> Iterator[tuple[Fields, Iterator[Lines]]]:
         keywords = {**_UNSUPPORTED, **known, "ENDATA": 0}
         self._keywords = keywords | {"NAME": 1}
         self._read_title(keywords)
@@ -113,7 +114,7 @@ class Source:
         """Read up to the next header. The title may lack its keyword, or be missing."""
         titled = False
         while self._has_unread():
-            number, line = self._block.first + self._next, self._block.lines[self._next]
+            number, line = self._block.first + self._next, self._block.line(self._next)
             self.line, self._next = number, self._next + 1
             fields = line.split() if line.lstrip().startswith("*") else self._comments.strip(line.split())
             if not fields:
@@ -138,37 +139,45 @@ class Source:
 
     def _has_unread(self) -> bool:
         """Goes on to the next block, if this one has been read."""
-        while self._next == len(self._fields):
+        while self._next == len(self._block):
             if (block := next(self._blocks, None)) is None:
                 return False
-            self._block, self._fields, self._next = block, list(map(self._split, block.lines)), 0
-            self._unusual = unusual_lines(block.lines, self._fields, self._keywords)
-            self._indents_data = self._indents_data or any(line[:1].isspace() and line.strip() for line in block.lines)
+            lines = self._split(block)
+            is_unusual = ~block.is_indented | block.holds("*") | block.holds("$")
+            is_short = lines.width <= 1 + max(self._keywords.values())
+            is_unusual[is_short] |= among(mapped(str.upper, lines.only(is_short).field(0)), self._keywords)
+            self._block, self._lines, self._next = block, lines, 0
+            self._unusual = np.flatnonzero(is_unusual & (lines.width > 0)).tolist()
+            self._indents_data |= bool(lines.width[block.is_indented].any())
         return True
 
-    def _data(self, keywords: Mapping[str, int]) -> Iterator[Stretch]:
-        """The lines up to the next header, which is kept for `_sections`."""
+    def _data(self, keywords: Mapping[str, int]) -> Iterator[Lines]:
+        """The lines that hold data, up to the next header, which is kept for `_sections`."""
         self._header = None
         while not self._header and self._has_unread():
-            start, end = self._next, self._next_header(keywords)
-            yield self._block.first + start, self._fields[start:end]
-            self._next = min(end + 1, len(self._fields))
+            end = self._next_header(keywords)
+            lines = self._lines.only(slice(self._next, end))
+            if lines.width.any():
+                yield lines.only(lines.width > 0)
+            self._next = min(end + 1, len(self._block))
             self.line = self._block.first + self._next - 1
-            if end < len(self._fields):
-                word, *others = self._fields[end]
+            if end < len(self._block):
+                word, *others = self._lines.fields(end)
                 self._header = [word.upper(), *others]
 
     def _next_header(self, keywords: Mapping[str, int]) -> int:
-        """Its position in the block, or the block's end. Comments on the way there are taken out."""
+        """Its position in the block, or the block's end. Comments on the way there are cut off."""
         for count in range(bisect_left(self._unusual, self._next), len(self._unusual)):
             at = self._unusual[count]
-            line, fields = self._block.lines[at], self._fields[at]
+            line, fields = self._block.line(at), self._lines.fields(at)
             if line[0] == "*" or fields[0] == "*":
                 fields = []
-            self._fields[at] = fields = self._comments.strip(fields) if "$" in line else fields
+            elif "$" in line:
+                fields = self._comments.strip(fields)
+            self._lines.width[at] = len(fields)
             if fields and self._is_header(line, fields, keywords):
                 return at
-        return len(self._fields)
+        return len(self._block)
 
     def _is_header(self, line: str, fields: Fields, keywords: Mapping[str, int]) -> bool:
         """Headers may be indented and data may not be, and `RHS` begins lines of both kinds."""
@@ -236,7 +245,7 @@ class Source:
         return InputError(f"{self.place(line)}: {message}")
 
     def misshapen(self, expected: str) -> InputError:
-        found = " ".join(self._block.lines[self.line - self._block.first].split())
+        found = " ".join(self._block.line(self.line - self._block.first).split())
         found = found if len(found) <= _LONGEST_QUOTE else found[:_LONGEST_QUOTE] + "..."
         return self.error(f"expected {expected}, but found {found!r}")
 
@@ -254,7 +263,7 @@ def parse(
     """Run a parser on fields split at white space; if that fails, on the fixed columns of MPS."""
     failures = []
     with open_text(path, bytes_per_line) as file, collector_paused():
-        for split in (str.split, split_fixed):
+        for split in (at_white_space, in_fixed_columns):
             source = Source(file, split, known_names)
             try:
                 parsed = parser(source)

@@ -5,10 +5,11 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
-from typing import IO, NamedTuple
+from typing import IO
 
 from bqdask.errors import InputError
 from bqdask.memory import available_memory, show_count
+from bqdask.smps.block import Block
 from bqdask.smps.compression import DAMAGE, expanded
 from bqdask.smps.encoding import as_single_bytes, decode
 
@@ -22,11 +23,6 @@ _LONGEST_LINE = 1_000_000
 
 class UnreadableError(InputError):
     """A fault of the file itself, which no other way of splitting its lines can mend."""
-
-
-class Block(NamedTuple):
-    first: int  # the number of its first line
-    lines: list[str]
 
 
 class TextFile:
@@ -43,17 +39,16 @@ class TextFile:
         first, data_lines, unended = 1, 0, b""
         for count, piece in enumerate(self._pieces(), 1):
             ended, unended = _at_last_line_end(unended + piece)
-            text = self._text(ended, first)
-            lines, data = _split(text)
-            data_lines += data
+            block = Block(first, self._text(ended, first))
+            data_lines += (data := int(block.is_data.sum()))
             if count % _BLOCKS_BETWEEN_CHECKS == 0:
                 self._check_room(max(count * _BLOCK_BYTES, data_lines * self._bytes_per_line))
             if data or count == 1:
-                yield Block(first, lines)
-            first += len(lines) or text.count("\n")
+                yield block
+            first += len(block)
             if len(unended) > _LONGEST_LINE:
                 unended = self._without_padding(unended, first)
-        yield Block(first, self._text(unended, first).split("\n"))
+        yield Block(first, self._text(unended, first) + "\n")
 
     def _pieces(self) -> Iterator[bytes]:
         with _reported(self.path):
@@ -116,16 +111,6 @@ def _reported(path: Path) -> Iterator[None]:
         raise
     except (OSError, ValueError, *DAMAGE) as error:
         raise UnreadableError(f"{path}: cannot be read: {getattr(error, 'strerror', None) or error}") from None
-
-
-def _split(text: str) -> tuple[list[str], int]:
-    """The lines of a text, none if all are blank, and how many of them hold data."""
-    if text.isspace():
-        return [], 0
-    lines = text.split("\n")  # not splitlines(), which also breaks at form feeds and so miscounts the lines
-    lines.pop()
-    comments = text.count("\n*") + text.startswith("*") if "*" in text else 0
-    return lines, len(list(filter(str.strip, lines))) - comments
 
 
 def _at_last_line_end(data: bytes) -> tuple[bytes, bytes]:
