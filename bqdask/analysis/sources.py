@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -22,6 +23,8 @@ from bqdask.smps.size import check_size
 
 # A multistage tree branches too thinly for its first stage to be a fair number of paths.
 LEAST_PATHS = 100
+SMALLER_BATCH_ADVICE = "A lower --batch-size (batch_size=) gives it fewer paths"
+LOOK_AHEAD_ADVICE = ", and lower numbers for the later stages in --sample (sample=) give each path a smaller tree"
 
 DrawTree = Callable[[Any, Generator], nx.DiGraph]
 
@@ -88,7 +91,8 @@ def open_source(problem: Any, sample: Sample, batch_size: int | None, sampling: 
     check_size(size, max_nodes, str(problem.files[-1]))
     first, *later = (below.nodes // above.nodes for above, below in pairwise(size.stages))
     branching = [batch_size or (max(first, LEAST_PATHS) if later else first), *later]
-    check_size(problem.size(branching), max_nodes, f"a batch of {branching[0]:,} paths (--batch-size, batch_size=)")
+    batch = replace(problem.size(branching), advice=SMALLER_BATCH_ADVICE + LOOK_AHEAD_ADVICE * bool(later))
+    check_size(batch, max_nodes, f"a batch of {branching[0]:,} paths")
     return SmpsSource(problem, sample, branching, sampling, max_nodes)
 
 

@@ -125,7 +125,7 @@ def test_an_infeasible_sample_is_the_status():
         ({"seed": -1}, "seed must be"),
         ({"sample": None}, "needs a sample size"),
         ({"sampling": "sobol"}, "sampling must be"),
-        ({"batch_size": 10**6}, "a batch of 1,000,000 paths"),
+        ({"batch_size": 10**6}, "a batch of 1,000,000 paths: .* nodes. A lower --batch-size"),
         ({"problem": savings.build()}, "not a DiGraph"),
         ({"problem": lambda size, rng: savings.build(rng.integers(1, 4))}, "differs from the others"),
     ],
