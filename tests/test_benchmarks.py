@@ -5,13 +5,13 @@ import pytest
 from scipy import sparse
 
 import bqdask
-from benchmarks import benders, compiling, problems, suite, tables
+from benchmarks import benders, compiling, problems, reading, suite, tables
 from benchmarks.generators import GENERATORS, own_patterns, truss
 from benchmarks.lshaped import method as l_shaped
 from benchmarks.ours import shares_of_time
 from benchmarks.peers import LP, singleton_rows_as_bounds
 from benchmarks.problems import HEADLINE
-from benchmarks.runs import COMPILING, HIPO, IPX, L_SHAPED, ONE_THREAD, OURS, PIQP, SIMPLEX, Results, Run
+from benchmarks.runs import COMPILING, HIPO, IPX, L_SHAPED, ONE_THREAD, OURS, PIQP, READING, SIMPLEX, Results, Run
 from benchmarks.tables import time_of
 from benchmarks.verdicts import Contest
 from bqdask.result.records import TaskSpan
@@ -132,6 +132,15 @@ def test_the_compiling_table_has_the_ratios_of_each_pair(results):
         results.add(problem, COMPILING, our_run(problem, cost, **dict.fromkeys(compiling.HEADINGS, cost)))
     text = compiling.table([Contest(results, "chain:10"), Contest(results, "chain:100")])
     assert "| chain:100 / chain:10 | 12.5 | 12.5 | 12.5 | 12.5 | 12.5 |" in text
+
+
+def test_the_reading_table_compares_two_readers_of_one_file(results):
+    *_, run = reading.times("truss:3")
+    results.add("truss:3", READING, run)
+    assert run.status == "done"
+    assert reading.table([Contest(results, "truss:3")]).endswith(
+        f" {tables.figure(run.seconds / run.figures['highs'])} |"
+    )
 
 
 def test_the_l_shaped_race_is_in_processor_seconds_and_needs_the_optimum(results):

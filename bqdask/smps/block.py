@@ -15,15 +15,15 @@ class Block:
     def __init__(self, first: int, text: str) -> None:
         self.first = first  # the number of its first line
         self.text = text
-        self._codes = np.frombuffer(text.encode("ascii", "replace"), np.uint8)  # one for each character
-        self._starts = np.append(0, np.flatnonzero(self._codes == _NEWLINE) + 1)
-        self._initials = self._codes[self._starts[:-1]]
+        self.codes = np.frombuffer(text.encode("ascii", "replace"), np.uint8)  # one for each character
+        self.starts = np.append(0, np.flatnonzero(self.codes == _NEWLINE) + 1)
+        self._initials = self.codes[self.starts[:-1]]
 
     def __len__(self) -> int:
         return len(self._initials)
 
     def line(self, at: int) -> str:
-        return self.text[self._starts[at] : self._starts[at + 1] - 1]
+        return self.text[self.starts[at] : self.starts[at + 1] - 1]
 
     def lines(self) -> list[str]:
         return self.text.split("\n")[:-1]
@@ -31,7 +31,7 @@ class Block:
     @cached_property
     def is_data(self) -> Bools:
         """Neither blank nor a comment."""
-        return (np.maximum.reduceat(self._codes, self._starts[:-1]) > _BLANK) & (self._initials != _STAR)
+        return (np.maximum.reduceat(self.codes, self.starts[:-1]) > _BLANK) & (self._initials != _STAR)
 
     @property
     def is_indented(self) -> Bools:
@@ -40,4 +40,4 @@ class Block:
     def holds(self, character: str) -> Bools:
         if character not in self.text:
             return np.zeros(len(self), bool)
-        return np.logical_or.reduceat(self._codes == ord(character), self._starts[:-1])
+        return np.logical_or.reduceat(self.codes == ord(character), self.starts[:-1])

@@ -11,7 +11,7 @@ import numpy as np
 from bqdask.arrays import Bools, Ints
 from bqdask.smps.core import Core
 from bqdask.smps.fields import to_numbers
-from bqdask.smps.lines import Lines, Texts, among, mapped, positions
+from bqdask.smps.lines import Lines, Texts, among, capitals, positions
 from bqdask.smps.source import Source
 
 # Of each type: the lower and the upper bound that it sets, where NaN stands for the line's value.
@@ -58,12 +58,12 @@ class BoundReader:
 
     def _read(self, lines: Lines) -> None:
         source, core = self._source, self._core
-        kinds = mapped(str.upper, lines.field(0))
+        kinds = lines.read(0, capitals)
         source.refuse(lines, kinds == "SC", lambda _: source.error("semi-continuous (SC) bounds are not supported"))
         has_value = among(kinds, _WITH_VALUE)
         at = self._column_fields(lines, kinds, has_value)
         values = np.zeros(len(kinds))
-        values[has_value] = source.bounds(lines.only(has_value), lines.field(lines.width - 1)[has_value])
+        values[has_value] = source.bounds(lines.only(has_value))
         self._sets.update(lines.field(1)[at > 1].tolist())
         names = lines.field(at)
         columns = self._columns(lines, names, has_set=at > 1)
@@ -89,7 +89,7 @@ class BoundReader:
         is_shapely = among(kinds, _TYPES) & (width >= 2 + has_value) & (width <= 4)
         doubtful = np.flatnonzero(~has_value & (width >= 3))
         doubtful = doubtful[~among(lines.field(2)[doubtful], index)]
-        ends_in_number = ~np.isnan(to_numbers(lines.field(width - 1)[doubtful].tolist()))
+        ends_in_number = ~np.isnan(to_numbers(lines.field(width - 1)[doubtful]))
         is_shapely[doubtful] &= ends_in_number | (width[doubtful] == 3)
         if len(idle := doubtful[ends_in_number & (width[doubtful] == 3)]):
             # A number is the column after all, if an earlier line has added one of that name.

@@ -9,7 +9,7 @@ import numpy as np
 
 from bqdask.arrays import Bools, Floats, Ints
 from bqdask.smps.core import FREE, Coefficients, Core
-from bqdask.smps.lines import Lines, Texts, among, mapped, positions
+from bqdask.smps.lines import Lines, Texts, among, positions
 from bqdask.smps.row_sections import NO_ROW, refuse_unknown_rows
 from bqdask.smps.source import Source
 
@@ -38,24 +38,24 @@ class ColumnReader:
             lines, (lines.width == 3) | (lines.width == 5), "a column, then one or two pairs of row and value"
         )
         owner, pairs = lines.pairs()
-        row = positions(pairs.field(0), core.row_index, NO_ROW)
+        row = pairs.read(0, lambda names: positions(names, core.row_index, NO_ROW))
         is_marker, unknown = np.zeros(len(lines.width), bool), owner[row == NO_ROW]
         words = lines.only(unknown).field(1)
-        is_marker[unknown] = (mapped(_unquoted, words) == "MARKER") & ~among(words, core.row_index)
+        is_marker[unknown] = (_unquoted(words) == "MARKER") & ~among(words, core.row_index)
         integers = lines.only(self._are_integer(lines, is_marker) & ~is_marker)
         self._relax(integers, integers.field(0))
 
         is_entry = ~is_marker[owner]
-        column = self._numbered(lines.field(0)[owner[is_entry]])
+        column = self._numbered(lines.words, lines.word_of(0)[owner[is_entry]])
         pairs, row = pairs.only(is_entry), row[is_entry]
         refuse_unknown_rows(source, core, pairs, row)
-        value, kept = source.numbers(pairs, pairs.field(1)), row != FREE
+        value, kept = source.numbers(pairs), row != FREE
         return row[kept], column[kept], value[kept], pairs.number[kept]
 
     def _are_integer(self, lines: Lines, is_marker: Bools) -> Bools:
         markers = lines.only(is_marker)
         written = markers.field(2)
-        words = mapped(_unquoted, written)
+        words = _unquoted(written)
         self._source.refuse(
             markers,
             ~among(words, {"INTORG", "INTEND"}),
@@ -65,13 +65,12 @@ class ColumnReader:
         self._in_integers = states[-1]
         return states[is_marker.cumsum()]
 
-    def _numbered(self, names: Texts) -> Ints:
+    def _numbered(self, words: Texts, word: Ints) -> Ints:
         """New names get the next numbers. A column's entries mostly follow each other, and are looked up once."""
-        index, is_change = self._core.column_index, np.ones(len(names), bool)
-        is_change[1:] = names[1:] != names[:-1]
-        numbers = map(index.setdefault, names[is_change].tolist(), map(len, repeat(index)))
+        index, is_change = self._core.column_index, np.diff(word, prepend=-1) != 0
+        numbers = map(index.setdefault, words[word[is_change]].tolist(), map(len, repeat(index)))
         return np.fromiter(numbers, np.int64)[is_change.cumsum() - 1]
 
 
-def _unquoted(word: str) -> str:
-    return word.strip("'\"").upper()
+def _unquoted(words: Texts) -> Texts:
+    return np.array([word.strip("'\"").upper() for word in words], object)

@@ -16,9 +16,6 @@ from bqdask.smps.lines import Lines, Texts
 from bqdask.smps.row_sections import read_row_values, read_rows
 from bqdask.smps.source import SENSES, Source
 
-# Measured, and on the low side: the peak for a line of a core, until it is cut into periods.
-BYTES_PER_CORE_LINE = 250
-
 _SECTIONS = {"OBJSENSE": 1, "OBJNAME": 1, "ROWS": 0, "COLUMNS": 0, "RHS": 1, "RANGES": 1, "BOUNDS": 1}
 
 

@@ -31,7 +31,8 @@ def to_number(text: str) -> float:
         return nan if respelled == text else to_number(respelled)
 
 
-def to_numbers(texts: list[str]) -> Floats:
+def to_numbers(array: np.ndarray) -> Floats:
+    texts = array.tolist()
     if "_" not in "".join(texts):
         with suppress(ValueError):
             return np.fromiter(map(float, texts), np.float64, len(texts))

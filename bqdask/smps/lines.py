@@ -9,53 +9,43 @@ from typing import NamedTuple
 import numpy as np
 
 from bqdask.arrays import Bools, Ints
-from bqdask.smps.block import Block
-from bqdask.smps.fields import Fields, split_fixed
+from bqdask.smps.fields import Fields
 
 Texts = np.ndarray  # of str, as objects
 
-_LINE_END = "\0"  # no text file holds it
-
 
 class Lines(NamedTuple):
-    words: Texts  # the fields of one line after another; the last is ""
-    start: Ints  # (line,) in words
+    words: Texts  # fields that are equal may share one; the last is ""
+    word: Ints  # (field,) in words, for one line after another; the last is that of ""
+    start: Ints  # (line,) in word
     width: Ints  # (line,) its count of fields
     number: Ints  # (line,) in the file
 
     def fields(self, line: int) -> Fields:
-        return self.words[self.start[line] :][: self.width[line]].tolist()
+        return self.words[self.word[self.start[line] :][: self.width[line]]].tolist()
 
     def field(self, at: int | Ints) -> Texts:
         """This field of each line, and "" where a line has none."""
-        return self.words[np.where((at >= 0) & (at < self.width), self.start + at, -1)]
+        return self.words[self.word_of(at)]
+
+    def word_of(self, at: int | Ints) -> Ints:
+        return self.word[np.where((at >= 0) & (at < self.width), self.start + at, -1)]
+
+    def read(self, at: int | Ints, convert: Callable[[Texts], np.ndarray]) -> np.ndarray:
+        """`convert(self.field(at))`, where each word is converted only once."""
+        word, is_used = self.word_of(at), np.zeros(len(self.words), bool)
+        is_used[word] = True
+        return convert(self.words[is_used])[is_used.cumsum()[word] - 1]
 
     def only(self, chosen: Bools | Ints | slice) -> Lines:
-        return Lines(self.words, self.start[chosen], self.width[chosen], self.number[chosen])
+        return self._replace(start=self.start[chosen], width=self.width[chosen], number=self.number[chosen])
 
     def pairs(self) -> tuple[Ints, Lines]:
         """The one or two pairs of fields that end each line, each as a line of its own; before them, whose they are."""
         owner = np.arange(len(self.width)).repeat(np.minimum(self.width // 2, 2))
         is_second = np.diff(owner, prepend=-1) == 0
-        start = (self.start + self.width % 2)[owner] + 2 * is_second
-        return owner, Lines(self.words, start, np.full(len(owner), 2), self.number[owner])
-
-
-def at_white_space(block: Block) -> Lines:
-    words = block.text.replace("\n", f" {_LINE_END} ").split()
-    return _cut(block, words)
-
-
-def in_fixed_columns(block: Block) -> Lines:
-    return _cut(block, [word for line in block.lines() for word in (*split_fixed(line), _LINE_END)])
-
-
-def _cut(block: Block, fields: Fields) -> Lines:
-    fields.append("")
-    words = np.fromiter(fields, object, len(fields))
-    end = np.flatnonzero(words == np.array(_LINE_END, object))
-    start = np.append(0, end + 1)[:-1]
-    return Lines(words, start, end - start, block.first + np.arange(len(block)))
+        start = (self.start + (self.width & 1))[owner] + 2 * is_second
+        return owner, self._replace(start=start, width=np.full(len(owner), 2), number=self.number[owner])
 
 
 def mask(truths: Iterable[object]) -> Bools:
@@ -70,5 +60,5 @@ def positions(texts: Texts, index: Mapping[str, int], missing: int) -> Ints:
     return np.fromiter(map(index.get, texts.tolist(), repeat(missing)), np.int64, len(texts))
 
 
-def mapped(change: Callable[[str], str], texts: Texts) -> Texts:
-    return np.fromiter(map(change, texts.tolist()), object, len(texts))
+def capitals(texts: Texts) -> Texts:
+    return np.fromiter(map(str.upper, texts.tolist()), object, len(texts))

@@ -8,7 +8,7 @@ from functools import partial
 import networkx as nx
 
 from bqdask.errors import InputError, InputWarning
-from bqdask.smps.core_sections import BYTES_PER_CORE_LINE, read_core
+from bqdask.smps.core_sections import read_core
 from bqdask.smps.entries import Entry
 from bqdask.smps.locate import PathLike, locate
 from bqdask.smps.periods import Periods, read_periods
@@ -86,7 +86,7 @@ def _load(given: list[PathLike | None], maximize: bool, relax_integers: bool, no
     try:
         paths = locate([path for path in given if path is not None], notes)
         read_lp = partial(read_core, maximize=maximize, relax_integers=relax_integers)
-        core = parse(paths[0], read_lp, notes, bytes_per_line=BYTES_PER_CORE_LINE)
+        core = parse(paths[0], read_lp, notes)
         entries: list[Entry] = []
         process: Process = Stagewise([], entries, 1)
         periods = Periods.single(core)

@@ -10,7 +10,7 @@ import numpy as np
 from bqdask.arrays import Bools, Floats, Ints
 from bqdask.smps.core import FREE, OBJECTIVE, Core
 from bqdask.smps.fields import to_numbers
-from bqdask.smps.lines import Lines, among, mapped, mask, positions
+from bqdask.smps.lines import Lines, among, capitals, mask, positions
 from bqdask.smps.source import SENSES, Source
 
 NO_ROW = min(OBJECTIVE, FREE) - 1
@@ -18,7 +18,7 @@ NO_ROW = min(OBJECTIVE, FREE) - 1
 
 def read_rows(source: Source, core: Core, lines: Lines) -> str | None:
     """Returns the sense, where it stands for the objective's type, as SAS has it."""
-    kinds, names, sense = mapped(str.upper, lines.field(0)), lines.field(1), None
+    kinds, names, sense = lines.read(0, capitals), lines.field(1), None
     is_constraint = among(kinds, {"E", "G", "L"})
     rows = np.where(is_constraint, len(core.row_names) + is_constraint.cumsum() - 1, FREE)
     others = np.flatnonzero(~is_constraint)
@@ -45,10 +45,10 @@ def read_row_values(source: Source, core: Core, section: str, batches: Iterator[
     for lines in batches:
         has_set = lines.width % 2 == 1
         is_shapely = (lines.width >= 2) & (lines.width <= 5)
-        is_shapely[~has_set] &= ~np.isnan(to_numbers(lines.field(lines.width - 1)[~has_set].tolist()))
+        is_shapely[~has_set] &= ~np.isnan(to_numbers(lines.field(lines.width - 1)[~has_set]))
         source.expect(lines, is_shapely, "a set's name, then one or two pairs of row and value")
         owner, pairs = lines.pairs()
-        values = source.bounds(pairs, pairs.field(1))
+        values = source.bounds(pairs)
         counts = np.ones(len(has_set), bool)
         counts[has_set] = _is_first_set(source, core, section, lines.only(has_set), ignored)
         _assign(source, core, section, pairs.only(counts[owner]), values[counts[owner]])

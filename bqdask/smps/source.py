@@ -18,9 +18,10 @@ from bqdask.errors import InputError
 from bqdask.model.validation import INFINITE_BOUND
 from bqdask.smps.block import Block
 from bqdask.smps.collector import collector_paused
+from bqdask.smps.cutting import at_white_space, in_fixed_columns
 from bqdask.smps.fields import DollarComments, Fields, is_number, to_number, to_numbers
-from bqdask.smps.lines import Lines, Texts, among, at_white_space, in_fixed_columns, mapped
-from bqdask.smps.text_file import BYTES_PER_LINE, TextFile, UnreadableError, open_text
+from bqdask.smps.lines import Lines, among, capitals
+from bqdask.smps.text_file import TextFile, UnreadableError, open_text
 
 Parsed = TypeVar("Parsed")
 
@@ -77,7 +78,7 @@ class Source:
     def _singly(self, batches: Iterator[Lines]) -> Iterator[Fields]:
         for lines in batches:
             offset, end = int(lines.start[0]), lines.start + lines.width
-            words = lines.words[offset : end[-1]].tolist()
+            words = lines.words[lines.word[offset : end[-1]]].tolist()
             spans = map(slice, (lines.start - offset).tolist(), (end - offset).tolist())
             for self.line, span in zip(lines.number.tolist(), spans, strict=True):
                 yield words[span]
@@ -145,7 +146,7 @@ class Source:
             lines = self._split(block)
             is_unusual = ~block.is_indented | block.holds("*") | block.holds("$")
             is_short = lines.width <= 1 + max(self._keywords.values())
-            is_unusual[is_short] |= among(mapped(str.upper, lines.only(is_short).field(0)), self._keywords)
+            is_unusual[is_short] |= lines.only(is_short).read(0, lambda words: among(capitals(words), self._keywords))
             self._block, self._lines, self._next = block, lines, 0
             self._unusual = np.flatnonzero(is_unusual & (lines.width > 0)).tolist()
             self._indents_data |= bool(lines.width[block.is_indented].any())
@@ -204,16 +205,16 @@ class Source:
             raise self._not_a_number(text, "a number")
         return copysign(inf, value)
 
-    def numbers(self, lines: Lines, texts: Texts) -> Floats:
-        """As `number`, of one text from each line."""
-        values = to_numbers(texts.tolist())
-        self.refuse(lines, ~np.isfinite(values), lambda at: self._not_a_number(texts[at], "a finite number"))
+    def numbers(self, lines: Lines) -> Floats:
+        """As `number`, of each line's last field."""
+        values = lines.read(lines.width - 1, to_numbers)
+        self.refuse(lines, ~np.isfinite(values), lambda at: self._not_a_number(lines.fields(at)[-1], "a finite number"))
         return values
 
-    def bounds(self, lines: Lines, texts: Texts) -> Floats:
-        """As `bound`, of one text from each line."""
-        values = to_numbers(texts.tolist())
-        self.refuse(lines, np.isnan(values), lambda at: self._not_a_number(texts[at], "a number"))
+    def bounds(self, lines: Lines) -> Floats:
+        """As `bound`, of each line's last field."""
+        values = lines.read(lines.width - 1, to_numbers)
+        self.refuse(lines, np.isnan(values), lambda at: self._not_a_number(lines.fields(at)[-1], "a number"))
         return np.where(abs(values) < INFINITE_BOUND, values, np.copysign(inf, values))
 
     def refuse(self, lines: Lines, is_faulty: Bools, error: Callable[[int], InputError]) -> None:
@@ -254,15 +255,11 @@ class Source:
 
 
 def parse(
-    path: Path,
-    parser: Callable[[Source], Parsed],
-    notes: list[str],
-    known_names: Collection[str] = (),
-    bytes_per_line: int = BYTES_PER_LINE,
+    path: Path, parser: Callable[[Source], Parsed], notes: list[str], known_names: Collection[str] = ()
 ) -> Parsed:
     """Run a parser on fields split at white space; if that fails, on the fixed columns of MPS."""
     failures = []
-    with open_text(path, bytes_per_line) as file, collector_paused():
+    with open_text(path) as file, collector_paused():
         for split in (at_white_space, in_fixed_columns):
             source = Source(file, split, known_names)
             try:

@@ -1,4 +1,4 @@
-"""A text file as a stream of lines, refused early if what it holds cannot fit in memory."""
+"""A text file as a stream of blocks of lines, refused early if what it holds cannot fit in memory."""
 
 import io
 from collections.abc import Iterator
@@ -13,9 +13,8 @@ from bqdask.smps.block import Block
 from bqdask.smps.compression import DAMAGE, expanded
 from bqdask.smps.encoding import as_single_bytes, decode
 
-# Measured, and on the low side so that nothing that fits is refused: the peak for a line of a stoch file.
-BYTES_PER_LINE = 100
-
+# Measured, and on the low side so that nothing that fits is refused: the peak for a line of data.
+_BYTES_PER_LINE = 100
 _BLOCK_BYTES = 2**18
 _BLOCKS_BETWEEN_CHECKS = 16
 _LONGEST_LINE = 1_000_000
@@ -26,11 +25,10 @@ class UnreadableError(InputError):
 
 
 class TextFile:
-    """Can be read any number of times. `bytes_per_line` is the memory that its reader takes for a line of data."""
+    """Can be read any number of times."""
 
-    def __init__(self, path: Path, file: IO[bytes], bytes_per_line: int) -> None:
+    def __init__(self, path: Path, file: IO[bytes]) -> None:
         self.path = path
-        self._bytes_per_line = bytes_per_line
         self._file = file if file.seekable() else self._kept(file)
         self._size = self._file.seek(0, io.SEEK_END)
 
@@ -42,7 +40,7 @@ class TextFile:
             block = Block(first, self._text(ended, first))
             data_lines += (data := int(block.is_data.sum()))
             if count % _BLOCKS_BETWEEN_CHECKS == 0:
-                self._check_room(max(count * _BLOCK_BYTES, data_lines * self._bytes_per_line))
+                self._check_room(max(count * _BLOCK_BYTES, data_lines * _BYTES_PER_LINE))
             if data or count == 1:
                 yield block
             first += len(block)
@@ -92,11 +90,11 @@ class TextFile:
 
 
 @contextmanager
-def open_text(path: Path, bytes_per_line: int = BYTES_PER_LINE) -> Iterator[TextFile]:
+def open_text(path: Path) -> Iterator[TextFile]:
     """Raises InputError, also inside the block, if the file cannot be read, is not text or does not fit in memory."""
     with ExitStack() as files:
         with _reported(path):
-            file = TextFile(path, files.enter_context(path.open("rb")), bytes_per_line)
+            file = TextFile(path, files.enter_context(path.open("rb")))
         try:
             yield file
         except MemoryError:
