@@ -24,6 +24,7 @@ def test_solves_stay_inside_their_arrays_and_planted_overruns_are_named():
     for kind in "inner", "dense":
         assert {run["width"] for run in found["runs"] if run[kind]} == set(WIDTHS), kind
     assert any(run["crown"] for run in found["runs"])
+    assert found["slices"] > 2
 
     for access, (inside, outside) in found["accesses"].items():
         assert inside is None, access
