@@ -3,17 +3,25 @@
 from __future__ import annotations
 
 import re
+from bisect import bisect_left
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from difflib import get_close_matches
-from itertools import chain
+from functools import partial
 from math import copysign, inf, isfinite, isnan
 from pathlib import Path
 from typing import TypeVar
 
+import numpy as np
+
+from bqdask.arrays import Bools, Floats
 from bqdask.errors import InputError
 from bqdask.model.validation import INFINITE_BOUND
-from bqdask.smps.fields import DollarComments, Fields, is_number, split_fixed, to_number
-from bqdask.smps.text_file import BYTES_PER_LINE, Block, TextFile, UnreadableError, open_text
+from bqdask.smps.block import Block
+from bqdask.smps.collector import collector_paused
+from bqdask.smps.cutting import at_white_space, in_fixed_columns
+from bqdask.smps.fields import DollarComments, Fields, is_number, to_number, to_numbers
+from bqdask.smps.lines import Lines, among, capitals
+from bqdask.smps.text_file import TextFile, UnreadableError, open_text
 
 Parsed = TypeVar("Parsed")
 
@@ -41,7 +49,7 @@ _LP_START = re.compile(r"\\|/[*/]|(max|min)(imi[sz]e|imum)?\b", re.IGNORECASE)
 class Source:
     """One pass over a file. It knows the line being read, and keeps the warnings until the pass succeeds."""
 
-    def __init__(self, file: TextFile, split: Callable[[str], Fields], known_names: Iterable[str]) -> None:
+    def __init__(self, file: TextFile, split: Callable[[Block], Lines], known_names: Iterable[str]) -> None:
         self.path = file.path
         self.line = 0
         self.title = ""
@@ -49,19 +57,42 @@ class Source:
         self.notes: list[str] = []
         self._split = split
         self._comments = DollarComments(known_names)
-        self._block = Block(1, [])
-        self._unread = chain.from_iterable(map(self._enter, file.blocks()))
+        self._blocks = file.blocks()
+        self._block = Block(1, "")
+        self._lines = split(self._block)
+        self._unusual: list[int] = []  # those of them that may be a header or hold a comment
+        self._next = 0  # the first of them that is unread
+        self._keywords: Mapping[str, int] = {}  # all that this kind of file may have
         self._header: Fields | None = None
         self._indents_data = False
-
-    def _enter(self, block: Block) -> Iterator[tuple[int, str]]:
-        self._block = block
-        self._indents_data = self._indents_data or any(line[:1].isspace() and line.strip() for line in block.lines)
-        return enumerate(block.lines, block.first)
+        self._fault: tuple[int, Callable[[], InputError]] | None = None
 
     def sections(self, known: Mapping[str, int]) -> Iterator[tuple[Fields, Iterator[Fields]]]:
         """Each section's header and data lines. `known` says how many words may follow each keyword."""
+        return ((header, self._singly(batches)) for header, batches in self._sections(known))
+
+    def batched_sections(self, known: Mapping[str, int]) -> Iterator[tuple[Fields, Iterator[Lines]]]:
+        """The same, many lines at a time. What `refuse` notes of a batch is raised in place of the next."""
+        return ((header, self._batched(batches)) for header, batches in self._sections(known))
+
+    def _singly(self, batches: Iterator[Lines]) -> Iterator[Fields]:
+        for lines in batches:
+            offset, end = int(lines.start[0]), lines.start + lines.width
+            words = lines.words[lines.word[offset : end[-1]]].tolist()
+            spans = map(slice, (lines.start - offset).tolist(), (end - offset).tolist())
+            for self.line, span in zip(lines.number.tolist(), spans, strict=True):
+                yield words[span]
+
+    def _batched(self, batches: Iterator[Lines]) -> Iterator[Lines]:
+        for lines in batches:
+            yield lines
+            if self._fault:
+                (self.line, error), self._fault = self._fault, None
+                raise error()
+
+    def _sections(self, known: Mapping[str, int]) -> Iterator[tuple[Fields, Iterator[Lines]]]:
         keywords = {**_UNSUPPORTED, **known, "ENDATA": 0}
+        self._keywords = keywords | {"NAME": 1}
         self._read_title(keywords)
         while (header := self._header) and header[0] != "ENDATA":
             if header[0] not in known:
@@ -71,20 +102,21 @@ class Source:
                 )
             # PuLP puts the title after OBJSENSE.
             may_precede_title = header[0] == "OBJSENSE" and not self.title
-            yield header, self._data(keywords | {"NAME": 1} if may_precede_title else keywords)
+            yield header, self._data(self._keywords if may_precede_title else keywords)
             if may_precede_title and self._header and self._header[0] == "NAME":
                 self.title = " ".join(self._header[1:2])
                 self._read_title(keywords)
         if not header:
             self.notes.append(f"{self.path}: there is no ENDATA line, so the file may be cut short")
-        elif next(self._data({}), None) or self._header:
+        elif next(self._singly(self._data({})), None) or self._header:
             self.warn("this line and any below it come after ENDATA, and are not read")
 
     def _read_title(self, keywords: Mapping[str, int]) -> None:
         """Read up to the next header. The title may lack its keyword, or be missing."""
         titled = False
-        for number, line in self._unread:
-            self.line = number
+        while self._has_unread():
+            number, line = self._block.first + self._next, self._block.line(self._next)
+            self.line, self._next = number, self._next + 1
             fields = line.split() if line.lstrip().startswith("*") else self._comments.strip(line.split())
             if not fields:
                 continue
@@ -106,33 +138,56 @@ class Source:
             titled = True
         raise InputError(f"{self.path}: the file has no sections")
 
-    def _data(self, keywords: Mapping[str, int]) -> Iterator[Fields]:
-        """The lines up to the next header, which is kept for `sections`."""
+    def _has_unread(self) -> bool:
+        """Goes on to the next block, if this one has been read."""
+        while self._next == len(self._block):
+            if (block := next(self._blocks, None)) is None:
+                return False
+            lines = self._split(block)
+            is_unusual = ~block.is_indented | block.holds("*") | block.holds("$")
+            is_short = lines.width <= 1 + max(self._keywords.values())
+            is_unusual[is_short] |= lines.only(is_short).read(0, lambda words: among(capitals(words), self._keywords))
+            self._block, self._lines, self._next = block, lines, 0
+            self._unusual = np.flatnonzero(is_unusual & (lines.width > 0)).tolist()
+            self._indents_data |= bool(lines.width[block.is_indented].any())
+        return True
+
+    def _data(self, keywords: Mapping[str, int]) -> Iterator[Lines]:
+        """The lines that hold data, up to the next header, which is kept for `_sections`."""
         self._header = None
-        split = self._split
-        # Few lines begin as a keyword does, and this test is the quicker one.
-        initials = {initial for keyword in keywords for initial in (keyword[0], keyword[0].lower())}
-        for number, line in self._unread:
-            self.line = number
-            fields = split(line)
-            if not fields or (start := line[0]) == "*" or (word := fields[0]) == "*":
-                continue
-            if "$" in line and not (fields := self._comments.strip(fields)):
-                continue
-            may_be_header = start != " " or (word[0] in initials and word.upper() in keywords)
-            if may_be_header and self._is_header(line, fields, keywords):
-                self._header = [fields[0].upper(), *fields[1:]]
-                return
-            yield fields
+        while not self._header and self._has_unread():
+            end = self._next_header(keywords)
+            lines = self._lines.only(slice(self._next, end))
+            if lines.width.any():
+                yield lines.only(lines.width > 0)
+            self._next = min(end + 1, len(self._block))
+            self.line = self._block.first + self._next - 1
+            if end < len(self._block):
+                word, *others = self._lines.fields(end)
+                self._header = [word.upper(), *others]
+
+    def _next_header(self, keywords: Mapping[str, int]) -> int:
+        """Its position in the block, or the block's end. Comments on the way there are cut off."""
+        for count in range(bisect_left(self._unusual, self._next), len(self._unusual)):
+            at = self._unusual[count]
+            line, fields = self._block.line(at), self._lines.fields(at)
+            if line[0] == "*" or fields[0] == "*":
+                fields = []
+            elif "$" in line:
+                fields = self._comments.strip(fields)
+            self._lines.width[at] = len(fields)
+            if fields and self._is_header(line, fields, keywords):
+                return at
+        return len(self._block)
 
     def _is_header(self, line: str, fields: Fields, keywords: Mapping[str, int]) -> bool:
         """Headers may be indented and data may not be, and `RHS` begins lines of both kinds."""
         word, indented = fields[0].upper(), line[0].isspace()
         if word in keywords and len(fields) - 1 <= keywords[word]:
             return True
-        if indented or len(word) <= _LONGEST_CODE or word in SENSES or any(map(is_number, fields[1:])):
+        if indented or len(word) <= _LONGEST_CODE or word in SENSES:
             return False
-        return word in keywords or self._indents_data
+        return (word in keywords or self._indents_data) and not any(map(is_number, fields[1:]))
 
     def number(self, text: str) -> float:
         """A finite number."""
@@ -149,6 +204,28 @@ class Source:
         if isnan(value):
             raise self._not_a_number(text, "a number")
         return copysign(inf, value)
+
+    def numbers(self, lines: Lines) -> Floats:
+        """As `number`, of each line's last field."""
+        values = lines.read(lines.width - 1, to_numbers)
+        self.refuse(lines, ~np.isfinite(values), lambda at: self._not_a_number(lines.fields(at)[-1], "a finite number"))
+        return values
+
+    def bounds(self, lines: Lines) -> Floats:
+        """As `bound`, of each line's last field."""
+        values = lines.read(lines.width - 1, to_numbers)
+        self.refuse(lines, np.isnan(values), lambda at: self._not_a_number(lines.fields(at)[-1], "a number"))
+        return np.where(abs(values) < INFINITE_BOUND, values, np.copysign(inf, values))
+
+    def refuse(self, lines: Lines, is_faulty: Bools, error: Callable[[int], InputError]) -> None:
+        """Note the first faulty line, unless one as early is noted. `error` gets its position among `lines`."""
+        if is_faulty.any():
+            at = int(is_faulty.argmax())
+            if not self._fault or lines.number[at] < self._fault[0]:
+                self._fault = int(lines.number[at]), partial(error, at)
+
+    def expect(self, lines: Lines, is_shapely: Bools, expected: str) -> None:
+        self.refuse(lines, ~is_shapely, lambda _: self.misshapen(expected))
 
     def _not_a_number(self, text: str, expected: str) -> InputError:
         hint = "; write decimals with a point, and no thousands separator" if "," in text else ""
@@ -169,7 +246,7 @@ class Source:
         return InputError(f"{self.place(line)}: {message}")
 
     def misshapen(self, expected: str) -> InputError:
-        found = " ".join(self._block.lines[self.line - self._block.first].split())
+        found = " ".join(self._block.line(self.line - self._block.first).split())
         found = found if len(found) <= _LONGEST_QUOTE else found[:_LONGEST_QUOTE] + "..."
         return self.error(f"expected {expected}, but found {found!r}")
 
@@ -178,16 +255,12 @@ class Source:
 
 
 def parse(
-    path: Path,
-    parser: Callable[[Source], Parsed],
-    notes: list[str],
-    known_names: Collection[str] = (),
-    bytes_per_line: int = BYTES_PER_LINE,
+    path: Path, parser: Callable[[Source], Parsed], notes: list[str], known_names: Collection[str] = ()
 ) -> Parsed:
     """Run a parser on fields split at white space; if that fails, on the fixed columns of MPS."""
     failures = []
-    with open_text(path, bytes_per_line) as file:
-        for split in (str.split, split_fixed):
+    with open_text(path) as file, collector_paused():
+        for split in (at_white_space, in_fixed_columns):
             source = Source(file, split, known_names)
             try:
                 parsed = parser(source)

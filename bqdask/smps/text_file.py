@@ -1,20 +1,20 @@
-"""A text file as a stream of lines, refused early if what it holds cannot fit in memory."""
+"""A text file as a stream of blocks of lines, refused early if what it holds cannot fit in memory."""
 
 import io
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
-from typing import IO, NamedTuple
+from typing import IO
 
 from bqdask.errors import InputError
 from bqdask.memory import available_memory, show_count
+from bqdask.smps.block import Block
 from bqdask.smps.compression import DAMAGE, expanded
 from bqdask.smps.encoding import as_single_bytes, decode
 
-# Measured, and on the low side so that nothing that fits is refused: the peak for a line of a stoch file.
-BYTES_PER_LINE = 100
-
+# Measured, and on the low side so that nothing that fits is refused: the peak for a line of data.
+_BYTES_PER_LINE = 100
 _BLOCK_BYTES = 2**18
 _BLOCKS_BETWEEN_CHECKS = 16
 _LONGEST_LINE = 1_000_000
@@ -24,17 +24,11 @@ class UnreadableError(InputError):
     """A fault of the file itself, which no other way of splitting its lines can mend."""
 
 
-class Block(NamedTuple):
-    first: int  # the number of its first line
-    lines: list[str]
-
-
 class TextFile:
-    """Can be read any number of times. `bytes_per_line` is the memory that its reader takes for a line of data."""
+    """Can be read any number of times."""
 
-    def __init__(self, path: Path, file: IO[bytes], bytes_per_line: int) -> None:
+    def __init__(self, path: Path, file: IO[bytes]) -> None:
         self.path = path
-        self._bytes_per_line = bytes_per_line
         self._file = file if file.seekable() else self._kept(file)
         self._size = self._file.seek(0, io.SEEK_END)
 
@@ -43,17 +37,16 @@ class TextFile:
         first, data_lines, unended = 1, 0, b""
         for count, piece in enumerate(self._pieces(), 1):
             ended, unended = _at_last_line_end(unended + piece)
-            text = self._text(ended, first)
-            lines, data = _split(text)
-            data_lines += data
+            block = Block(first, self._text(ended, first))
+            data_lines += (data := int(block.is_data.sum()))
             if count % _BLOCKS_BETWEEN_CHECKS == 0:
-                self._check_room(max(count * _BLOCK_BYTES, data_lines * self._bytes_per_line))
+                self._check_room(max(count * _BLOCK_BYTES, data_lines * _BYTES_PER_LINE))
             if data or count == 1:
-                yield Block(first, lines)
-            first += len(lines) or text.count("\n")
+                yield block
+            first += len(block)
             if len(unended) > _LONGEST_LINE:
                 unended = self._without_padding(unended, first)
-        yield Block(first, self._text(unended, first).split("\n"))
+        yield Block(first, self._text(unended, first) + "\n")
 
     def _pieces(self) -> Iterator[bytes]:
         with _reported(self.path):
@@ -97,11 +90,11 @@ class TextFile:
 
 
 @contextmanager
-def open_text(path: Path, bytes_per_line: int = BYTES_PER_LINE) -> Iterator[TextFile]:
+def open_text(path: Path) -> Iterator[TextFile]:
     """Raises InputError, also inside the block, if the file cannot be read, is not text or does not fit in memory."""
     with ExitStack() as files:
         with _reported(path):
-            file = TextFile(path, files.enter_context(path.open("rb")), bytes_per_line)
+            file = TextFile(path, files.enter_context(path.open("rb")))
         try:
             yield file
         except MemoryError:
@@ -116,16 +109,6 @@ def _reported(path: Path) -> Iterator[None]:
         raise
     except (OSError, ValueError, *DAMAGE) as error:
         raise UnreadableError(f"{path}: cannot be read: {getattr(error, 'strerror', None) or error}") from None
-
-
-def _split(text: str) -> tuple[list[str], int]:
-    """The lines of a text, none if all are blank, and how many of them hold data."""
-    if text.isspace():
-        return [], 0
-    lines = text.split("\n")  # not splitlines(), which also breaks at form feeds and so miscounts the lines
-    lines.pop()
-    comments = text.count("\n*") + text.startswith("*") if "*" in text else 0
-    return lines, len(list(filter(str.strip, lines))) - comments
 
 
 def _at_last_line_end(data: bytes) -> tuple[bytes, bytes]:
