@@ -10,11 +10,14 @@ if TYPE_CHECKING:
     from bqdask.analysis.evaluation import evaluate
     from bqdask.analysis.information import analyze
     from bqdask.analysis.risk import CVaR, efficient_frontier
+    from bqdask.bridges.linopy_models import solve_linopy
+    from bqdask.bridges.pypsa_networks import optimize_pypsa
     from bqdask.builders.branching import tree_from_markov, tree_from_outcomes
     from bqdask.builders.mpisppy_models import tree_from_mpisppy
     from bqdask.builders.pyomo_nodes import tree_from_pyomo
     from bqdask.builders.table import tree_from_table
     from bqdask.errors import ClusterError, InputError, InputWarning, ModelError
+    from bqdask.model.expectations import bound_expectation
     from bqdask.model.extensive import extensive_form
     from bqdask.model.node import NodeLP
     from bqdask.report.public import plot, write_report
@@ -31,6 +34,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "CVaR": "analysis.risk",
     "analyze": "analysis.information",
+    "bound_expectation": "model.expectations",
     "efficient_frontier": "analysis.risk",
     "estimate": "analysis.estimation",
     "evaluate": "analysis.evaluation",
@@ -46,9 +50,11 @@ _HOMES = {
     "solve": "solver.solve",
     "extensive_form": "model.extensive",
     "load_smps": "smps.reader",
+    "optimize_pypsa": "bridges.pypsa_networks",
     "plot": "report.public",
     "read_smps": "smps.reader",
     "read_solution": "result.storage",
+    "solve_linopy": "bridges.linopy_models",
     "tree_from_markov": "builders.branching",
     "tree_from_mpisppy": "builders.mpisppy_models",
     "tree_from_outcomes": "builders.branching",
@@ -70,6 +76,7 @@ __all__ = [
     "Result",
     "__version__",
     "analyze",
+    "bound_expectation",
     "efficient_frontier",
     "estimate",
     "evaluate",
@@ -77,10 +84,12 @@ __all__ = [
     "factorize",
     "iteration_graph",
     "load_smps",
+    "optimize_pypsa",
     "plot",
     "read_smps",
     "read_solution",
     "solve",
+    "solve_linopy",
     "tree_from_markov",
     "tree_from_mpisppy",
     "tree_from_outcomes",

@@ -55,3 +55,11 @@ def sorted_distinct(keys: Ints) -> Ints:
     first = np.ones(len(keys), bool)
     np.not_equal(keys[1:], keys[:-1], out=first[1:])
     return keys[first]
+
+
+def unique_rows(*columns: Ints) -> tuple[Ints, Ints]:
+    """A position of each distinct combination of these nonnegative numbers, and the one at each position."""
+    which = np.zeros(len(columns[0]), np.int64)
+    for column in columns:
+        _, first, which = np.unique(which * (column.max() + 1) + column, return_index=True, return_inverse=True)
+    return first, which

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from bqdask.analysis.trees import pick
-from bqdask.arrays import Floats, Ints, distinct
+from bqdask.arrays import Floats, Ints, distinct, unique_rows
 from bqdask.model.matrix import Matrix, Pattern
 from bqdask.model.node import NodeLP
 from bqdask.model.tree import FlatTree
@@ -70,14 +70,6 @@ def extended(tree: FlatTree, extensions: Sequence[Extension], which: Ints) -> Fl
         _shared(lambda old, new: _joined_names(old, new.row_names), field("row_names"), extras),
     )
     return replace(tree, lps=new_lps, lp_index=lp_index)
-
-
-def unique_rows(*columns: Ints) -> tuple[Ints, Ints]:
-    """A position of each distinct combination of these nonnegative numbers, and the one at each position."""
-    which = np.zeros(len(columns[0]), np.int64)
-    for column in columns:
-        _, first, which = np.unique(which * (column.max() + 1) + column, return_index=True, return_inverse=True)
-    return first, which
 
 
 def _shared(make: Callable[..., Any], *arguments: Sequence[Any]) -> list[Any]:

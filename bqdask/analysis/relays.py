@@ -7,9 +7,8 @@ from itertools import pairwise, repeat
 
 import numpy as np
 
-from bqdask.analysis.extension import unique_rows
 from bqdask.analysis.trees import assemble, pick
-from bqdask.arrays import Bools, Ints
+from bqdask.arrays import Bools, Ints, unique_rows
 from bqdask.model.node import NodeLP
 from bqdask.model.tree import FlatTree
 

@@ -14,13 +14,13 @@ from bqdask.analysis.distribution import check_level, conditional_value_at_risk
 from bqdask.analysis.risk_trees import nested_cvar_tree, total_cvar_tree
 from bqdask.analysis.series import SOLVED, check_gathered, open_series
 from bqdask.analysis.trees import as_graph, normalized
-from bqdask.arrays import Ints, ranges
+from bqdask.arrays import Ints
 from bqdask.errors import InputError
+from bqdask.model.partial_sums import with_partial_sums
 from bqdask.model.tree import FlatTree
 from bqdask.result.costs import scenario_costs
-from bqdask.result.records import Infeasibility, Unboundedness
+from bqdask.result.restriction import restricted
 from bqdask.result.result import Result
-from bqdask.result.values import NodeValues
 from bqdask.solver.arguments import check_number
 from bqdask.solver.solve import solve
 
@@ -59,21 +59,21 @@ class CVaR:
 
     def transform(self, tree: nx.DiGraph | FlatTree) -> nx.DiGraph:
         """A tree whose expected cost is this objective. Its new rows and columns come last in each node."""
-        return as_graph(self._transform(normalized(tree)[0])[0])
+        return as_graph(self._transform(normalized(tree, allow_sums=True)[0])[0])
 
     def solve(self, tree: nx.DiGraph | FlatTree, **options: Any) -> Result:
         """`bqdask.solve` for this objective. The result has the tree's own nodes, rows and columns."""
         check_gathered(options)
         began = perf_counter()
-        flat, _ = normalized(tree)
+        flat, _ = normalized(tree, allow_sums=True)
         averse, nodes = self._transform(flat)
         seconds = perf_counter() - began
-        result = _restricted(solve(averse, **options), flat, nodes)
+        result = restricted(solve(averse, **options), flat, nodes)
         return replace(result, seconds={**result.seconds, "compile": result.seconds["compile"] + seconds})
 
     def _transform(self, tree: FlatTree) -> tuple[FlatTree, Ints]:
         """The new tree, and where the old nodes are in it."""
-        nodes = np.arange(len(tree.nodes))
+        tree, nodes = with_partial_sums(tree), np.arange(len(tree.nodes))
         if self.weight == 0 or self.level == 0 or tree.stages == 1:
             return tree, nodes
         if not self.nested or tree.stages == 2:
@@ -112,12 +112,12 @@ def efficient_frontier(
     risks = [CVaR(weight, level, nested) for weight in weights] if isinstance(weights, Iterable) else []
     if not risks:
         raise InputError(f"weights must list one or more numbers from 0 to 1, not {weights!r}")
-    flat, _ = normalized(tree)
+    flat, _ = normalized(tree, allow_sums=True)
     probability, lines = flat.probability[flat.is_leaf], []
     with open_series(options) as series:
         for risk in risks:
             averse, nodes = risk._transform(flat)
-            result = _restricted(series.attempt(f"weight {risk.weight:g}", averse), flat, nodes)
+            result = restricted(series.attempt(f"weight {risk.weight:g}", averse), flat, nodes)
             mean, cvar, first_stage = np.nan, np.nan, {}
             if result.status in SOLVED:
                 costs, first_stage = scenario_costs(flat, result.x.flat), result.first_stage
@@ -127,44 +127,3 @@ def efficient_frontier(
             if result.status == "interrupted":
                 break
     return DataFrame(lines, columns=["weight", "status", "objective", "mean", "cvar", "first_stage"])
-
-
-def _restricted(result: Result, tree: FlatTree, nodes: Ints) -> Result:
-    """The result on the user's tree. The added rows can always be met, so no Farkas proof uses them."""
-    averse = result.tree
-    columns = ranges(averse.column_start[nodes], np.diff(tree.column_start))
-    rows = ranges(averse.row_start[nodes], np.diff(tree.row_start))
-
-    def by_column(values: NodeValues) -> NodeValues:
-        return NodeValues(tree, tree.column_start, values.flat[columns])
-
-    def by_row(values: NodeValues) -> NodeValues:
-        return NodeValues(tree, tree.row_start, values.flat[rows])
-
-    certificate = result.certificate
-    if isinstance(certificate, Infeasibility):
-        certificate = replace(certificate, y=by_row(certificate.y))
-    elif isinstance(certificate, Unboundedness):
-        ray = by_column(certificate.ray)
-        certificate = replace(certificate, ray=ray, columns=_largest(tree, ray, len(certificate.columns)))
-    return replace(
-        result,
-        tree=tree,
-        x=by_column(result.x),
-        duals=by_row(result.duals),
-        reduced_costs=by_column(result.reduced_costs),
-        certificate=certificate,
-    )
-
-
-def _largest(tree: FlatTree, ray: NodeValues, count: int) -> list[tuple[Any, str, float]]:
-    places = np.argsort(-abs(ray.flat), kind="stable")[: min(count, np.count_nonzero(ray.flat))]
-    nodes = tree.column_start.searchsorted(places, "right") - 1
-    return [
-        (
-            tree.nodes[node],
-            tree.lp(node).column_names[place - tree.column_start[node]],
-            float(ray.flat[place]),
-        )
-        for node, place in zip(nodes, places, strict=True)
-    ]

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bqdask.analysis.extension import Extension, extended, unique_rows
+from bqdask.analysis.extension import Extension, extended
 from bqdask.analysis.relays import narrowed, sibling_rank
-from bqdask.arrays import Bools, Floats
+from bqdask.arrays import Bools, Floats, unique_rows
 from bqdask.model.tree import FlatTree
 
 # Siblings share the union of their patterns, so each carries a border column for every one of them.

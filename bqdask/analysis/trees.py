@@ -49,7 +49,7 @@ def pruned(tree: FlatTree, kept: Bools) -> FlatTree:
     return assemble(position[tree.parent[nodes]], tree.conditional[nodes], lps, tree.sense, labels)
 
 
-def normalized(tree: nx.DiGraph | FlatTree) -> tuple[FlatTree, bool]:
+def normalized(tree: nx.DiGraph | FlatTree, *, allow_sums: bool = False) -> tuple[FlatTree, bool]:
     """The checked tree with each node's children summing to one, and whether that took more than rounding.
 
     Warns with InputWarning if it did. Raises ModelError for a malformed tree.
@@ -58,6 +58,8 @@ def normalized(tree: nx.DiGraph | FlatTree) -> tuple[FlatTree, bool]:
         tree = copy.copy(tree)
         tree.graph = {**tree.graph, "probabilities_as_written": True}
     flat = flatten(tree, to_solve=True)
+    if not allow_sums:
+        flat.refuse_sums("this analysis solves or samples the scenarios apart; solve and CVaR honour such a bound")
     parent = flat.parent[1:]
     sums = np.bincount(parent, flat.conditional[1:], len(flat.nodes))
     matters = ~flat.is_leaf & (flat.probability > 0)

@@ -19,7 +19,8 @@ class ExtensiveForm:
     """Optimize `c'x + constant` in the given sense, with `row_lower <= A x <= row_upper` and bounds on x.
 
     Nodes come in the breadth-first order of `tree.nodes`. Node k has the rows from `tree.row_start[k]` and
-    the columns from `tree.column_start[k]`. Costs are multiplied by their node's probability.
+    the columns from `tree.column_start[k]`. Costs are multiplied by their node's probability. Bounds on
+    expectations are the root's last rows.
     """
 
     c: Floats
@@ -76,5 +77,19 @@ def joined_matrix(tree: FlatTree) -> csr_array:
         rows.append(own_rows + tree.row_start[:-1].repeat(counts))
         columns.append(own_columns + tree.column_start[ancestor].repeat(counts))
         values.append(np.concatenate([matrix.values for matrix in matrices])[entries])
+    if tree.sums:
+        node, row, column, value = tree.sums.entries()
+        rows.append(row + tree.sum_rows.start)
+        columns.append(column + tree.column_start[node])
+        values.append(value * tree.probability[node])
     places = np.concatenate(rows), np.concatenate(columns)
     return csr_array((np.concatenate(values), places), shape=(tree.rows, tree.columns))
+
+
+def sum_values(tree: FlatTree, x: Floats) -> Floats:
+    """The value of each row across scenarios."""
+    if not tree.sums:
+        return np.zeros(0)
+    node, row, column, value = tree.sums.entries()
+    below = np.bincount(row, value * tree.probability[node] * x[column + tree.column_start[node]], tree.sums.size)
+    return (tree.lp(0).A @ x[: tree.lp(0).columns])[tree.sum_rows.start :] + below

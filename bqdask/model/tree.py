@@ -14,8 +14,10 @@ import numpy as np
 
 from bqdask.arrays import Bools, Floats, Ints, distinct, offsets
 from bqdask.errors import ModelError
+from bqdask.model.expectations import as_rows, expectations_of
 from bqdask.model.links import match_links, warn_if_unlinked
 from bqdask.model.node import NodeLP
+from bqdask.model.sums import Sums
 from bqdask.model.validation import check_lps
 from bqdask.warn import warn_of_input
 
@@ -37,9 +39,20 @@ class FlatTree:
     lps: list[NodeLP]  # the distinct objects
     lp_index: Ints  # (node,) into lps
     sense: str  # "min" or "max"
+    sums: Sums | None = None
 
     def lp(self, node: int) -> NodeLP:
         return self.lps[self.lp_index[node]]
+
+    @property
+    def sum_rows(self) -> range:
+        """The root's rows that run across scenarios."""
+        return range(self.lp(0).rows - (self.sums.size if self.sums else 0), self.lp(0).rows)
+
+    def refuse_sums(self, reason: str) -> None:
+        if self.sums:
+            name = self.lp(0).row_names[self.sum_rows[0]]
+            raise ModelError(f"the row {name!r} bounds an expectation over all scenarios, but {reason}")
 
     @cached_property
     def index(self) -> dict[Hashable, int]:
@@ -116,9 +129,12 @@ def flatten(tree: nx.DiGraph | FlatTree, *, to_solve: bool = False) -> FlatTree:
     lps, lp_index = distinct([lp_of[node] for node in nodes])
     check_lps(nodes, parent, lps, lp_index)
     lps, lp_index = match_links(nodes, parent, lps, lp_index)
-    if to_solve:
+    sums = None
+    if bounds := expectations_of(tree):
+        lps, lp_index, sums = as_rows(bounds, nodes, lps, lp_index)
+    elif to_solve:
         warn_if_unlinked(parent, lps, lp_index)
-    flat = FlatTree(nodes, parent, np.array(stage_start), conditional, probability, lps, lp_index, sense)
+    flat = FlatTree(nodes, parent, np.array(stage_start), conditional, probability, lps, lp_index, sense, sums)
     if not tree.graph.get("probabilities_as_written"):
         _warn_of_sums(flat)
     return flat

@@ -31,6 +31,9 @@ def render(result: Result, title: str, variables: Sequence[str] | None, level: f
     try:
         remark = "What to do now, before any uncertainty is resolved."
         sections.append(Section("decisions", "First-stage decisions", remark, [summary.first_stage_table(result)]))
+        if result.tree.sums:
+            remark = "Rows across all scenarios. The price is what a unit more on the bound adds to the objective."
+            sections.append(Section("expectations", "Expectations", remark, [summary.expectation_table(result)]))
     except NothingToDraw as reason:
         omitted["First-stage decisions"] = str(reason)
     # A report looks the same whatever the user's matplotlibrc says.

@@ -78,6 +78,15 @@ def first_stage_table(result: Result) -> Table:
     return table(title, ("Variable", "Value"), lines, len(names))._replace(bars=bars.tolist())
 
 
+def expectation_table(result: Result) -> Table:
+    bounds = result.expectations()
+    lines = (
+        (name, *(number(side) if np.isfinite(side) else "" for side in sides), number(value), number(price))
+        for name, *sides, value, price in bounds.itertuples(index=False)
+    )
+    return table("", ("Row", "At least", "At most", "Value", "Price"), lines, len(bounds))
+
+
 def stage_table(tree: FlatTree) -> Table:
     """A run of stages with the same sizes shares a line."""
     starts = (

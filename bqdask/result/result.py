@@ -85,6 +85,15 @@ class Result:
 
         return constraint_table(self.tree, self.x.flat, self.duals.flat)
 
+    def expectations(self) -> DataFrame:
+        """A line for each row across scenarios, as `bound_expectation` adds: name, lower, upper, value, price.
+
+        `price` is what a unit more on the bound adds to the objective. These rows are also the root's last.
+        """
+        from bqdask.result.tables import expectation_table
+
+        return expectation_table(self.tree, self.x, self.duals)
+
     def scenario(self, leaf: Hashable) -> DataFrame:
         """The lines of `variables()` from the root to a leaf, or to any node. Raises KeyError for no node."""
         from bqdask.result.tables import path_table

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bqdask.arrays import Floats, Ints, distinct, offsets, ranges
-from bqdask.model.extensive import extensive_form
+from bqdask.model.extensive import extensive_form, sum_values
 from bqdask.model.tree import FlatTree
 from bqdask.result.costs import scenario_costs
 from bqdask.result.values import NodeValues
@@ -23,6 +23,19 @@ def constraint_table(tree: FlatTree, x: Floats, duals: Floats) -> pd.DataFrame:
     probability = table["probability"].to_numpy()
     price = np.divide(duals, probability, out=np.full(len(duals), np.nan), where=probability > 0)
     return table.assign(value=extensive_form(tree).A @ x, dual=duals, price=price)
+
+
+def expectation_table(tree: FlatTree, x: NodeValues, duals: NodeValues) -> pd.DataFrame:
+    root, first = tree.lp(0), tree.sum_rows.start
+    return pd.DataFrame(
+        {
+            "name": pd.Index(root.row_names[first:], dtype=str),
+            "lower": root.row_lower[first:],
+            "upper": root.row_upper[first:],
+            "value": sum_values(tree, x.flat),
+            "price": duals[tree.nodes[0]][first:],
+        }
+    )
 
 
 def path_table(tree: FlatTree, last: Hashable, x: NodeValues, reduced_costs: NodeValues) -> pd.DataFrame:

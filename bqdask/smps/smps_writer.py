@@ -48,6 +48,7 @@ def write_smps(tree: nx.DiGraph, path: PathLike) -> Path:
     if not os.path.isdir(os.path.expanduser(path)):
         warn_of_misleading_name(Path(path), _EXTENSIONS, f"{path} is written as SMPS, in the files of {paths[0].name}")
     flat = flatten(tree)
+    flat.refuse_sums("SMPS has no such rows; write_mps writes them")
     tables, name = stage_tables(flat), safe_name(str(tree.name or "TREE"))
     with ExitStack() as renames, ExitStack() as closes:
         temporaries = [renames.enter_context(atomic_path(target)) for target in paths]

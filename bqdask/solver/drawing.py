@@ -5,6 +5,7 @@ from __future__ import annotations
 import networkx as nx
 
 from bqdask.ipm.sweeps import Advance, Correct, Predict
+from bqdask.model.partial_sums import with_partial_sums
 from bqdask.model.tree import FlatTree, flatten
 from bqdask.plan.plan import compile_plan
 from bqdask.runtime.outline import IterationGraph, Pass, outline
@@ -33,4 +34,5 @@ def iteration_graph(tree: nx.DiGraph | FlatTree, *, partitions: int = 2) -> Iter
     [('findy', 0), ('findy', 1), ('updy', 2)]
     """
     check_count("partitions", partitions, 1)
-    return outline(ITERATION, compile_plan(flatten(tree), lambda work: partitions or 2, is_local=False).children)
+    flat = with_partial_sums(flatten(tree))
+    return outline(ITERATION, compile_plan(flat, lambda work: partitions or 2, is_local=False).children)

@@ -162,6 +162,7 @@ def factorize(
     check_count("workers", workers, 1)
     check_count("partitions", partitions, 1)
     flat = flatten(tree)
+    flat.refuse_sums("factorize takes only rows that touch a node and its ancestors")
     diagonal = _joined(flat, "column", d, "d")
     for column in np.flatnonzero(diagonal <= 0):
         node = flat.nodes[flat.column_start.searchsorted(column, "right") - 1]

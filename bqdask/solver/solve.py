@@ -13,9 +13,11 @@ from typing import Any
 import networkx as nx
 
 from bqdask.checkpoint.folder import CheckpointFolder
+from bqdask.model.partial_sums import with_partial_sums
 from bqdask.model.tree import FlatTree, flatten
 from bqdask.plan.plan import compile_plan
 from bqdask.result.records import Iteration, Status
+from bqdask.result.restriction import restricted
 from bqdask.result.result import Result
 from bqdask.runtime.backend import Backend
 from bqdask.solver.arguments import check_count, check_number
@@ -75,7 +77,8 @@ def solve(
     called, interruption = time.time(), threading.Event()
     deadline = math.inf if time_limit is None else called + time_limit
     try:
-        flat = flatten(tree, to_solve=True)
+        given = flatten(tree, to_solve=True)
+        flat = with_partial_sums(given)
     except KeyboardInterrupt:  # even an empty result needs the tree; a second Ctrl-C gets through
         return _stopped(flatten(tree), "interrupted", 0, time.time() - called)
     checkpoints = None if checkpoint is None else CheckpointFolder(checkpoint, flat)
@@ -92,12 +95,12 @@ def solve(
                 plan = compile_plan(flat, backend.partitions, backend.is_local)
         except (Stop, KeyboardInterrupt) as stop:
             status = stop.status if isinstance(stop, Stop) else "interrupted"
-            return _stopped(flat, status, first, checking + time.time() - connected)
+            return _stopped(given, status, first, checking + time.time() - connected)
         session.began = time.time()
         problem = session.open(plan, "optimize", checkpoints)
         result = conclude(session, problem, tol, gather or not backend.outlives_solve)
         result.seconds.update(compile=checking + session.began - connected, solve=time.time() - session.began)
-        return result
+        return result if flat is given else restricted(result, given)
 
 
 def _stopped(tree: FlatTree, status: Status, iterations: int, seconds: float) -> Result:

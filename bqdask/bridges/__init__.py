@@ -1,0 +1,1 @@
+"""Models of other libraries, solved and filled in."""

@@ -1,0 +1,118 @@
+"""A linopy model as one LP in arrays, in the user's own units. The model is only read."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from bqdask.arrays import Bools, Floats
+from bqdask.bridges.linopy_lines import Family
+from bqdask.errors import ModelError
+from bqdask.model.labels import listed
+from bqdask.model.validation import INFINITE_BOUND
+
+# linopy takes coefficients up to this size for zero, whatever the solver.
+NEGLIGIBLE = 1e-10
+
+
+class LinopyForm(NamedTuple):
+    c: Floats
+    lower: Floats
+    upper: Floats
+    A: sparse.csr_array
+    row_lower: Floats
+    row_upper: Floats
+    sense: str
+    variables: list[Family]  # their cells, end to end, are the columns
+    constraints: list[Family]
+
+
+def form_of(model: Any, relax_integers: bool) -> LinopyForm:
+    """Raises ModelError, which names the variable or constraint, for what is not an LP."""
+    _check_kind(model, relax_integers)
+    index = model.variables.label_index
+    variables, lower, upper = zip(*(_columns(*item) for item in model.variables.items()), strict=True)
+    constraints = [_rows(*item, index) for item in model.constraints.items()]
+    families, blocks, row_lower, row_upper = map(list, zip(*constraints, strict=True) if constraints else [()] * 4)
+    c = _costs(model, list(variables))
+    return LinopyForm(
+        c,
+        np.concatenate(lower),
+        np.concatenate(upper),
+        sparse.vstack([sparse.csr_array((0, len(c))), *blocks], format="csr"),
+        np.concatenate([[], *row_lower]),
+        np.concatenate([[], *row_upper]),
+        model.objective.sense,
+        list(variables),
+        families,
+    )
+
+
+def _check_kind(model: Any, relax_integers: bool) -> None:
+    def in_use(*kinds: Any) -> list[str]:
+        return [name for kind in kinds for name, item in kind.items() if (item.labels.values >= 0).any()]
+
+    if model.objective.expression.empty or not len(model.variables):
+        raise ModelError("the model has no objective; for feasibility alone, give add_objective(0 * x)")
+    if model.is_quadratic:
+        raise ModelError("the objective is quadratic, and only linear programs are solved")
+    variables = model.variables
+    for kind, names in (
+        ("semi-continuous variables", in_use(variables.semi_continuous)),
+        ("special ordered sets", in_use(variables.sos)),
+        ("indicator constraints", in_use(model.constraints.indicator)),
+    ):
+        if names:
+            raise ModelError(f"the model has {kind}, which no linear program can state: {listed(names)}")
+    if not relax_integers and (names := in_use(variables.binaries, variables.integers)):
+        raise ModelError(f"the model has integer variables: {listed(names)}. relax_integers=True solves the relaxation")
+
+
+def _columns(name: str, variable: Any) -> tuple[Family, Floats, Floats]:
+    labels = variable.labels.values.ravel()
+    family = Family.of(name, variable, variable.labels.dims, labels[labels >= 0])
+    lower, upper = (side.values.ravel()[labels >= 0].astype(float) for side in (variable.lower, variable.upper))
+    _check_bounds("variable", family, lower, upper)
+    return family, lower, upper
+
+
+def _rows(name: str, constraint: Any, index: Any) -> tuple[Family, sparse.csr_array, Floats, Floats]:
+    """As for linopy's own solvers, a row that says nothing is left out, and gets no dual."""
+    matrix, labels, side, sign = constraint.to_matrix_with_rhs(index)
+    family = Family.of(name, constraint, constraint.coord_dims, labels)
+    lower, upper = np.where(sign == "<", -np.inf, side), np.where(sign == ">", np.inf, side)
+    _check_bounds("constraint", family, lower, upper)
+    matrix = sparse.csr_array(matrix, dtype=float, copy=True)
+    for entry in _first(~np.isfinite(matrix.data)):
+        row = family.name_of(int(matrix.indptr.searchsorted(entry, "right")) - 1)
+        raise ModelError(f"constraint {row} has the coefficient {matrix.data[entry]}")
+    matrix.sum_duplicates()
+    matrix.data[abs(matrix.data) <= NEGLIGIBLE] = 0.0
+    matrix.eliminate_zeros()
+    is_idle = np.isinf(side) | ((np.diff(matrix.indptr) == 0) & (lower <= 0) & (upper >= 0))
+    if is_idle.any():
+        return family._replace(cells=family.cells[~is_idle]), matrix[~is_idle], lower[~is_idle], upper[~is_idle]
+    return family, matrix, lower, upper
+
+
+def _costs(model: Any, variables: list[Family]) -> Floats:
+    labels, coefficients = model.objective.linear_terms()
+    columns, sizes = model.variables.label_index.label_to_pos[labels], [len(family.cells) for family in variables]
+    if (columns < 0).any():
+        raise ModelError("the objective has a variable that is no longer in the model")
+    c = np.bincount(columns, coefficients, sum(sizes)).astype(float)
+    for family, costs in zip(variables, np.split(c, np.cumsum(sizes)[:-1]), strict=True):
+        for column in _first(~np.isfinite(costs)):
+            raise ModelError(f"variable {family.name_of(column)} has the cost {costs[column]}")
+    return c
+
+
+def _check_bounds(kind: str, family: Family, lower: Floats, upper: Floats) -> None:
+    for at in _first(~((lower <= upper) & (lower < INFINITE_BOUND) & (upper > -INFINITE_BOUND))):
+        raise ModelError(f"{kind} {family.name_of(at)} has the impossible bounds [{lower[at]:g}, {upper[at]:g}]")
+
+
+def _first(faults: Bools) -> list[int]:
+    return np.flatnonzero(faults)[:1].tolist()
