@@ -13,6 +13,8 @@ from bqdask.result.storage import check_solution_path
     [
         ("pyomo", "pyomo", lambda: bqdask.tree_from_pyomo(nx.DiGraph(), print)),
         ("pyomo", "pyomo", lambda: bqdask.tree_from_mpisppy(["one"], print)),
+        ("pypsa", "pypsa", lambda: bqdask.optimize_pypsa(None)),
+        ("linopy", "pypsa", lambda: bqdask.solve_linopy(None)),
         ("pyarrow", "parquet", lambda: check_solution_path("plan.parquet")),
     ],
 )
