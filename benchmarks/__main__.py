@@ -11,7 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from benchmarks import benders, compiling, problems, tables
+from benchmarks import benders, compiling, networks, problems, tables
 from benchmarks.runs import CORES, PEERS, Results
 from benchmarks.suite import ENERGY_LIMIT, LIMIT, LONG_RUN, Suite
 from benchmarks.verdicts import Contest
@@ -34,6 +34,8 @@ SECTIONS = {
     "large": Section("Large public problems", problems.LARGE, Suite.contest, tables.comparison, Suite.peers),
     "cliffs": Section("Awkward shapes", problems.CLIFFS, Suite.contest, tables.comparison, Suite.peers),
     "energy": Section("Energy models", problems.ENERGY, Suite.contest, tables.energy, Suite.peers),
+    "pypsa": Section("A PyPSA network", networks.NETWORKS, Suite.network, networks.table, Suite.network_peers),
+    "across": Section("One row across all scenarios", ["stormG2_1000"], Suite.across, networks.across_table),
     "benders": Section("Against an L-shaped method", problems.BENDERS, Suite.one_thread, benders.table, Suite.l_shaped),
     "huge": Section("The largest public problem", [problems.HUGE], Suite.solve, tables.phases),
     "headline": Section("The paper's headline size", [problems.HEADLINE], Suite.headline, tables.headline),
@@ -88,7 +90,7 @@ def measure(results: Results, arguments: argparse.Namespace) -> None:
     for section in () if arguments.peers_only else sections.values():
         for problem in section.problems:
             section.measure(suite, problem)
-    for rivals in Suite.l_shaped, Suite.peers:
+    for rivals in Suite.l_shaped, Suite.network_peers, Suite.peers:
         contested = [
             problem for section in sections.values() if section.rivals is rivals for problem in section.problems
         ]

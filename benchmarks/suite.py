@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from benchmarks import compiling, kernels, machine, ours, peers, small
+from benchmarks import compiling, kernels, machine, networks, ours, peers, small
 from benchmarks.isolation import Job, run_isolated
 from benchmarks.lshaped import method as l_shaped
 from benchmarks.problems import ENERGY, listed_optimum
@@ -92,6 +92,19 @@ class Suite:
 
     def compiling(self, problem: str) -> None:
         self.measure(problem, COMPILING, compiling.costs, problem, limit=LONG_RUN * self.limit(problem))
+
+    def across(self, problem: str) -> None:
+        self.measure(problem, networks.ACROSS, networks.across, problem, limit=self.limit(problem))
+
+    def network(self, problem: str) -> None:
+        self.measure(problem, networks.OURS, networks.optimize, problem, networks.OURS, limit=self.limit(problem))
+
+    def network_peers(self, problems: Sequence[str], count: int) -> None:
+        for problem in problems:
+            for peer in list(networks.PEERS)[:count]:
+                limit = min(self.limit(problem), networks.best_time(Contest(self.results, problem)))
+                if self.fresh or not self._is_stored(problem, peer, limit):
+                    self.measure(problem, peer, networks.optimize, problem, peer, limit=limit)
 
     def kernels(self, problem: str) -> None:
         self.measure(problem, KERNELS, kernels.rates, problem, limit=self.limit(problem))

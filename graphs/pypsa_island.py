@@ -15,7 +15,7 @@ import pypsa
 import bqdask
 
 HOURS_A_YEAR = 8760
-CO2_CAP = 100_000  # tons a year
+CO2_CAP = 60_000  # tons a year
 
 
 def build(size: int = 5, hours: int = 168) -> pypsa.Network:
@@ -30,11 +30,11 @@ def build(size: int = 5, hours: int = 168) -> pypsa.Network:
     network.add("Carrier", ["AC", "wind", "solar", "battery", "gas"], co2_emissions=[0, 0, 0, 0, 0.2])
     network.add("Bus", "island", carrier="AC")
     network.add("Load", "demand", bus="island", p_set=80 + 30 * daylight + rng.uniform(0, 10, hours))
-    network.add("Generator", "wind", carrier="wind", capital_cost=130_000, p_max_pu=np.ones(hours), **new)
-    network.add("Generator", "solar", carrier="solar", capital_cost=45_000, p_max_pu=0.6 * daylight, **new)
+    network.add("Generator", "wind", carrier="wind", capital_cost=110_000, p_max_pu=np.ones(hours), **new)
+    network.add("Generator", "solar", carrier="solar", capital_cost=60_000, p_max_pu=0.6 * daylight, **new)
     network.add("Generator", "gas", carrier="gas", capital_cost=50_000, efficiency=0.4, **new)
     losses = {"efficiency_store": 0.95, "efficiency_dispatch": 0.95, "cyclic_state_of_charge": True}
-    network.add("StorageUnit", "battery", carrier="battery", capital_cost=70_000, max_hours=4, **losses, **new)
+    network.add("StorageUnit", "battery", carrier="battery", capital_cost=90_000, max_hours=4, **losses, **new)
     network.add("GlobalConstraint", "co2", carrier_attribute="co2_emissions", sense="<=", constant=CO2_CAP)
 
     network.set_scenarios({f"year{number}": 1 / size for number in range(size)})

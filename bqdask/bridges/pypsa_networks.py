@@ -64,7 +64,8 @@ def optimize_pypsa(
     elif network.model is None:
         raise InputError("with create_model=False, call network.optimize.create_model() first")
     if extra_functionality:
-        extra_functionality(network, network.model.parameters.indexes["snapshot"])
+        # The public copy, in the model's parameters, loses the name by which linopy knows a MultiIndex.
+        extra_functionality(network, network.optimize._window.model_index)
     building = perf_counter() - began
 
     weights = network.scenario_weightings["weight"] if network.has_scenarios else None

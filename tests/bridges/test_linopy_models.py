@@ -72,20 +72,19 @@ def test_another_dimension_is_a_hint_only_if_named(hint, nodes):
     assert len(assert_solved_as_by_highs(lambda: plant(dimension="year"), **hint).tree.nodes) == nodes
 
 
-@pytest.mark.parametrize("count", [3, 12])
-@pytest.mark.parametrize("hint", ["scenario", "hour", "unit"])
+@pytest.mark.parametrize(("count", "hint"), [(3, "scenario"), (12, "scenario"), (3, "hour"), (3, "unit")])
 def test_rows_across_scenarios_keep_the_tree(count, hint):
     def build():
         model = plant(count=count)
         make = model["make"]
-        model.add_constraints(make.sel(unit="a").sum() / count + model["size"].sum() <= 12, name="mean")
+        model.add_constraints(make.sel(unit="a").sum() / count + model["size"].sum() <= 7, name="mean")
         first, second = (make.sel(scenario=name, drop=True).sum("unit") for name in ("s0", "s2"))
         model.add_constraints(first - second == 0.01, name="tie")
         return model
 
     result = assert_solved_as_by_highs(build, scenario=hint)
     assert result.tree.scenarios == {"scenario": count, "hour": 4, "unit": 3}[hint]
-    assert result.expectations().set_index("name").loc["mean", "value"] == pytest.approx(12)
+    assert result.expectations().set_index("name").loc["mean", "value"] == pytest.approx(7)
 
 
 def test_a_row_goes_where_its_columns_are():

@@ -22,12 +22,11 @@ pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning", "ignore::Deprec
 def triangle(periods=None):
     """Three buses with lines. Random numbers make the dispatch and the prices unique."""
     rng, network, buses = np.random.default_rng(1), pypsa.Network(), ["a", "b", "c"]
-    hours = pd.date_range("2030-01-01", periods=4, freq="h")
-    network.set_snapshots(pd.MultiIndex.from_product([periods, hours]) if periods else hours)
+    network.set_snapshots(pd.date_range("2030-01-01", periods=4, freq="h"))
+    network.snapshot_weightings.loc[:, :] = 3.0
     if periods:
         network.investment_periods = periods
         network.investment_period_weightings["objective"] = [1.0, 0.6]
-    network.snapshot_weightings.loc[:, :] = 3.0
 
     def series(low, high, names):
         return pd.DataFrame(rng.uniform(low, high, (len(network.snapshots), len(names))), network.snapshots, names)
