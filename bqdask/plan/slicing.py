@@ -49,6 +49,8 @@ def find_slices(group: Group) -> Slices | None:
     if not (periods := _periods(group, row, column)):
         return None
     slices = _gathered(periods, _length(group, periods), row, column)
+    # Only the parent's children can use its wires, so such rows stay in the top.
+    slices.row[group.row[(group.lag == 1) & np.isin(group.column, group.wiring.lines[0])]] = TOP
     on_top = np.count_nonzero(slices.row == TOP) + np.count_nonzero(slices.column == TOP)
     return slices if slices.count > 1 and on_top <= LARGEST_TOP * (group.rows + group.columns) else None
 

@@ -41,8 +41,8 @@ def split(arrangement: Arrangement) -> Arrangement | None:
     """None if no leaf gains."""
     splits = {}
     for number, group in enumerate(arrangement.groups):
-        is_plain_leaf = arrangement.tree.is_leaf[group.nodes].all() and not group.wiring.lines.size
-        if is_plain_leaf and len(group.row) >= LARGE_LEAF and len(group.nodes) < MANY_NODES:
+        is_leaf = arrangement.tree.is_leaf[group.nodes].all()
+        if is_leaf and len(group.row) >= LARGE_LEAF and len(group.nodes) < MANY_NODES:
             pause()
             if (slices := find_slices(group)) and (found := _Splitter(group, slices).split(number)):
                 splits[number] = found
