@@ -82,6 +82,7 @@ def _rows(name: str, constraint: Any, index: Any) -> tuple[Family, sparse.csr_ar
     """As for linopy's own solvers, a row that says nothing is left out, and gets no dual."""
     matrix, labels, side, sign = constraint.to_matrix_with_rhs(index)
     family = Family.of(name, constraint, constraint.coord_dims, labels)
+    side = side + 0.0  # linopy negates its constants, and a table should not show -0
     lower, upper = np.where(sign == "<", -np.inf, side), np.where(sign == ">", np.inf, side)
     _check_bounds("constraint", family, lower, upper)
     matrix = sparse.csr_array(matrix, dtype=float, copy=True)
