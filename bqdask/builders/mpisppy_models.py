@@ -4,15 +4,17 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 import networkx as nx
 import numpy as np
-from scipy.sparse import csr_array
 
-from bqdask.arrays import Floats, offsets
+from bqdask.arrays import Floats
 from bqdask.builders.mpisppy_scenario import Scenario, Slot, WholeScenario, read_scenario, split_scenario
-from bqdask.builders.pool import Pool, Rows
+from bqdask.builders.pool import Entries, Pool, Rows
+from bqdask.builders.pyomo_making import BATCHES_PER_THREAD, Batch, on_workers, one_model, runs
+from bqdask.builders.pyomo_parts import Lister
 from bqdask.errors import ModelError
 from bqdask.extras import require
 from bqdask.model.node import NodeLP
@@ -26,6 +28,8 @@ def tree_from_mpisppy(
     scenario_creator_kwargs: Mapping[str, Any] | None = None,
     *,
     relax_integers: bool = False,
+    scheduler: Any = None,
+    workers: int | None = None,
 ) -> nx.DiGraph:
     """The tree with the optimum of mpi-sppy's `create_EF`, which takes the same first three arguments.
 
@@ -33,6 +37,9 @@ def tree_from_mpisppy(
     lists belongs to the leaf. A row belongs to its deepest variable's node, once for each distinct version;
     later versions are named "row@scenario". A shared variable has its scenarios' mean cost and tightest
     bounds.
+
+    With a `scheduler` that is "processes", an address, a cluster or a Client, its workers make the models, and
+    the tree is the same. Otherwise this process makes them, one at a time. `workers` is as in `solve`.
 
     Raises ModelError, naming the scenario and component, for a nonlinear term, a number that cannot be
     evaluated, the use of an integer variable without `relax_integers`, or node lists that disagree. Raises
@@ -56,9 +63,14 @@ def tree_from_mpisppy(
     pool = Pool()
     shared: dict[Hashable, _SharedNode] = {}
     leaves: list[_Leaf] = []
-    wholes, held_names = _read_all(scenario_names, scenario_creator, scenario_creator_kwargs or {}, relax_integers)
-    for number, name in enumerate(list(wholes)):
-        whole = wholes.pop(name)
+    names = _distinct_names(scenario_names)
+    read = partial(_read, scenario_creator, dict(scenario_creator_kwargs or {}), relax_integers)
+    wholes = on_workers(scheduler, workers, read, partial(_batches, names), lambda at: f"scenario {names[at]!r}")
+    wholes = wholes or read(names)
+    held_names = _held_names(wholes)
+    wholes.reverse()
+    for number, name in enumerate(names):
+        whole = wholes.pop()
         scenario = split_scenario(whole, held_names)
         for stage, node in enumerate(scenario.nodes):
             if node.name not in shared:
@@ -66,30 +78,43 @@ def tree_from_mpisppy(
                     raise ModelError(f"scenario {name!r} starts at {node.name!r}, not at {next(iter(shared))!r}")
                 shared[node.name] = _SharedNode(name, scenario, stage)
             shared[node.name].add(number, name, scenario, stage)
-        lp = pool.node_lp(scenario.columns[-1], scenario.rows[-1], scenario.column_start, whole.form.constant)
+        lp = pool.node_lp(scenario.columns[-1], scenario.rows[-1], scenario.column_start, whole.constant)
         leaves.append(_Leaf(name, scenario.nodes[-1].name, lp, whole.sense, whole.probability))
         if whole.sense != leaves[0].sense:
             raise ModelError(f"scenarios {leaves[0].name!r} and {name!r} optimize in opposite senses")
     return _tree(shared, leaves, _probabilities(leaves), pool)
 
 
-def _read_all(
-    names: Iterable[Hashable], creator: Callable[..., Any], kwargs: Mapping[str, Any], relax_integers: bool
-) -> tuple[dict[Hashable, WholeScenario], dict[Hashable, dict[Slot, str]]]:
-    """The scenarios, and the names of each node's variables, of which any one scenario may lack some."""
-    wholes: dict[Hashable, WholeScenario] = {}
-    held_names: dict[Hashable, dict[Slot, str]] = {}
-    for name in _distinct_names(names):
+def _read(
+    creator: Callable[..., Any], kwargs: Mapping[str, Any], relax_integers: bool, names: list[Hashable]
+) -> list[WholeScenario]:
+    def create(name: Hashable) -> Any:
         try:
-            model = creator(name, **kwargs)
+            return creator(name, **kwargs)
         except Exception as error:
             error.add_note(f"while creating scenario {name!r}")
             raise
-        whole = wholes[name] = read_scenario(name, model, relax_integers)
+
+    lister, wholes = Lister(), []
+    for name in names:
+        with one_model():
+            wholes.append(read_scenario(name, create(name), relax_integers, lister))
+    return wholes
+
+
+def _batches(names: list[Hashable], threads: int) -> list[Batch]:
+    return [Batch(run, names[run.start : run.stop]) for run in runs(len(names), BATCHES_PER_THREAD * threads)]
+
+
+def _held_names(wholes: list[WholeScenario]) -> dict[Hashable, dict[Slot, str]]:
+    """The names of each node's variables, of which any one scenario may lack some."""
+    held_names: dict[Hashable, dict[Slot, str]] = {}
+    for whole in wholes:
         for node in whole.nodes:
-            own = {slot: whole.columns.names[variable] for slot, variable in node.held.items()}
-            held_names[node.name] = own | held_names.get(node.name, {})
-    return wholes, held_names
+            known = held_names.setdefault(node.name, {})
+            for slot in node.held.keys() - known.keys():
+                known[slot] = whole.columns.names[node.held[slot]]
+    return held_names
 
 
 class _Leaf(NamedTuple):
@@ -121,6 +146,7 @@ class _SharedNode:
         self._costs: list[Floats] = []
         self._rows: dict[_Row, str] = {}  # each version, and its name in the tree
         self._row_names: set[str] = set()
+        self._last_rows: tuple[Any, ...] = ()
 
     def add(self, number: int, name: Hashable, scenario: Scenario, stage: int) -> None:
         both = f"node {self.name!r}: scenarios {self.first!r} and {name!r}"
@@ -136,7 +162,14 @@ class _SharedNode:
         self._columns = known._replace(
             lower=np.maximum(known.lower, columns.lower), upper=np.minimum(known.upper, columns.upper)
         )
-        for row in _each_row(scenario.rows[stage]):
+        rows = scenario.rows[stage]
+        as_bytes = rows.names, *(part.tobytes() for part in (*rows.matrix, rows.lower, rows.upper))
+        if as_bytes != self._last_rows:  # most scenarios repeat what the one before has said
+            self._last_rows = as_bytes
+            self._add_rows(name, rows)
+
+    def _add_rows(self, name: Hashable, rows: Rows) -> None:
+        for row in _each_row(rows):
             if row not in self._rows:
                 self._rows[row] = f"{row.name}@{name}" if row.name in self._row_names else row.name
                 self._row_names.add(row.name)
@@ -146,19 +179,19 @@ class _SharedNode:
         # The mean of the differences, so that a cost on which all agree is kept to the last bit.
         mean = costs[0] + np.average(costs - costs[0], axis=0, weights=weights if weights.any() else None)
         rows = list(self._rows)
-        entries = (
-            np.array([value for row in rows for value in row.values], float),
+        matrix = Entries(
+            np.arange(len(rows)).repeat([len(row.values) for row in rows]),
             np.array([column for row in rows for column in row.columns], np.int64),
-            offsets([len(row.values) for row in rows]),
+            np.array([value for row in rows for value in row.values], float),
         )
-        matrix = csr_array(entries, shape=(len(rows), self._column_start[-1]))
         lower, upper = np.array([row.lower for row in rows]), np.array([row.upper for row in rows])
         columns = self._columns._replace(c=mean)
         return pool.node_lp(columns, Rows(list(self._rows.values()), matrix, lower, upper), self._column_start)
 
 
 def _each_row(rows: Rows) -> Iterable[_Row]:
-    start, columns, values = (part.tolist() for part in (rows.matrix.indptr, rows.matrix.indices, rows.matrix.data))
+    start = rows.matrix.rows.searchsorted(np.arange(len(rows.names) + 1)).tolist()
+    columns, values = rows.matrix.columns.tolist(), rows.matrix.values.tolist()
     for row, name in enumerate(rows.names):
         entries = slice(start[row], start[row + 1])
         yield _Row(name, tuple(columns[entries]), tuple(values[entries]), rows.lower[row], rows.upper[row])
@@ -208,7 +241,7 @@ def _tree(shared: dict[Hashable, _SharedNode], leaves: list[_Leaf], probability:
                 node.stated_probability,
             )
             tree.add_edge(node.parent, name, probability=implied)
-            if isinstance(stated, float) and mass[node.parent] and abs(stated - implied) > PROBABILITY_SLACK:
+            if stated is not None and mass[node.parent] and abs(stated - implied) > PROBABILITY_SLACK:
                 contradictions.append(
                     f"node {name!r} has cond_prob {stated:.6g}, but its scenarios give it {implied:.6g}"
                 )

@@ -1,23 +1,15 @@
 """One scenario of an mpi-sppy model, with its variables and rows assigned to the nodes of its path."""
 
-import sys
 from collections.abc import Hashable, Mapping
+from itertools import compress, count
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from bqdask.arrays import Ints, offsets
+from bqdask.arrays import Ints
 from bqdask.builders.pool import Columns, Rows
-from bqdask.builders.pyomo_form import (
-    LinearForm,
-    Model,
-    Variable,
-    column_bounds,
-    declared_variables,
-    evaluated,
-    linear_form,
-    refuse_integers,
-)
+from bqdask.builders.pyomo_form import column_bounds, evaluated, linear_form, refuse_integers
+from bqdask.builders.pyomo_parts import Lister, Model, Variable
 from bqdask.errors import ModelError
 
 # A variable's place in a node's lists: 0 for its nonanticipative list or 1 for the supplement, and the position.
@@ -28,7 +20,7 @@ class Node(NamedTuple):
     """What a scenario says of a node on its path."""
 
     name: Hashable
-    cond_prob: Any
+    cond_prob: float | None
     held: dict[Slot, int]  # the variables that the extensive form holds equal across the node's scenarios
     surrogates: set[Slot]  # where this scenario has a variable of its own
 
@@ -37,8 +29,9 @@ class WholeScenario(NamedTuple):
     """The numbers of a model, which need not be kept."""
 
     nodes: list[Node]
-    columns: Columns  # the form's variables, and then those that only a node lists; their costs are the form's
-    form: LinearForm  # without its variables
+    columns: Columns  # those in use, which have costs, and then those that only a node lists
+    rows: Rows  # on those columns
+    constant: float
     sense: str
     probability: float | str | None  # "uniform", or None if the model does not say
 
@@ -53,20 +46,20 @@ class Scenario(NamedTuple):
     column_start: Ints  # (stage + 1,)
 
 
-def read_scenario(name: Hashable, model: Model, relax_integers: bool) -> WholeScenario:
+def read_scenario(name: Hashable, model: Model, relax_integers: bool, lister: Lister) -> WholeScenario:
     place = f"scenario {name!r}"
-    declared = declared_variables(model, place)
+    parts = lister.parts(model, place)
     path = list(getattr(model, "_mpisppy_node_list", None) or [])
     if not path:
         raise ModelError(f"{place}: the model has no _mpisppy_node_list; call sputils.attach_root_node on it")
-    form = linear_form(model, [variable for variable in declared if variable.fixed], place)
+    form = linear_form(parts, [variable for variable in parts.variables if variable.fixed], place)
     if form.sense is None:
         raise ModelError(f"{place}: the model has no active objective")
     if not relax_integers:
-        refuse_integers(form.used(), place)
+        refuse_integers(form.variables, place)
 
     variables = list(form.variables)
-    number = {id(variable): at for at, variable in enumerate(variables)}
+    number = dict(zip(map(id, variables), count()))
     nodes = []
     for node in path:
         held, surrogates = _listed(node, place)
@@ -74,10 +67,11 @@ def read_scenario(name: Hashable, model: Model, relax_integers: bool) -> WholeSc
             if number.setdefault(id(variable), len(variables)) == len(variables):
                 variables.append(variable)
         numbers = {slot: number[id(variable)] for slot, variable in held.items()}
-        nodes.append(Node(node.name, getattr(node, "cond_prob", None), numbers, surrogates))
-    columns = Columns([sys.intern(one.name) for one in variables], form.c, *column_bounds(variables, place))
-    bare = form._replace(variables=[], row_names=list(map(sys.intern, form.row_names)))
-    return WholeScenario(nodes, columns, bare, form.sense, _probability(model, place))
+        stated = getattr(node, "cond_prob", None)
+        nodes.append(Node(node.name, stated if isinstance(stated, float) else None, numbers, surrogates))
+    names = [parts.names.get(id(variable)) or variable.name for variable in variables]
+    columns = Columns(names, form.c, *column_bounds(variables, place))
+    return WholeScenario(nodes, columns, form.rows, form.constant, form.sense, _probability(model, place))
 
 
 def split_scenario(whole: WholeScenario, held_names: Mapping[Hashable, Mapping[Slot, str]]) -> Scenario:
@@ -85,7 +79,7 @@ def split_scenario(whole: WholeScenario, held_names: Mapping[Hashable, Mapping[S
 
     Where this one has a surrogate instead, a free column that it does not use stands in for the others' variable.
     """
-    form, names = whole.form, list(whole.columns.names)
+    names, lower, upper = list(whole.columns.names), whole.columns.lower, whole.columns.upper
     shared = []
     for node in whole.nodes:
         held = dict(node.held)
@@ -93,41 +87,42 @@ def split_scenario(whole: WholeScenario, held_names: Mapping[Hashable, Mapping[S
             held[slot] = len(names)
             names.append(held_names[node.name][slot])
         shared.append([held[slot] for slot in sorted(held)])
-    free = np.full(len(names) - len(whole.columns.names), np.inf)
-    lower, upper = np.append(whole.columns.lower, -free), np.append(whole.columns.upper, free)
+    if len(names) > len(lower):
+        free = np.full(len(names) - len(lower), np.inf)
+        lower, upper = np.append(lower, -free), np.append(upper, free)
+    c = np.zeros(len(names))
+    c[: len(whole.columns.c)] = whole.columns.c
 
     # A variable belongs to the first node that lists it, and to the leaf if none does.
-    column: dict[int, int] = {}
-    stages: list[list[int]] = []
-    for variables in (*shared, range(len(form.c))):
-        stages.append([])
-        for variable in variables:
-            if variable not in column:
-                column[variable] = len(column)
-                stages[-1].append(variable)
-    start = offsets([len(variables) for variables in stages])
-    c, matrix = form.on_columns(np.array([column[one] for one in range(len(form.c))], np.int64), start[-1])
+    ordered: dict[int, None] = {}
+    start = [0]
+    for variables in (*shared, range(len(names))):
+        ordered.update(dict.fromkeys(variables))
+        start.append(len(ordered))
+    order, column_start = np.array(list(ordered), np.int64), np.array(start)
+    column = order.argsort()
+    names, c, lower, upper = [names[one] for one in ordered], c[order], lower[order], upper[order]
+    columns = [Columns(names[own], c[own], lower[own], upper[own]) for own in map(slice, start, start[1:])]
 
     # A row belongs to the node of its deepest variable, which is its last.
-    filled = np.diff(matrix.indptr) > 0
-    row_stage = np.full(len(filled), len(whole.nodes))
-    row_stage[filled] = start.searchsorted(matrix.indices[matrix.indptr[1:][filled] - 1], "right") - 1
-
-    columns, rows = [], []
-    for stage, own in enumerate(stages):
-        columns.append(Columns([names[one] for one in own], c[start[stage] : start[stage + 1]], lower[own], upper[own]))
-        at = np.flatnonzero(row_stage == stage)
-        rows.append(Rows([form.row_names[row] for row in at], matrix[at], form.row_lower[at], form.row_upper[at]))
-    listed = [tuple(column[variable] for variable in variables) for variables in shared]
-    return Scenario(whole.nodes, listed, columns, rows, start)
+    row_names, matrix, row_lower, row_upper = whole.rows
+    matrix = matrix.moved(column)
+    last = matrix.rows.searchsorted(np.arange(len(row_names)), "right") - 1
+    row_stage = column_start.searchsorted(matrix.columns[last], "right") - 1
+    rows = [
+        Rows(list(compress(row_names, own.tolist())), matrix.of_rows(own), row_lower[own], row_upper[own])
+        for own in (row_stage == stage for stage in range(len(columns)))
+    ]
+    listed = [tuple(column[variables].tolist()) for variables in shared]
+    return Scenario(whole.nodes, listed, columns, rows, column_start)
 
 
 def _listed(node: Any, place: str) -> tuple[dict[Slot, Variable], set[Slot]]:
     """The variables that mpi-sppy's extensive form holds equal, and the slots of the surrogates."""
-    surrogates = getattr(node, "surrogate_vardatas", ())
+    surrogates = set(map(id, getattr(node, "surrogate_vardatas", ())))
     lists = node.nonant_vardata_list, getattr(node, "nonant_ef_suppl_vardata_list", [])
     slots = {(kind, at): variable for kind, variables in enumerate(lists) for at, variable in enumerate(variables)}
-    held = {slot: variable for slot, variable in slots.items() if slot[0] or variable not in surrogates}
+    held = {slot: variable for slot, variable in slots.items() if slot[0] or id(variable) not in surrogates}
     for variable in held.values():
         if not variable.is_variable_type():
             raise ModelError(f"{place}: node {node.name!r} lists {variable.name}, which is not a variable")

@@ -1,14 +1,31 @@
 """NodeLPs that share their equal parts, though each was computed on its own."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
 
-from bqdask.arrays import Floats, Ints
-from bqdask.model.matrix import Matrix
+from bqdask.arrays import Bools, Floats, Ints
+from bqdask.model.matrix import Matrix, Pattern
 from bqdask.model.node import NodeLP
+
+
+class Entries(NamedTuple):
+    """A sparse matrix. One of scipy's takes longer to make than a small model takes to read."""
+
+    rows: Ints  # (entry,) ascending
+    columns: Ints  # (entry,)
+    values: Floats  # (entry,)
+
+    def moved(self, column: Ints) -> "Entries":
+        """With each column moved to the given one, and in order within each row."""
+        columns = column[self.columns]
+        order = (self.rows * (columns.max(initial=0) + 1) + columns).argsort(kind="stable")
+        return Entries(self.rows, columns[order], self.values[order])
+
+    def of_rows(self, chosen: Bools) -> "Entries":
+        kept = chosen[self.rows]
+        return Entries(chosen.cumsum()[self.rows[kept]] - 1, self.columns[kept], self.values[kept])
 
 
 class Columns(NamedTuple):
@@ -20,7 +37,7 @@ class Columns(NamedTuple):
 
 class Rows(NamedTuple):
     names: Sequence[str]
-    matrix: csr_array  # on the columns of every node from the root down to this one, end to end
+    matrix: Entries  # on the columns of every node from some ancestor down to this one, end to end
     lower: Floats
     upper: Floats
 
@@ -29,19 +46,26 @@ class Pool:
     def __init__(self) -> None:
         self._vectors: dict[bytes, Floats] = {}
         self._names: dict[tuple[str, ...], tuple[str, ...]] = {}
+        self._matrices: dict[tuple[Pattern, int], Matrix] = {}
+        self._lps: dict[Hashable, NodeLP] = {}
 
     def node_lp(self, columns: Columns, rows: Rows, column_start: Ints, constant: float = 0.0) -> NodeLP:
-        """`column_start` tells where the columns of each stage start in `rows.matrix`, and last their end."""
-        stage = len(column_start) - 2
-        touched = np.unique(column_start.searchsorted(rows.matrix.indices, "right") - 1).tolist()
-        matrices = {
-            stage - reached: Matrix.of(rows.matrix[:, column_start[reached] : column_start[reached + 1]])
-            for reached in sorted({stage, *touched}, reverse=True)
-        }
-        vectors = map(self._vector, (columns.c, columns.lower, columns.upper, rows.lower, rows.upper))
-        names = (self._names.setdefault(own, own) for own in (tuple(columns.names), tuple(rows.names)))
-        return NodeLP.assemble(*vectors, constant, matrices, *names)
+        """`column_start` tells where the columns of each node start in `rows.matrix`, and last their end."""
+        start, entries = column_start.tolist(), rows.matrix
+        lags = len(start) - 1 - column_start.searchsorted(entries.columns, "right")
+        matrices = {}
+        for lag in sorted({0, *np.bincount(lags).nonzero()[0].tolist()}):
+            own, first, end = lags == lag, start[-2 - lag], start[-1 - lag]
+            pattern = Pattern.of((len(rows.names), end - first), entries.rows[own], entries.columns[own] - first)
+            values = self._vector(entries.values[own])
+            matrices[lag] = self._matrices.setdefault((pattern, id(values)), Matrix(pattern, values))
+        vectors = list(map(self._vector, (columns.c, columns.lower, columns.upper, rows.lower, rows.upper)))
+        names = [self._names.setdefault(own, own) for own in (tuple(columns.names), tuple(rows.names))]
+        key = *map(id, vectors + names), constant, *matrices.items()
+        return self._lps.setdefault(key, NodeLP.assemble(*vectors, constant, matrices, *names))
 
     def _vector(self, values: Floats) -> Floats:
         key = np.asarray(values, np.float64).tobytes()
-        return self._vectors.setdefault(key, np.frombuffer(key))
+        if key not in self._vectors:
+            self._vectors[key] = np.frombuffer(key)
+        return self._vectors[key]

@@ -1,178 +1,196 @@
-"""A Pyomo model as arrays, by Pyomo's standard form compiler."""
+"""A Pyomo model as arrays, by the expression walker of Pyomo's writers.
 
-from collections.abc import Iterable, Iterator, Sequence
+Pyomo's standard form compiler would do this too, but it takes longer to set up than a small model takes to read.
+"""
+
+from array import array
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from itertools import compress, count
+from math import inf
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
 
-from bqdask.arrays import Floats, Ints
+from bqdask.arrays import Floats
+from bqdask.builders.pool import Entries, Rows
+from bqdask.builders.pyomo_parts import Parts, Variable, pyomo
 from bqdask.errors import ModelError
-from bqdask.extras import require
-
-Model = Any  # Pyomo is optional, so its types cannot be named here
-Variable = Any
 
 # A constraint among constants holds if it misses by no more than this share of its largest number, or of 1.
 ROUNDING = 1e-9
 
 
 class LinearForm(NamedTuple):
-    variables: list[Variable]  # (variable,) those that a row or the objective uses
+    variables: list[Variable]  # (variable,) those with a coefficient other than zero
     c: Floats  # (variable,)
     constant: float
     sense: str | None  # None without an objective
-    A: csr_array  # (row, variable)
-    row_lower: Floats  # (row,)
-    row_upper: Floats  # (row,)
-    row_names: list[str]  # (row,)
-
-    def used(self) -> list[Variable]:
-        """The variables with a coefficient other than zero."""
-        return [self.variables[at] for at in np.union1d(self.A.indices, np.flatnonzero(self.c)).tolist()]
-
-    def on_columns(self, column: Ints, width: int) -> tuple[Floats, csr_array]:
-        """`c` and `A`, with each variable moved to the given column."""
-        A = csr_array((self.A.data.copy(), column[self.A.indices], self.A.indptr), (self.A.shape[0], width))
-        A.sort_indices()
-        return np.bincount(column, self.c, width).astype(float), A
-
-
-def declared_variables(model: Model, place: str) -> list[Variable]:
-    """Every variable of a model, in order of declaration. Raises ModelError if it is no concrete model."""
-    core = require("pyomo.core", "pyomo")
-    if not isinstance(model, core.base.block.BlockData):
-        raise ModelError(f"{place}: a Pyomo ConcreteModel must be returned, not a {type(model).__name__}")
-    if not model.is_constructed():
-        raise ModelError(f"{place}: the model is abstract; return model.create_instance(data)")
-    return list(model.component_data_objects(core.Var))
+    rows: Rows  # on the variables
 
 
 def column_bounds(variables: Sequence[Variable], place: str) -> tuple[Floats, Floats]:
     """The variables' bounds, which meet at a fixed one. Raises ModelError for a bound that has no value."""
-    lower, upper = np.empty((2, len(variables)))
-    for at, variable in enumerate(variables):
-        if variable.fixed:
-            lower[at] = upper[at] = _fixed_value(variable, place)
-            continue
+    lower, upper = array("d"), array("d")
+    for variable in variables:
+        if variable.fixed and variable.value is None:
+            raise ModelError(f"{place}: variable {variable.name} is fixed, but has no value")
         try:
-            least, most = variable.bounds
-            lower[at], upper[at] = -np.inf if least is None else least, np.inf if most is None else most
+            least, most = (variable.value, variable.value) if variable.fixed else variable.bounds
+            lower.append(-inf if least is None else least)
+            upper.append(inf if most is None else most)
         except _refusals() as error:
             raise ModelError(f"{place}: a bound of variable {variable.name} has no value: {_cause(error)}") from error
-    return lower, upper
+    return np.array(lower), np.array(upper)
 
 
-def is_integer(variable: Variable) -> bool:
-    return not variable.fixed and not variable.is_continuous()
+def integer_columns(variables: Sequence[Variable]) -> list[int]:
+    """The positions of those that are neither fixed nor continuous."""
+    one_of_each_domain = {id(variable.domain): variable for variable in variables}
+    discrete = {domain for domain, variable in one_of_each_domain.items() if not variable.is_continuous()}
+    return [at for at, one in enumerate(variables) if id(one.domain) in discrete and not one.fixed] if discrete else []
 
 
-def refuse_integers(variables: Iterable[Variable], place: str) -> None:
-    for variable in filter(is_integer, variables):
+def refuse_integers(variables: Sequence[Variable], place: str) -> None:
+    for at in integer_columns(variables):
         raise ModelError(
-            f"{place}: variable {variable.name} has the domain {variable.domain}, but bqdask solves "
+            f"{place}: variable {variables[at].name} has the domain {variables[at].domain}, but bqdask solves "
             "linear programs; give relax_integers=True to solve the relaxation"
         )
 
 
-def linear_form(model: Model, fixed: Sequence[Variable], place: str) -> LinearForm:
+def linear_form(parts: Parts, fixed: Sequence[Variable], place: str) -> LinearForm:
     """The model's active rows and objective. Raises ModelError, naming a component that is not linear."""
-    for variable in fixed:
-        _fixed_value(variable, place)
-    compiled = _compile(model, fixed, place)
-    if len(compiled.objectives) > 1:
-        names = " and ".join(objective.name for objective in compiled.objectives[:2])
-        raise ModelError(f"{place}: the objectives {names} are both active; deactivate all but one")
-    c, constant, sense = np.zeros(len(compiled.columns)), 0.0, None
-    if compiled.objectives:
-        c, constant = compiled.c.toarray()[0], float(compiled.c_offset[0])
-        sense = "min" if compiled.objectives[0].is_minimizing() else "max"
-
-    # Pyomo splits a range into two neighbouring rows. Its form with whole ranges rounds their lower bounds.
-    first = np.flatnonzero(np.diff([0, *(id(row.constraint) for row in compiled.rows)]))
-    side, rhs = np.array([row.bound_type for row in compiled.rows]), compiled.rhs
-    row_lower = np.maximum.reduceat(np.where(side <= 0, rhs, -np.inf), first)
-    row_upper = np.minimum.reduceat(np.where(side >= 0, rhs, np.inf), first)
-    A = csr_array(compiled.A, dtype=float)[first]
-    A.eliminate_zeros()
-    row_names = [compiled.rows[row].constraint.name for row in first]
-    return LinearForm(compiled.columns, c, constant, sense, A, row_lower, row_upper, row_names)
+    # A fixed variable stays a column, and so gets its reduced cost, unless the model is linear only with
+    # that variable as a constant.
+    if fixed:
+        with suppress(ModelError), _freed(fixed):
+            return _Reading(place).form(parts)
+    return _Reading(place).form(parts)
 
 
 def evaluated(expression: Any, place: str) -> Any:
     """The value of a number or an expression. Raises ModelError about `place` if it has none."""
     try:
-        return require("pyomo.core", "pyomo").value(expression)
+        return pyomo().value(expression)
     except _refusals() as error:
         raise ModelError(f"{place} has no value: {_cause(error)}") from error
 
 
-def _compile(model: Model, fixed: Sequence[Variable], place: str) -> Any:
-    # A fixed variable stays a column, and so gets its reduced cost, unless the model is linear only with
-    # that variable as a constant.
-    if fixed:
-        with suppress(*_refusals()), _freed(fixed):
-            return _write(model)
-    try:
-        return _write(model)
-    except _refusals() as error:
-        raise ModelError(f"{place}: {_without_value(model) or _cause(error)}") from error
+class _Reading:
+    """One pass over a model. The walker knows a variable by its identity."""
 
+    def __init__(self, place: str) -> None:
+        self._place = place
+        self.var_map: dict[int, Variable] = {}
+        self._walk = pyomo("repn.linear").LinearRepnVisitor({}, var_recorder=self).walk_expression
+        self._identities: list[int] = []
+        self._values = array("d")  # which refuses Pyomo's placeholder for a number that has no value
 
-def _write(model: Model) -> Any:
-    forms = require("pyomo.repn.plugins.standard_form", "pyomo")
+    def add(self, variable: Variable) -> None:
+        """The walker has met a new variable. Its whole component is noted, to keep the order of the indices."""
+        component = variable.parent_component()
+        if component is not variable and component is not None:
+            siblings = component.values(pyomo().SortComponents.ORDERED_INDICES)
+            self.var_map.update({id(one): one for one in siblings if not one.fixed})
+        self.var_map[id(variable)] = variable
 
-    def write() -> Any:
-        mixed = forms.StandardFormFormat.MIXED_STANDARD_FORM
-        compiled = forms.LinearStandardFormCompiler().write(model, format=mixed, set_sense=None)
-        # Pyomo leaves a placeholder for a constant that has no value, which raises only here.
-        compiled.rhs, compiled.c_offset = np.asarray(compiled.rhs, float), np.asarray(compiled.c_offset, float)
-        return compiled
+    def form(self, parts: Parts) -> LinearForm:
+        constant, sense = self._objective(parts.objectives)
+        costs = len(self._values)
+        names, lengths, lower, upper = self._constraints(parts)
 
-    with suppress(require("pyomo.common.errors", "pyomo").InfeasibleConstraintException):
-        return write()
-    # Pyomo allows no rounding in a constraint among constants, such as 0.1 + 0.2 == 0.3.
-    met = list(filter(_is_met_by_constants, _active(model, "Constraint")))
-    for constraint in met:
-        constraint.deactivate()
-    try:
-        return write()
-    finally:
-        for constraint in met:
-            constraint.activate()
+        position = dict(zip(self.var_map, count()))
+        met = np.fromiter(map(position.__getitem__, self._identities), np.int64, len(self._identities))
+        is_used = np.bincount(met, minlength=len(position)) > 0
+        variables = list(compress(self.var_map.values(), is_used.tolist()))
+        columns, values = is_used.cumsum()[met] - 1, np.array(self._values)
+        c = np.zeros(len(variables))
+        c[columns[:costs]] = values[:costs]
+        matrix = Entries(np.arange(len(names)).repeat(lengths), columns[costs:], values[costs:])
+        self.var_map.clear()
+        return LinearForm(variables, c, constant, sense, Rows(names, matrix, np.array(lower), np.array(upper)))
 
-
-def _is_met_by_constants(constraint: Any) -> bool:
-    body = require("pyomo.repn", "pyomo").generate_standard_repn(constraint.body, quadratic=False)
-    if not body.is_constant():
-        return False
-    terms = require("pyomo.core.expr", "pyomo").identify_variables(constraint.body)
-    slack = ROUNDING * max(1, abs(body.constant), *(abs(term.value) for term in terms if term.fixed))
-    least, most = constraint.lb, constraint.ub
-    return (least is None or least - slack <= body.constant) and (most is None or body.constant <= most + slack)
-
-
-def _without_value(model: Model) -> str | None:
-    """The first objective or constraint that cannot be evaluated, which Pyomo's own error does not name."""
-    expand = require("pyomo.repn", "pyomo").generate_standard_repn
-    for kind in ("Objective", "Constraint"):
-        for component in _active(model, kind):
+    def _objective(self, objectives: list[Any]) -> tuple[float, str | None]:
+        constant, sense = 0.0, None
+        for objective in objectives:
             try:
-                for part in [component.expr] if kind == "Objective" else component.to_bounded_expression():
-                    if part is not None:
-                        expand(part, quadratic=False)
+                terms = self._walk(objective.expr)
+                self._values.extend(terms.linear.values())
+                constant = float(terms.constant)
             except _refusals() as error:
-                return f"{kind.lower()} {component.name} cannot be evaluated: {_cause(error)}"
-    return None
+                raise self._without_value("objective", objective, error) from error
+            if terms.nonlinear is not None:
+                raise self._nonlinear("objective", objective)
+            if sense:
+                both = f"{objectives[0].name} and {objective.name}"
+                raise ModelError(f"{self._place}: the objectives {both} are both active; deactivate all but one")
+            self._identities += terms.linear
+            sense = "min" if objective.is_minimizing() else "max"
+        return constant, sense
 
+    def _constraints(self, parts: Parts) -> tuple[list[str], list[int], list[float], list[float]]:
+        names, lengths, lower, upper = [], [], [], []
+        walk, identities, values, value = self._walk, self._identities, self._values, pyomo().value
+        for constraint in parts.constraints:
+            try:
+                if hasattr(constraint, "template_expr"):
+                    constraint.set_value(constraint.expr)  # has Pyomo fill in the template's indices
+                least, body, most = constraint.to_bounded_expression()
+                least, most = -inf if least is None else value(least), inf if most is None else value(most)
+                if least == -inf and most == inf:
+                    continue
+                terms = walk(body)
+                values.extend(terms.linear.values())
+                least, most, constant = float(least), float(most), float(terms.constant)
+            except _refusals() as error:
+                raise self._without_value("constraint", constraint, error) from error
+            if terms.nonlinear is not None:
+                raise self._nonlinear("constraint", constraint)
+            if terms.linear:
+                identities += terms.linear
+                names.append(parts.names[id(constraint)])
+                lengths.append(len(terms.linear))
+                lower.append(least - constant)
+                upper.append(most - constant)
+            elif not least <= constant <= most:
+                self._allow_rounding(
+                    constraint, body, constant, least - constant if constant < least else constant - most
+                )
+        return names, lengths, lower, upper
 
-def _active(model: Model, kind: str) -> Iterable[Any]:
-    return model.component_data_objects(getattr(require("pyomo.core", "pyomo"), kind), active=True)
+    def _allow_rounding(self, constraint: Any, body: Any, constant: float, miss: float) -> None:
+        """As in 0.1 + 0.2 == 0.3."""
+        expr = pyomo("core.expr")
+        numbers = [one for one in expr.identify_variables(body) if one.fixed]
+        numbers += expr.identify_mutable_parameters(body)
+        largest = max(1, abs(constant), *(abs(pyomo().value(one, exception=False) or 0) for one in numbers))
+        if not miss < ROUNDING * largest:
+            raise ModelError(
+                f"{self._place}: the model has an infeasible constraint, '{constraint.name}', "
+                f"which holds only constants and misses by {miss:.3g}"
+            )
+
+    def _nonlinear(self, kind: str, component: Any) -> ModelError:
+        return ModelError(
+            f"{self._place}: the {kind} ({component.name}) contains nonlinear terms, but bqdask solves linear programs"
+        )
+
+    def _without_value(self, kind: str, component: Any, error: Exception) -> ModelError:
+        try:  # The walker's own error does not say which number is at fault.
+            for part in [component.expr] if kind == "objective" else component.to_bounded_expression():
+                if part is not None:
+                    for variable in pyomo("core.expr").identify_variables(part):
+                        if variable.fixed and variable.value is None:
+                            raise ValueError(f"variable {variable.name} is fixed, but has no value")
+                    pyomo("repn").generate_standard_repn(part, quadratic=False)
+        except _refusals() as plainer:
+            error = plainer
+        return ModelError(f"{self._place}: {kind} {component.name} cannot be evaluated: {_cause(error)}")
 
 
 def _refusals() -> tuple[type[Exception], ...]:
-    return ValueError, TypeError, ArithmeticError, require("pyomo.common.errors", "pyomo").PyomoException
+    return ValueError, TypeError, ArithmeticError, pyomo("common.errors").PyomoException
 
 
 def _cause(error: Exception) -> str:
@@ -188,9 +206,3 @@ def _freed(fixed: Sequence[Variable]) -> Iterator[None]:
     finally:
         for variable in fixed:
             variable.fixed = True
-
-
-def _fixed_value(variable: Variable, place: str) -> float:
-    if variable.value is None:
-        raise ModelError(f"{place}: variable {variable.name} is fixed, but has no value")
-    return float(variable.value)
