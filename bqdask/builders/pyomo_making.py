@@ -5,6 +5,7 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from itertools import pairwise
+from numbers import Integral
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -66,8 +67,8 @@ def on_workers(
     None if they are to be made in this process, which is also the only way to get the same tree from a function
     that depends on its earlier calls.
     """
-    if workers is not None and (isinstance(workers, bool) or not isinstance(workers, int | np.integer) or workers < 1):
-        raise InputError(f"workers must be a whole number from 1, not {workers!r}")
+    if workers is not None and (not isinstance(workers, Integral) or workers < 1):
+        raise InputError(f"workers must be a whole number, at least 1, not {workers!r}")
     if scheduler is None:
         return None
     from bqdask.runtime.backend import Backend

@@ -1,6 +1,6 @@
 """The variables, constraints and objectives of a Pyomo model, with their names."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable
 from functools import cache
 from types import ModuleType
 from typing import Any, NamedTuple
@@ -12,7 +12,7 @@ Model = Any  # Pyomo is optional, so its types cannot be named here
 Variable = Any
 
 # Components that put no condition on the variables, or none but what their own constraints say.
-_HARMLESS = "Block", "Expression", "ExternalFunction", "Param", "RangeSet", "Set", "Suffix"
+_HARMLESS = "Expression", "ExternalFunction", "Param", "RangeSet", "Set", "Suffix"
 
 
 @cache
@@ -34,9 +34,7 @@ class Lister:
 
     def __init__(self) -> None:
         self._spelled: dict[Hashable, list[str]] = {}
-        core = pyomo()
-        self._known = {core.Var, core.Constraint, core.Objective, pyomo("network").Port}
-        self._known.update(getattr(core, kind) for kind in _HARMLESS)
+        self._harmless = {pyomo("network").Port, *(getattr(pyomo(), kind) for kind in _HARMLESS)}
 
     def parts(self, model: Model, place: str) -> Parts:
         """Raises ModelError if it is no concrete model, or has an active component that no LP can hold."""
@@ -45,50 +43,61 @@ class Lister:
             raise ModelError(f"{place}: a Pyomo ConcreteModel must be returned, not a {type(model).__name__}")
         if not model.is_constructed():
             raise ModelError(f"{place}: the model is abstract; return model.create_instance(data)")
+        variables: dict[int, Variable] = {}  # by identity, since References may repeat them
+        constraints: dict[int, Any] = {}
+        objectives: dict[int, Any] = {}
         names: dict[int, str] = {}
-        order = core.SortComponents
-        variables = self._members(model.component_objects(core.Var), order.UNSORTED, names)
-        constraints, objectives = [], {}
-        for block in model.block_data_objects(active=True):
-            kinds = block.collect_ctypes(descend_into=False)
-            for kind in kinds - self._known:
-                _refuse_active(block, kind, place)
-            if core.Constraint in kinds:
-                constraints += block.component_map(core.Constraint, active=True).values()
-            if core.Objective in kinds:
-                for objective in block.component_map(core.Objective, active=True).values():
-                    objectives.update({id(one): one for one in objective.values() if one.active})
-        active = [one for one in self._members(constraints, order.ORDERED_INDICES, names) if one.active]
-        return Parts(variables, active, list(objectives.values()), names)
-
-    def _members(self, components: Iterable[Any], order: Any, names: dict[int, str]) -> list[Any]:
-        """Each once, though References may repeat it. Adds their names to `names`."""
-        found: dict[int, Any] = {}
-        for component in components:
-            if not component.is_indexed():
-                if len(component):
-                    member = component[None]
-                    found[id(member)], names[id(member)] = member, self._names(component, (None,))[0]
+        # One walk, where Pyomo's own iterators would take one for each kind of component.
+        waiting, seen = [(model, model.active)], set()
+        while waiting:
+            block, is_active = waiting.pop()
+            if (id(block), is_active) in seen:
                 continue
+            seen.add((id(block), is_active))
+            block_name, blocks = None if block.parent_block() is None else block.name, []
+            for component in block.component_map().values():
+                kind = component.ctype
+                if kind is core.Var:
+                    self._add(component, block_name, core.SortComponents.UNSORTED, variables, names)
+                elif kind is core.Block:
+                    ordered = component.values(core.SortComponents.ORDERED_INDICES)
+                    blocks += [(inner, is_active and component.active and inner.active) for inner in ordered]
+                elif kind in self._harmless or not is_active or not component.active:
+                    continue
+                elif kind is core.Constraint:
+                    self._add(component, block_name, core.SortComponents.ORDERED_INDICES, constraints, names)
+                elif kind is core.Objective:
+                    objectives.update({id(one): one for one in component.values()})
+                else:
+                    _refuse_active(component, place)
+            waiting += reversed(blocks)
+        active = ([one for one in found.values() if one.active] for found in (constraints, objectives))
+        return Parts(list(variables.values()), next(active), next(active), names)
+
+    def _add(
+        self, component: Any, block_name: str | None, order: Any, found: dict[int, Any], names: dict[int, str]
+    ) -> None:
+        key: Hashable = block_name, component.local_name
+        if not component.is_indexed():
+            members = [component[None]] if len(component) else []
+        else:
             indices = tuple(component.keys(order))
             members = list(map(component.__getitem__, indices))
-            identities = list(map(id, members))
-            found.update(zip(identities, members, strict=True))
-            spelled = [one.name for one in members] if component.is_reference() else self._names(component, indices)
-            names.update(zip(identities, spelled, strict=True))
-        return list(found.values())
-
-    def _names(self, component: Any, indices: tuple[Any, ...]) -> list[str]:
-        key = component.name, component.is_indexed(), indices, repr(indices)  # 1 equals 1.0, but has another name
-        if key not in self._spelled:
-            self._spelled[key] = [component[index].name for index in indices]
-        return self._spelled[key]
+            key = None if component.is_reference() else (key, indices, repr(indices))  # 1 and 1.0 are spelled apart
+        if not members:
+            return
+        if key is None or key not in self._spelled:
+            self._spelled[key] = [member.name for member in members]
+        identities = list(map(id, members))
+        found.update(zip(identities, members, strict=True))
+        names.update(zip(identities, self._spelled[key], strict=True))
 
 
-def _refuse_active(block: Any, kind: type, place: str) -> None:
-    if issubclass(kind, pyomo().base.component.ActiveComponent):
-        for component in block.component_data_objects(kind, active=True, descend_into=False):
-            raise ModelError(
-                f"{place}: {component.name} is an active {kind.__name__}, which a linear program cannot hold; "
-                "deactivate it, or have Pyomo transform it into constraints"
-            )
+def _refuse_active(component: Any, place: str) -> None:
+    if isinstance(component, pyomo().base.component.ActiveComponent):
+        for member in component.values() if hasattr(component, "values") else [component]:
+            if member.active:
+                raise ModelError(
+                    f"{place}: {member.name} is an active {component.ctype.__name__}, which a linear program cannot "
+                    "hold; deactivate it, or have Pyomo transform it into constraints"
+                )
