@@ -11,7 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from benchmarks import benders, compiling, problems, tables
+from benchmarks import benders, building, compiling, problems, tables
 from benchmarks.runs import CORES, PEERS, Results
 from benchmarks.suite import ENERGY_LIMIT, LIMIT, LONG_RUN, Suite
 from benchmarks.verdicts import Contest
@@ -41,9 +41,10 @@ SECTIONS = {
     "threads": Section("Threads on few scenarios", problems.THREADS, Suite.threads, tables.threads),
     "scaling": Section("Ten times the scenarios", problems.SCALING, Suite.solve, tables.scaling),
     "compiling": Section("Ten times the rows or stages", problems.COMPILING, Suite.compiling, compiling.table),
+    "building": Section("Building from Pyomo", list(building.MODELS), Suite.building, building.table),
     "small": Section("Small things", ["small"], Suite.small, tables.small),
 }
-PLOTTED, WITHOUT_PROBLEMS = ("large", "cliffs"), ("machine", "small")
+PLOTTED, WITHOUT_PROBLEMS = ("large", "cliffs"), ("machine", "building", "small")
 
 
 def parse_arguments() -> argparse.Namespace:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from benchmarks import compiling, kernels, machine, ours, peers, small
+from benchmarks import building, compiling, kernels, machine, ours, peers, small
 from benchmarks.isolation import Job, run_isolated
 from benchmarks.lshaped import method as l_shaped
 from benchmarks.problems import ENERGY, listed_optimum
@@ -92,6 +92,10 @@ class Suite:
 
     def compiling(self, problem: str) -> None:
         self.measure(problem, COMPILING, compiling.costs, problem, limit=LONG_RUN * self.limit(problem))
+
+    def building(self, problem: str) -> None:
+        for name, job in building.JOBS.items():
+            self.measure(problem, name, job, problem, limit=self.limit(problem))
 
     def kernels(self, problem: str) -> None:
         self.measure(problem, KERNELS, kernels.rates, problem, limit=self.limit(problem))

@@ -5,7 +5,7 @@ import pytest
 from scipy import sparse
 
 import bqdask
-from benchmarks import benders, compiling, problems, suite, tables
+from benchmarks import benders, building, compiling, problems, suite, tables
 from benchmarks.generators import GENERATORS, own_patterns, truss
 from benchmarks.lshaped import method as l_shaped
 from benchmarks.ours import shares_of_time
@@ -132,6 +132,16 @@ def test_the_compiling_table_has_the_ratios_of_each_pair(results):
         results.add(problem, COMPILING, our_run(problem, cost, **dict.fromkeys(compiling.HEADINGS, cost)))
     text = compiling.table([Contest(results, "chain:10"), Contest(results, "chain:100")])
     assert "| chain:100 / chain:10 | 12.5 | 12.5 | 12.5 | 12.5 | 12.5 |" in text
+
+
+def test_the_building_table_needs_the_optimum_of_the_extensive_form(results):
+    results.add("m", building.SHARE, Run("done", 3.0, figures={"creator": 2.0, "own": 1.0, "write": 4.0}))
+    results.add("m", building.EXTENSIVE, Run("optimal", 8.0, 100.0))
+    results.add("m", OURS, Run("optimal", 4.0, 100.0))
+    results.add("m", building.PROCESSES, Run("optimal", 2.0, 101.0))
+    text = building.table([Contest(results, "m")])
+    assert "| m | 2 | 1 | 4 | 0.25 |" in text
+    assert "| m | 8 | 4 | 2.00 | other optimum | - |" in text
 
 
 def test_the_l_shaped_race_is_in_processor_seconds_and_needs_the_optimum(results):

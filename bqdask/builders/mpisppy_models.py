@@ -13,8 +13,8 @@ import numpy as np
 from bqdask.arrays import Floats
 from bqdask.builders.mpisppy_scenario import Scenario, Slot, WholeScenario, read_scenario, split_scenario
 from bqdask.builders.pool import Entries, Pool, Rows
+from bqdask.builders.pyomo_form import Reader
 from bqdask.builders.pyomo_making import BATCHES_PER_THREAD, Batch, on_workers, one_model, runs
-from bqdask.builders.pyomo_parts import Lister
 from bqdask.errors import ModelError
 from bqdask.extras import require
 from bqdask.model.node import NodeLP
@@ -95,10 +95,10 @@ def _read(
             error.add_note(f"while creating scenario {name!r}")
             raise
 
-    lister, wholes = Lister(), []
+    reader, wholes = Reader(), []
     for name in names:
         with one_model():
-            wholes.append(read_scenario(name, create(name), relax_integers, lister))
+            wholes.append(read_scenario(name, create(name), relax_integers, reader))
     return wholes
 
 

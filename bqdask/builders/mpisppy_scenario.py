@@ -8,8 +8,8 @@ import numpy as np
 
 from bqdask.arrays import Ints
 from bqdask.builders.pool import Columns, Rows
-from bqdask.builders.pyomo_form import column_bounds, evaluated, linear_form, refuse_integers
-from bqdask.builders.pyomo_parts import Lister, Model, Variable
+from bqdask.builders.pyomo_form import Reader, column_bounds, evaluated, refuse_integers
+from bqdask.builders.pyomo_parts import Model, Variable
 from bqdask.errors import ModelError
 
 # A variable's place in a node's lists: 0 for its nonanticipative list or 1 for the supplement, and the position.
@@ -46,13 +46,13 @@ class Scenario(NamedTuple):
     column_start: Ints  # (stage + 1,)
 
 
-def read_scenario(name: Hashable, model: Model, relax_integers: bool, lister: Lister) -> WholeScenario:
+def read_scenario(name: Hashable, model: Model, relax_integers: bool, reader: Reader) -> WholeScenario:
     place = f"scenario {name!r}"
-    parts = lister.parts(model, place)
+    parts = reader.parts(model, place)
     path = list(getattr(model, "_mpisppy_node_list", None) or [])
     if not path:
         raise ModelError(f"{place}: the model has no _mpisppy_node_list; call sputils.attach_root_node on it")
-    form = linear_form(parts, [variable for variable in parts.variables if variable.fixed], place)
+    form = reader.linear_form(parts, [variable for variable in parts.variables if variable.fixed], place)
     if form.sense is None:
         raise ModelError(f"{place}: the model has no active objective")
     if not relax_integers:

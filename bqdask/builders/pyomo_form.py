@@ -4,7 +4,7 @@ Pyomo's standard form compiler would do this too, but it takes longer to set up 
 """
 
 from array import array
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from itertools import compress, count
 from math import inf
@@ -14,7 +14,7 @@ import numpy as np
 
 from bqdask.arrays import Floats
 from bqdask.builders.pool import Entries, Rows
-from bqdask.builders.pyomo_parts import Parts, Variable, pyomo
+from bqdask.builders.pyomo_parts import Lister, Parts, Variable, pyomo
 from bqdask.errors import ModelError
 
 # A constraint among constants holds if it misses by no more than this share of its largest number, or of 1.
@@ -59,16 +59,6 @@ def refuse_integers(variables: Sequence[Variable], place: str) -> None:
         )
 
 
-def linear_form(parts: Parts, fixed: Sequence[Variable], place: str) -> LinearForm:
-    """The model's active rows and objective. Raises ModelError, naming a component that is not linear."""
-    # A fixed variable stays a column, and so gets its reduced cost, unless the model is linear only with
-    # that variable as a constant.
-    if fixed:
-        with suppress(ModelError), _freed(fixed):
-            return _Reading(place).form(parts)
-    return _Reading(place).form(parts)
-
-
 def evaluated(expression: Any, place: str) -> Any:
     """The value of a number or an expression. Raises ModelError about `place` if it has none."""
     try:
@@ -77,15 +67,23 @@ def evaluated(expression: Any, place: str) -> Any:
         raise ModelError(f"{place} has no value: {_cause(error)}") from error
 
 
-class _Reading:
-    """One pass over a model. The walker knows a variable by its identity."""
+class Reader(Lister):
+    """Reads many models with one walker, which knows a variable by its identity."""
 
-    def __init__(self, place: str) -> None:
-        self._place = place
+    def __init__(self) -> None:
+        super().__init__()
         self.var_map: dict[int, Variable] = {}
-        self._walk = pyomo("repn.linear").LinearRepnVisitor({}, var_recorder=self).walk_expression
-        self._identities: list[int] = []
-        self._values = array("d")  # which refuses Pyomo's placeholder for a number that has no value
+        self._expressions: dict[int, Any] = {}
+        self._walk = pyomo("repn.linear").LinearRepnVisitor(self._expressions, var_recorder=self).walk_expression
+
+    def linear_form(self, parts: Parts, fixed: Sequence[Variable], place: str) -> LinearForm:
+        """The model's active rows and objective. Raises ModelError, naming a component that is not linear."""
+        # A fixed variable stays a column, and so gets its reduced cost, unless the model is linear only with
+        # that variable as a constant.
+        if fixed:
+            with suppress(ModelError), _freed(fixed):
+                return self._read(parts, place)
+        return self._read(parts, place)
 
     def add(self, variable: Variable) -> None:
         """The walker has met a new variable. Its whole component is noted, to keep the order of the indices."""
@@ -95,20 +93,36 @@ class _Reading:
             self.var_map.update({id(one): one for one in siblings if not one.fixed})
         self.var_map[id(variable)] = variable
 
-    def form(self, parts: Parts) -> LinearForm:
+    def _read(self, parts: Parts, place: str) -> LinearForm:
+        try:
+            return _Reading(self._walk, place).form(parts, self.var_map)
+        finally:
+            self.var_map.clear()
+            self._expressions.clear()
+
+
+class _Reading:
+    """One pass over a model."""
+
+    def __init__(self, walk: Callable[[Any], Any], place: str) -> None:
+        self._walk, self._place = walk, place
+        self._identities: list[int] = []
+        self._values = array("d")  # which refuses Pyomo's placeholder for a number that has no value
+
+    def form(self, parts: Parts, met_variables: dict[int, Variable]) -> LinearForm:
+        """The walker fills `met_variables`."""
         constant, sense = self._objective(parts.objectives)
         costs = len(self._values)
         names, lengths, lower, upper = self._constraints(parts)
 
-        position = dict(zip(self.var_map, count()))
+        position = dict(zip(met_variables, count()))
         met = np.fromiter(map(position.__getitem__, self._identities), np.int64, len(self._identities))
         is_used = np.bincount(met, minlength=len(position)) > 0
-        variables = list(compress(self.var_map.values(), is_used.tolist()))
+        variables = list(compress(met_variables.values(), is_used.tolist()))
         columns, values = is_used.cumsum()[met] - 1, np.array(self._values)
         c = np.zeros(len(variables))
         c[columns[:costs]] = values[:costs]
         matrix = Entries(np.arange(len(names)).repeat(lengths), columns[costs:], values[costs:])
-        self.var_map.clear()
         return LinearForm(variables, c, constant, sense, Rows(names, matrix, np.array(lower), np.array(upper)))
 
     def _objective(self, objectives: list[Any]) -> tuple[float, str | None]:

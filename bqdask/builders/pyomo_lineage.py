@@ -10,9 +10,9 @@ import numpy as np
 
 from bqdask.arrays import Bools, Floats, Ints, offsets
 from bqdask.builders.pool import Columns, Entries, Rows
-from bqdask.builders.pyomo_form import column_bounds, integer_columns, linear_form, refuse_integers
+from bqdask.builders.pyomo_form import Reader, column_bounds, integer_columns, refuse_integers
 from bqdask.builders.pyomo_making import one_model
-from bqdask.builders.pyomo_parts import Lister, Model, Parts, Variable, pyomo
+from bqdask.builders.pyomo_parts import Model, Parts, Variable, pyomo
 from bqdask.errors import ModelError
 
 # A NodeLP has costs on its own columns only. A free column and a row of this name carry the others.
@@ -94,7 +94,7 @@ class _Parent:
 
 class _Translator:
     def __init__(self, build: Callable[[int, Any, Any], Any], relax_integers: bool) -> None:
-        self._build, self._relax_integers, self._lister = build, relax_integers, Lister()
+        self._build, self._relax_integers, self._reader = build, relax_integers, Reader()
         self._reusable: dict[Hashable, _Built] = {}
         self._owners: dict[int, tuple[_Built, int]] = {}  # of each variable by identity: its node and column
         self._layouts: dict[Hashable, int] = {}
@@ -121,7 +121,7 @@ class _Translator:
             raise
 
     def _read(self, model: Model, place: str, stage: int, ancestors: _Lineage | None, is_leaf: bool) -> _Built:
-        parts = self._lister.parts(model, place)
+        parts = self._reader.parts(model, place)
         own = []
         for variable in parts.variables:
             if id(variable) not in self._owners:
@@ -149,7 +149,7 @@ class _Translator:
         ancestors: _Lineage | None,
     ) -> NodeForm:
         lower, upper = column_bounds(own, place)
-        form = linear_form(parts, fixed, place)
+        form = self._reader.linear_form(parts, fixed, place)
         if not self._relax_integers:
             refuse_integers(form.variables, place)
 

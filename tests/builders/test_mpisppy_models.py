@@ -134,6 +134,39 @@ def test_a_shared_binary_that_nothing_uses_is_no_obstacle():
     assert_same_optimum(names(5), awkward, {"edit": lambda name, model: setattr(model.idle, "domain", pyo.Binary)})
 
 
+def close_an_option(name, model):
+    model.option = pyo.Block()
+    model.option.open = pyo.Var(within=pyo.Binary)
+    model.option.limit = pyo.Constraint(expr=model.spare <= model.option.open)
+    model.option.deactivate()
+
+
+def round_among_constants(name, model):
+    model.part = pyo.Var(range(3), initialize=dict(enumerate([0.1, 0.2, 0.3])))
+    model.part.fix()
+    model.adds_up = pyo.Constraint(expr=model.part[0] + model.part[1] == model.part[2])
+    model.cost.expr += model.part[1] * model.spare
+
+
+def multiply_by_a_fixed_sibling(name, model):
+    model.x[2, 1].fix(2)
+    model.cost.expr += model.x[2, 1] * model.x[2, 0]
+
+
+def leave_unused_things_without_values(name, model):
+    model.cap = pyo.Param(mutable=True)
+    model.loose, model.stuck = pyo.Var(bounds=(0, model.cap)), pyo.Var()
+    model.stuck.fix()
+
+
+@pytest.mark.parametrize(
+    "edit", [close_an_option, round_among_constants, multiply_by_a_fixed_sibling, leave_unused_things_without_values]
+)
+def test_what_pyomo_can_solve_is_accepted(edit):
+    found = bqdask.solve(tree_from_mpisppy(names(5), awkward, {"edit": edit})).objective
+    assert found == pytest.approx(optimum(create_EF(names(5), awkward, {"edit": edit})), rel=1e-6)
+
+
 def test_a_shared_row_appears_once_for_each_version():
     tree = tree_from_mpisppy(names(5), awkward)
     assert tree.nodes["ROOT"]["lp"].row_names == ("budget", "mix", *(f"mix@scen{n}" for n in range(1, 5)))
@@ -183,6 +216,12 @@ def test_odd_probabilities_are_read_as_mpisppy_reads_them_with_a_warning(probabi
         (
             lambda m: m.add_component("cap", pyo.Param(mutable=True)) or m.spare.setub(m.cap),
             "scenario 'scen1': a bound of variable spare has no value",
+        ),
+        (
+            lambda m: (
+                m.add_component("no", pyo.Param(initialize=0, mutable=True)) or m.link.set_value(m.spare / m.no <= 1)
+            ),
+            "scenario 'scen1': constraint link cannot be evaluated: it divides by zero",
         ),
         (lambda m: m.spare.fix(), "scenario 'scen1': variable spare is fixed, but has no value"),
     ],

@@ -2,10 +2,11 @@ import networkx as nx
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from pyomo.gdp import Disjunct, Disjunction
 
 import bqdask
 from bqdask import ModelError, tree_from_outcomes, tree_from_pyomo
-from tests.builders.pyomo_reference import optimum
+from tests.builders.pyomo_reference import optimum, relaxed
 
 
 def demands(stages=2):
@@ -132,24 +133,68 @@ def decide_only_for_the_children(model, stage, parent):
         model.plant.limit = pyo.Constraint(expr=model.buy["far"] <= parent.plant.booked)
 
 
-@pytest.mark.parametrize(
-    "extend",
-    [
-        maximize,
-        add_a_range,
-        reach_the_grandparent,
-        pay_for_the_parents_stock,
-        read_the_parents_data,
-        read_the_parents_bound,
-        use_the_parents_expression,
-        refer_to_the_parents_variable,
-        fix_a_variable,
-        multiply_by_a_fixed_variable,
-        decide_only_for_the_children,
-        round_among_constants,
-        declare_binaries_that_nothing_uses,
-    ],
-)
+def multiply_by_a_fixed_sibling(model, stage, parent):
+    model.buy["far"].fix(0.5)
+    model.cost.expr += model.buy["near"] * model.buy["far"] + model.keep / model.buy["far"]
+
+
+def bound_a_range_by_a_fixed_variable(model, stage, parent):
+    model.cap = pyo.Var()
+    model.cap.fix(7)
+    model.range = pyo.Constraint(expr=pyo.inequality(1, model.keep, (parent or model).cap))
+
+
+def round_among_fixed_columns(model, stage, parent):
+    model.part = pyo.Var(range(3), initialize=dict(enumerate([0.1, 0.2, 0.3])))
+    model.part.fix()
+    model.adds_up = pyo.Constraint(expr=model.part[0] + model.part[1] == (parent or model).part[2])
+
+
+def hide_things_in_blocks(model, stage, parent):
+    model.site = pyo.Block(range(3))
+    for number, site in model.site.items():
+        site.inner = pyo.Block()
+        site.inner.use = pyo.Var(within=pyo.Binary if number == 1 else pyo.UnitInterval)
+        site.inner.floor = pyo.Constraint(range(2), rule=lambda b, i, n=number: model.keep >= b.use + n + 3 * i)
+        site.inner.floor[1].deactivate()
+    model.site[1].choice = pyo.SOSConstraint(var=model.buy, sos=1)
+    model.site[1].other = pyo.Objective(expr=model.keep**2)
+    model.site[1].deactivate()
+    model.lent = pyo.Block()
+    model.lent.extra = pyo.Var(bounds=(1, 2))
+    model.lent.deactivate()
+    model.cost.expr += model.lent.extra
+
+
+def multiply_a_binary_by_zero(model, stage, parent):
+    model.open, model.fee = pyo.Var(within=pyo.Binary), pyo.Param(initialize=0, mutable=True)
+    model.cost.expr += model.fee * model.open
+    model.limit = pyo.Constraint(expr=model.keep + model.open - model.open <= 5)
+
+
+EXTENSIONS = [
+    maximize,
+    add_a_range,
+    reach_the_grandparent,
+    pay_for_the_parents_stock,
+    read_the_parents_data,
+    read_the_parents_bound,
+    use_the_parents_expression,
+    refer_to_the_parents_variable,
+    fix_a_variable,
+    multiply_by_a_fixed_variable,
+    decide_only_for_the_children,
+    round_among_constants,
+    declare_binaries_that_nothing_uses,
+    multiply_by_a_fixed_sibling,
+    bound_a_range_by_a_fixed_variable,
+    round_among_fixed_columns,
+    hide_things_in_blocks,
+    multiply_a_binary_by_zero,
+]
+
+
+@pytest.mark.parametrize("extend", EXTENSIONS)
 def test_the_tree_has_the_optimum_of_the_models_joined_in_pyomo(extend):
     result = bqdask.solve(tree_from_pyomo(demands(3), with_extra(extend)))
     assert result.status == "optimal"
@@ -163,6 +208,41 @@ def test_names_and_ranges_are_pyomos():
     lp = tree_from_pyomo(demands(), with_extra(add_a_wide_range)).nodes["root/1"]["lp"]
     assert (lp.column_names, lp.row_names) == (("buy[near]", "buy[far]", "keep"), ("meet", "mix"))
     assert (lp.row_lower.tolist(), lp.row_upper.tolist()) == ([6, 0.1], [6, 1e19])
+
+
+def test_names_are_pyomos_whatever_earlier_models_were_called():
+    def build(stage, data, parent):
+        model = pyo.ConcreteModel(f"stage {stage}")
+        model.x = pyo.Var([[1], [1.0], ["1"], [("a,b", 2)]][stage])
+        model.add_component("odd name.", pyo.Block([stage % 2], rule=lambda block, _: setattr(block, "x", pyo.Var())))
+        model.rows = pyo.ConstraintList()
+        model.rows.add(sum(model.x.values()) >= 0)
+        model.again = pyo.Reference(model.rows[:])
+        model.same = pyo.Reference(model.x[...])
+        expected.append((tuple(x.name for x in model.component_data_objects(pyo.Var)), ("rows[1]",)))
+        return model
+
+    expected = []
+    tree = tree_from_pyomo(nx.path_graph(4, nx.DiGraph), build)
+    assert [(lp.column_names, lp.row_names) for _, lp in tree.nodes(data="lp")] == expected
+
+
+def test_rules_that_pyomo_keeps_as_templates_are_read(monkeypatch):
+    def extend(model, stage, parent):
+        model.most = pyo.Constraint(model.buy.index_set(), rule=lambda m, i: 2 * m.buy[i] <= m.demand)
+
+    monkeypatch.setattr("pyomo.core.base.constraint.TEMPLATIZE_CONSTRAINTS", True)
+    lp = tree_from_pyomo(demands(0), with_extra(extend)).nodes["root"]["lp"]
+    assert (lp.A.toarray()[1:].tolist(), lp.row_upper.tolist()) == ([[2, 0, 0], [0, 2, 0]], [3, 3, 3])
+
+
+def test_rounding_among_constants_is_relative_to_their_size():
+    def extend(model, stage, parent):
+        model.part = pyo.Param(range(3), initialize=dict(enumerate([1e9 + 0.1, 0.2, 1e9 + 0.3])), mutable=True)
+        model.adds_up = pyo.Constraint(expr=model.part[0] + model.part[1] - model.part[2] == 0)
+        assert pyo.value(model.adds_up.body) > 1e-8
+
+    assert tree_from_pyomo(demands(0), with_extra(extend)).nodes["root"]["lp"].row_names == ("meet",)
 
 
 def test_a_fixed_variable_has_its_value_and_reduced_cost():
@@ -186,6 +266,15 @@ def test_a_hand_made_tree_passes_its_attributes():
     assert [lp.row_lower[0] for _, lp in built.nodes(data="lp")] == [1, 4]
 
 
+def test_a_disjunction_that_pyomo_has_transformed_is_read():
+    def extend(model, stage, parent):
+        model.either = Disjunction(expr=[[model.buy["near"] <= 1], [model.buy["far"] <= 1]])
+        pyo.TransformationFactory("gdp.bigm").apply_to(model)
+
+    found = bqdask.solve(tree_from_pyomo(demands(), with_extra(extend), relax_integers=True)).objective
+    assert found == pytest.approx(optimum(relaxed(as_one_model(demands(), with_extra(extend)))), rel=1e-6)
+
+
 def test_a_node_needs_no_objective_rows_or_variables():
     def build(stage, data, parent):
         model = pyo.ConcreteModel()
@@ -199,9 +288,23 @@ def test_a_node_needs_no_objective_rows_or_variables():
     assert bqdask.solve(tree_from_pyomo(demands(), build)).objective == pytest.approx(6, rel=1e-6)
 
 
-def test_a_rule_that_never_uses_its_parent_is_warned_of():
+@pytest.mark.parametrize(
+    "glance",
+    [
+        lambda model, parent: 0,
+        lambda model, parent: parent.keep.lb,
+        lambda model, parent: 0 * parent.keep,
+        lambda model, parent: parent.keep - parent.keep,
+    ],
+)
+def test_a_rule_that_never_uses_its_parents_variables_is_warned_of(glance):
+    def build(stage, demand, parent):
+        model = stock(stage, demand, None)
+        model.floor = pyo.Constraint(expr=model.keep >= (glance(model, parent) if parent else 0))
+        return model
+
     with pytest.warns(bqdask.InputWarning, match="`parent` unused"):
-        bqdask.solve(tree_from_pyomo(demands(), lambda stage, demand, parent: stock(stage, demand, None)))
+        bqdask.solve(tree_from_pyomo(demands(), build))
 
 
 @pytest.mark.parametrize("user", ["root", "root/0"])
@@ -241,6 +344,16 @@ STRANGER = stock(0, 1, None)
         (lambda m, up: pyo.Constraint(expr=m.keep / m.zero <= 1), "constraint odd cannot be evaluated.*by zero"),
         (lambda m, up: pyo.Constraint(expr=m.keep + 1 / m.zero <= 1), "constraint odd cannot be evaluated.*by zero"),
         (lambda m, up: pyo.Constraint(expr=m.keep / m.shut <= 1), "constraint odd cannot be evaluated.*by zero"),
+        (lambda m, up: pyo.Var([1], bounds=(m.unset, None)), r"variable odd\[1\] has no value.*unset"),
+        (lambda m, up: pyo.Constraint(expr=(m.unset, m.keep, 1)), "constraint odd cannot be evaluated.*unset"),
+        (lambda m, up: pyo.Constraint(expr=m.keep <= pyo.log(m.zero)), "constraint odd cannot be evaluated"),
+        (lambda m, up: pyo.Constraint(expr=m.keep <= (m.zero - 1) ** 0.5), "constraint odd cannot be evaluated"),
+        (lambda m, up: pyo.Constraint(expr=m.keep * m.zero**-1 <= 1), "constraint odd cannot be evaluated.*by zero"),
+        (lambda m, up: pyo.Constraint(expr=m.unset <= 1), "constraint odd cannot be evaluated.*unset"),
+        (lambda m, up: pyo.Constraint(expr=m.demand <= m.zero + np.nan), "odd"),
+        (lambda m, up: pyo.Constraint(expr=(m.buy["far"], m.keep, 9)), "odd.*variable lower bound"),
+        (lambda m, up: pyo.LogicalConstraint(expr=pyo.atleast(1, True, m.keep >= 1)), "odd is an active Logical"),
+        (lambda m, up: Disjunct(), "odd is an active Disjunct"),
         (lambda m, up: m.cost.deactivate() or pyo.Objective(expr=m.keep / m.zero), "objective odd .*by zero"),
         (lambda m, up: m.cost.deactivate() or pyo.Objective(expr=m.keep + 1 / m.zero), "objective odd .*by zero"),
         (lambda m, up: m.cost.deactivate() or pyo.Objective(expr=m.keep + m.unset), "objective odd .*unset"),
