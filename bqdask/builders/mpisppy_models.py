@@ -103,7 +103,7 @@ def _read(
 
 
 def _batches(names: list[Hashable], threads: int) -> list[Batch]:
-    return [Batch(run, names[run.start : run.stop]) for run in runs(len(names), BATCHES_PER_THREAD * threads)]
+    return [Batch(run, [names[run.start : run.stop]]) for run in runs(len(names), BATCHES_PER_THREAD * threads)]
 
 
 def _held_names(wholes: list[WholeScenario]) -> dict[Hashable, dict[Slot, str]]:

@@ -149,7 +149,7 @@ class _Reading:
         for constraint in parts.constraints:
             try:
                 if hasattr(constraint, "template_expr"):
-                    constraint.set_value(constraint.expr)  # has Pyomo fill in the template's indices
+                    _ = constraint.expr  # has Pyomo fill in the template's indices
                 least, body, most = constraint.to_bounded_expression()
                 least, most = -inf if least is None else value(least), inf if most is None else value(most)
                 if least == -inf and most == inf:

@@ -4,6 +4,7 @@ import gc
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
+from functools import partial
 from itertools import pairwise
 from numbers import Integral
 from typing import Any, NamedTuple, TypeVar
@@ -44,7 +45,7 @@ def one_model() -> Iterator[None]:
 
 class Batch(NamedTuple):
     numbers: Sequence[int]  # (model,) its place among all models; batches may overlap
-    items: Any  # what a worker needs to make them
+    pieces: list[Any]  # what a worker needs to make them, one piece after the other
 
 
 def runs(models: int, most: int) -> list[range]:
@@ -62,7 +63,7 @@ def on_workers(
     cut: Callable[[int], list[Batch]],
     place: Callable[[int], str],
 ) -> list[Numbers] | None:
-    """The numbers of all models, by `read(batch.items)` for each batch of `cut(threads)`.
+    """The numbers of all models, by `read(piece)` for each piece in the batches of `cut(threads)`.
 
     None if they are to be made in this process, which is also the only way to get the same tree from a function
     that depends on its earlier calls.
@@ -81,7 +82,7 @@ def on_workers(
         cluster = Batches(backend.client)
         batches = cut(workers or cluster.threads(is_starting=not backend.outlives_solve))
         places = [f"{place(batch.numbers[0])} to {place(batch.numbers[-1])}" for batch in batches]
-        results = cluster.map(read, [batch.items for batch in batches], turn, places)
+        results = cluster.map(partial(_read_each, read), [batch.pieces for batch in batches], turn, places)
     found: dict[int, Numbers] = {}
     for batch, result in zip(batches, results, strict=True):
         for number, numbers in zip(batch.numbers, result, strict=True):
@@ -93,6 +94,10 @@ def on_workers(
                 )
                 return None
     return [found[number] for number in range(len(found))]
+
+
+def _read_each(read: Callable[[Any], list[Numbers]], pieces: list[Any]) -> list[Numbers]:
+    return [numbers for piece in pieces for numbers in read(piece)]
 
 
 def _same(one: Any, other: Any) -> bool:

@@ -57,14 +57,15 @@ def tree_from_pyomo(
     (('meet',), array([6.]))
     """
     require("pyomo", "pyomo")
-    labels, parent, _, _ = breadth_first(tree)
+    labels, parent, stage_start, _ = breadth_first(tree)
     tree = tree.copy()
     attributes = [tree.nodes[label] for label in labels]
     data = [own["data"] if "data" in own else dict(own) for own in attributes]
     is_leaf = np.bincount(parent[1:], minlength=len(labels)) == 0
     nodes = Nodes(labels, data, parent, is_leaf)
     read = partial(read_nodes, build, relax_integers)
-    forms = on_workers(scheduler, workers, read, partial(_batches, nodes), lambda at: f"node {labels[at]!r}")
+    cut = partial(_batches, nodes, len(stage_start) - 1)
+    forms = on_workers(scheduler, workers, read, cut, lambda at: f"node {labels[at]!r}")
     forms = forms or read(nodes)
 
     pool = Pool()
@@ -87,21 +88,28 @@ def _sense(first: dict[str | None, Hashable], stated: str) -> str:
     return next(filter(None, first), stated)
 
 
-def _batches(nodes: Nodes, threads: int) -> list[Batch]:
+def _batches(nodes: Nodes, stages: int, threads: int) -> list[Batch]:
     """Runs of a depth-first order, so that the only other models they need are their first node's ancestors."""
-    order = _depth_first(nodes.parent)
-    # Each batch makes its own model of data that nodes share.
-    is_mostly_shared = 2 * len(set(map(id, nodes.data))) < len(order)
-    batches = []
-    for run in runs(len(order), threads if is_mostly_shared else BATCHES_PER_THREAD * threads):
-        numbers, ancestor = order[run.start : run.stop], order[run.start]
-        while (ancestor := int(nodes.parent[ancestor])) >= 0:
-            numbers.append(ancestor)
-        numbers.sort()
-        parent = np.concatenate([[-1], np.searchsorted(numbers, nodes.parent[numbers[1:]])])
-        labels, data = [nodes.labels[at] for at in numbers], [nodes.data[at] for at in numbers]
-        batches.append(Batch(numbers, Nodes(labels, data, parent, nodes.is_leaf[numbers])))
+    order, count = _depth_first(nodes.parent), BATCHES_PER_THREAD * threads
+    # Each batch makes its own models of those ancestors, and of data that nodes share.
+    if count * stages > len(order) or 2 * len(set(map(id, nodes.data))) < len(order):
+        count = threads
+    batches = [_with_ancestors(nodes, order[run.start : run.stop]) for run in runs(len(order), count)]
+    if nodes.is_leaf.sum() > 1:
+        # Where batches overlap, a node may follow equally many calls in both, which would hide a random stream.
+        numbers, pieces = _with_ancestors(nodes, [int(nodes.is_leaf.argmax())])
+        batches.append(Batch([*numbers, *numbers], 2 * pieces))
     return batches
+
+
+def _with_ancestors(nodes: Nodes, run: list[int]) -> Batch:
+    numbers, ancestor = list(run), run[0]
+    while (ancestor := int(nodes.parent[ancestor])) >= 0:
+        numbers.append(ancestor)
+    numbers.sort()
+    parent = np.concatenate([[-1], np.searchsorted(numbers, nodes.parent[numbers[1:]])])
+    labels, data = [nodes.labels[at] for at in numbers], [nodes.data[at] for at in numbers]
+    return Batch(numbers, [Nodes(labels, data, parent, nodes.is_leaf[numbers])])
 
 
 def _depth_first(parent: Ints) -> list[int]:

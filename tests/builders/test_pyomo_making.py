@@ -69,9 +69,16 @@ def test_workers_make_the_same_tree_of_scenarios(client, arguments):
 
 @pytest.mark.parametrize("extend", nodes.EXTENSIONS)
 def test_workers_make_the_same_tree_of_nodes(client, extend):
-    for tree in demands(3), uneven_tree(20, seed=len(extend.__name__)):
+    for tree in demands(3), uneven_tree(24, seed=len(extend.__name__)):
         build = with_extra(extend)
         assert contents(tree_from_pyomo(tree, build, scheduler=client)) == contents(tree_from_pyomo(tree, build))
+
+
+def test_a_tree_of_any_shape_is_cut_into_batches(client):
+    fan = nx.DiGraph([("root", (path, 0)) for path in range(20)] + [((path, 0), (path, 1)) for path in range(20)])
+    for tree in nx.path_graph(1, nx.DiGraph), nx.path_graph(9, nx.DiGraph), fan:
+        nx.set_node_attributes(tree, {node: 1 + number / 9 for number, node in enumerate(tree)}, "data")
+        assert contents(tree_from_pyomo(tree, stock, scheduler=client)) == contents(tree_from_pyomo(tree, stock))
 
 
 def test_each_kind_of_scheduler_is_taken(client):
@@ -81,11 +88,13 @@ def test_each_kind_of_scheduler_is_taken(client):
 
 
 def test_the_models_are_made_on_the_workers(client):
+    here = os.getpid()
+
     def edit(name, model):
-        model.cost.expr = os.getpid() + model.spare
+        model.cost.expr = int(os.getpid() != here) + model.spare
 
     tree = tree_from_mpisppy(names(5), awkward, {"edit": edit}, scheduler=client)
-    assert {tree.nodes[name]["lp"].constant for name in names(5)} <= set(client.run(os.getpid).values())
+    assert [tree.nodes[name]["lp"].constant for name in names(5)] == [1] * 5
 
 
 SCRIPT = """
@@ -143,7 +152,7 @@ def test_nodes_that_draw_from_one_stream_are_made_here(client):
         random = np.random.default_rng(0)
         return contents(tree_from_pyomo(demands(), lambda t, _, up: stock(t, random.uniform(), up), **options))
 
-    with pytest.warns(InputWarning, match="node 'root/.*' was made twice"):
+    with pytest.warns(InputWarning, match=r"node 'root.*' was made twice"):
         assert tree(scheduler=client) == tree()
 
 
