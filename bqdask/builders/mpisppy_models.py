@@ -158,7 +158,7 @@ class _SharedNode:
             raise ModelError(f"{both} list nonanticipative variables that do not match ({counts} of them)")
         columns, known = scenario.columns[stage], self._columns
         self.scenarios.append(number)
-        self._costs.append(columns.c.copy())
+        self._costs.append(columns.c.copy())  # a view would keep the whole scenario's
         self._columns = known._replace(
             lower=np.maximum(known.lower, columns.lower), upper=np.minimum(known.upper, columns.upper)
         )

@@ -111,7 +111,7 @@ def split_scenario(whole: WholeScenario, held_names: Mapping[Hashable, Mapping[S
     row_stage = column_start.searchsorted(matrix.columns[last], "right") - 1
     rows = [
         Rows(list(compress(row_names, own.tolist())), matrix.of_rows(own), row_lower[own], row_upper[own])
-        for own in (row_stage == stage for stage in range(len(columns)))
+        for own in row_stage == np.arange(len(columns))[:, None]
     ]
     listed = [tuple(column[variables].tolist()) for variables in shared]
     return Scenario(whole.nodes, listed, columns, rows, column_start)

@@ -23,7 +23,8 @@ class Nodes(NamedTuple):
     """A tree, or a part that has its root, in breadth-first order."""
 
     labels: list[Hashable]  # (node,)
-    data: list[Any]  # (node,)
+    data: list[Any]  # the distinct objects; pickling would not keep the identity of a number
+    data_index: Ints  # (node,) into data
     parent: Ints  # (node,) -1 at the root
     is_leaf: Bools  # (node,) in the whole tree
 
@@ -40,10 +41,10 @@ def read_nodes(build: Callable[[int, Any, Any], Any], relax_integers: bool, node
     """Nodes for which one call of `build` serves have the same object."""
     translator, forms = _Translator(build, relax_integers), []
     lineages: list[_Lineage | None] = []
-    labels, data, parent, is_leaf = nodes
-    for label, own, above, leaf in zip(labels, data, parent.tolist(), is_leaf.tolist(), strict=True):
+    facts = nodes.data_index.tolist(), nodes.parent.tolist(), nodes.is_leaf.tolist()
+    for label, at, above, leaf in zip(nodes.labels, *facts, strict=True):
         ancestors = lineages[above] if above >= 0 else None
-        built = translator.node(label, own, ancestors, leaf)
+        built = translator.node(label, nodes.data[at], ancestors, leaf)
         forms.append(built.form)
         lineages.append(None if leaf else _Lineage.of(built, ancestors))
     return forms
@@ -189,7 +190,11 @@ class _Translator:
 
 def _with_ancestors_cost(columns: Columns, rows: Rows, costs: Floats) -> tuple[Columns, Rows]:
     paid = np.flatnonzero(costs)
-    definition = np.full(len(paid) + 1, len(rows.names)), [*paid, len(costs) + len(columns.c)], [*-costs[paid], 1.0]
+    definition: Any = (
+        np.full(len(paid) + 1, len(rows.names)),
+        [*paid, len(costs) + len(columns.c)],
+        [*-costs[paid], 1.0],
+    )
     return (
         Columns(
             [*columns.names, ANCESTORS_COST],
@@ -199,7 +204,7 @@ def _with_ancestors_cost(columns: Columns, rows: Rows, costs: Floats) -> tuple[C
         ),
         Rows(
             [*rows.names, ANCESTORS_COST],
-            Entries(*map(np.append, rows.matrix, definition)),
+            Entries(*(np.append(old, new) for old, new in zip(rows.matrix, definition, strict=True))),
             np.append(rows.lower, 0.0),
             np.append(rows.upper, 0.0),
         ),

@@ -9,7 +9,7 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from bqdask.arrays import Ints
+from bqdask.arrays import Ints, distinct
 from bqdask.builders.pool import Pool
 from bqdask.builders.pyomo_lineage import Nodes, read_nodes
 from bqdask.builders.pyomo_making import BATCHES_PER_THREAD, Batch, on_workers, runs
@@ -60,9 +60,9 @@ def tree_from_pyomo(
     labels, parent, stage_start, _ = breadth_first(tree)
     tree = tree.copy()
     attributes = [tree.nodes[label] for label in labels]
-    data = [own["data"] if "data" in own else dict(own) for own in attributes]
+    data, data_index = distinct([own["data"] if "data" in own else dict(own) for own in attributes])
     is_leaf = np.bincount(parent[1:], minlength=len(labels)) == 0
-    nodes = Nodes(labels, data, parent, is_leaf)
+    nodes = Nodes(labels, data, data_index, parent, is_leaf)
     read = partial(read_nodes, build, relax_integers)
     cut = partial(_batches, nodes, len(stage_start) - 1)
     forms = on_workers(scheduler, workers, read, cut, lambda at: f"node {labels[at]!r}")
@@ -92,7 +92,7 @@ def _batches(nodes: Nodes, stages: int, threads: int) -> list[Batch]:
     """Runs of a depth-first order, so that the only other models they need are their first node's ancestors."""
     order, count = _depth_first(nodes.parent), BATCHES_PER_THREAD * threads
     # Each batch makes its own models of those ancestors, and of data that nodes share.
-    if count * stages > len(order) or 2 * len(set(map(id, nodes.data))) < len(order):
+    if count * stages > len(order) or 2 * len(nodes.data) < len(order):
         count = threads
     batches = [_with_ancestors(nodes, order[run.start : run.stop]) for run in runs(len(order), count)]
     if nodes.is_leaf.sum() > 1:
@@ -108,8 +108,9 @@ def _with_ancestors(nodes: Nodes, run: list[int]) -> Batch:
         numbers.append(ancestor)
     numbers.sort()
     parent = np.concatenate([[-1], np.searchsorted(numbers, nodes.parent[numbers[1:]])])
-    labels, data = [nodes.labels[at] for at in numbers], [nodes.data[at] for at in numbers]
-    return Batch(numbers, [Nodes(labels, data, parent, nodes.is_leaf[numbers])])
+    used, data_index = np.unique(nodes.data_index[numbers], return_inverse=True)
+    labels, data = [nodes.labels[at] for at in numbers], [nodes.data[at] for at in used.tolist()]
+    return Batch(numbers, [Nodes(labels, data, data_index, parent, nodes.is_leaf[numbers])])
 
 
 def _depth_first(parent: Ints) -> list[int]:

@@ -47,6 +47,7 @@ class Lister:
         constraints: dict[int, Any] = {}
         objectives: dict[int, Any] = {}
         names: dict[int, str] = {}
+        unsorted, ordered = core.SortComponents.UNSORTED, core.SortComponents.ORDERED_INDICES
         # One walk, where Pyomo's own iterators would take one for each kind of component.
         waiting, seen = [(model, model.active)], set()
         while waiting:
@@ -58,14 +59,14 @@ class Lister:
             for component in block.component_map().values():
                 kind = component.ctype
                 if kind is core.Var:
-                    self._add(component, block_name, core.SortComponents.UNSORTED, variables, names)
+                    self._add(component, block_name, unsorted, variables, names)
                 elif kind is core.Block:
-                    ordered = component.values(core.SortComponents.ORDERED_INDICES)
-                    blocks += [(inner, is_active and component.active and inner.active) for inner in ordered]
+                    members = component.values(ordered) if component.is_indexed() else [component]
+                    blocks += [(inner, is_active and component.active and inner.active) for inner in members]
                 elif kind in self._harmless or not is_active or not component.active:
                     continue
                 elif kind is core.Constraint:
-                    self._add(component, block_name, core.SortComponents.ORDERED_INDICES, constraints, names)
+                    self._add(component, block_name, ordered, constraints, names)
                 elif kind is core.Objective:
                     objectives.update({id(one): one for one in component.values()})
                 else:
@@ -79,13 +80,14 @@ class Lister:
     ) -> None:
         key: Hashable = block_name, component.local_name
         if not component.is_indexed():
-            members = [component[None]] if len(component) else []
-        else:
-            indices = tuple(component.keys(order))
-            members = list(map(component.__getitem__, indices))
-            key = None if component.is_reference() else (key, indices, repr(indices))  # 1 and 1.0 are spelled apart
-        if not members:
+            if len(component):  # or else its rule has skipped it
+                if key not in self._spelled:
+                    self._spelled[key] = [component.name]
+                found[id(component)], names[id(component)] = component, self._spelled[key][0]
             return
+        indices = tuple(component.keys(order))
+        members = list(map(component.__getitem__, indices))
+        key = None if component.is_reference() else (key, indices, repr(indices))  # 1 and 1.0 are spelled apart
         if key is None or key not in self._spelled:
             self._spelled[key] = [member.name for member in members]
         identities = list(map(id, members))

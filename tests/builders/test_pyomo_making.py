@@ -7,6 +7,7 @@ import sys
 import threading
 import warnings
 from concurrent.futures import ThreadPoolExecutor
+from uuid import uuid4
 
 import dask.config
 import networkx as nx
@@ -15,7 +16,15 @@ import pyomo.environ as pyo
 import pytest
 from mpisppy.tests.examples import aircond, farmer
 
-from bqdask import ClusterError, InputError, InputWarning, ModelError, tree_from_mpisppy, tree_from_pyomo
+from bqdask import (
+    ClusterError,
+    InputError,
+    InputWarning,
+    ModelError,
+    tree_from_mpisppy,
+    tree_from_outcomes,
+    tree_from_pyomo,
+)
 from bqdask.model.node import VECTORS
 from bqdask.runtime.connection import connected
 from tests.builders import test_pyomo_nodes as nodes
@@ -79,6 +88,15 @@ def test_a_tree_of_any_shape_is_cut_into_batches(client):
     for tree in nx.path_graph(1, nx.DiGraph), nx.path_graph(9, nx.DiGraph), fan:
         nx.set_node_attributes(tree, {node: 1 + number / 9 for number, node in enumerate(tree)}, "data")
         assert contents(tree_from_pyomo(tree, stock, scheduler=client)) == contents(tree_from_pyomo(tree, stock))
+
+
+def test_workers_too_make_one_model_for_the_nodes_that_share_a_number(client, tmp_path):
+    def count(model, stage, parent):
+        (tmp_path / uuid4().hex).touch()
+
+    tree = tree_from_outcomes(3, [[(0.5, 2.5), (0.5, 6.5)]] * 6)
+    tree_from_pyomo(tree, with_extra(count), scheduler=client, workers=2)
+    assert len(list(tmp_path.iterdir())) <= 2 * 13 + 2 * 7 < len(tree)  # two batches, and one path twice
 
 
 def test_each_kind_of_scheduler_is_taken(client):
