@@ -11,7 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from benchmarks import benders, compiling, networks, problems, reading, tables
+from benchmarks import benders, building, compiling, networks, problems, reading, tables
 from benchmarks.runs import CORES, PEERS, Results
 from benchmarks.suite import ENERGY_LIMIT, LIMIT, LONG_RUN, Suite
 from benchmarks.verdicts import Contest
@@ -44,9 +44,10 @@ SECTIONS = {
     "scaling": Section("Ten times the scenarios", problems.SCALING, Suite.solve, tables.scaling),
     "compiling": Section("Ten times the rows or stages", problems.COMPILING, Suite.compiling, compiling.table),
     "reading": Section("Reading flat files", problems.FLAT, Suite.reading, reading.table),
+    "building": Section("Building from Pyomo", list(building.MODELS), Suite.building, building.table),
     "small": Section("Small things", ["small"], Suite.small, tables.small),
 }
-PLOTTED, WITHOUT_PROBLEMS = ("large", "cliffs"), ("machine", "small")
+PLOTTED, WITHOUT_PROBLEMS = ("large", "cliffs"), ("machine", "building", "small")
 
 
 def parse_arguments() -> argparse.Namespace:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from benchmarks import compiling, kernels, machine, networks, ours, peers, reading, small
+from benchmarks import building, compiling, kernels, machine, networks, ours, peers, reading, small
 from benchmarks.isolation import Job, run_isolated
 from benchmarks.lshaped import method as l_shaped
 from benchmarks.problems import ENERGY, listed_optimum
@@ -109,6 +109,10 @@ class Suite:
                 limit = min(self.limit(problem), networks.best_time(Contest(self.results, problem)))
                 if self.fresh or not self._is_stored(problem, peer, limit):
                     self.measure(problem, peer, networks.optimize, problem, peer, limit=limit)
+
+    def building(self, problem: str) -> None:
+        for name, job in building.JOBS.items():
+            self.measure(problem, name, job, problem, limit=self.limit(problem))
 
     def kernels(self, problem: str) -> None:
         self.measure(problem, KERNELS, kernels.rates, problem, limit=self.limit(problem))

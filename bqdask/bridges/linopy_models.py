@@ -100,7 +100,9 @@ def _probabilities(scenarios: pd.Index, given: Any) -> pd.Series:
         raise InputError("probabilities are given, but no variable has the dimension of the scenarios")
     if hasattr(given, "to_series") and not isinstance(given, pd.Index):  # xarray
         given = given.to_series()
-    is_by_position = isinstance(given, pd.Series) and given.index.name is None and isinstance(given.index, pd.RangeIndex)
+    is_by_position = (
+        isinstance(given, pd.Series) and given.index.name is None and isinstance(given.index, pd.RangeIndex)
+    )
     if isinstance(given, Mapping | pd.Series) and not is_by_position:
         by_label = dict(given.items())
         for label in (label for label in scenarios.tolist() if label not in by_label):

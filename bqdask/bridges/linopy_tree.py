@@ -117,7 +117,9 @@ def _blocks(node: Ints, row: Ints, column: Ints, values: Floats, heights: Ints, 
     ]
 
 
-def _names(families: list[Family], dimension: Hashable, is_home: Ints, order: Ints, start: Ints) -> list[tuple[str, ...]]:
+def _names(
+    families: list[Family], dimension: Hashable, is_home: Ints, order: Ints, start: Ints
+) -> list[tuple[str, ...]]:
     homes = np.split(is_home, offsets([len(family.cells) for family in families])[1:-1]) if families else []
     named = [family.names_at_home(dimension, home) for family, home in zip(families, homes, strict=True)]
     names = np.concatenate([np.empty(0, object), *named])[order].tolist()

@@ -51,9 +51,7 @@ def assert_solved_as_by_highs(build, **options):
     return result
 
 
-@pytest.mark.parametrize(
-    "changes", [{}, {"sense": "max"}, {"count": 1}, {"scaling": 8}, {"freeze_constraints": True}]
-)
+@pytest.mark.parametrize("changes", [{}, {"sense": "max"}, {"count": 1}, {"scaling": 8}, {"freeze_constraints": True}])
 def test_the_model_is_left_as_highs_leaves_it(changes):
     result = assert_solved_as_by_highs(lambda: plant(**changes))
     assert result.tree.nodes == ["root", "s0", "s1", "s2"][: 1 + changes.get("count", 3)]

@@ -103,7 +103,11 @@ def test_scenarios_become_leaves_and_an_expected_cap_has_its_price():
 
     ours, theirs, result = optimized_twice(stochastic, extra_functionality=expected_gas)
     assert_alike(ours, theirs)
-    assert result.scenario_costs()[["node", "probability"]].values.tolist() == [["low", 0.5], ["mid", 0.3], ["high", 0.2]]
+    assert result.scenario_costs()[["node", "probability"]].values.tolist() == [
+        ["low", 0.5],
+        ["mid", 0.3],
+        ["high", 0.2],
+    ]
     price = theirs.model.constraints["expected gas"].dual.item()
     assert result.expectations()[["name", "price"]].values.tolist() == [["expected gas", pytest.approx(price)]]
     assert price < -1
