@@ -8,6 +8,7 @@ from bqdask.arrays import Bools, Ints
 from bqdask.model.tree import FlatTree
 from bqdask.plan.arrangement import Arrangement, Lines, as_given, rearranged
 from bqdask.plan.draft import Draft
+from bqdask.plan.groups import Group
 
 # Compiling a stage by itself costs as much as merging one with this many rows and columns...
 THIN_STAGE = 500
@@ -36,16 +37,20 @@ def first_arrangement(tree: FlatTree) -> Arrangement:
     return _merged(tree, tree.parent, np.arange(len(tree.nodes)), *homes, merges[tree.stage])
 
 
-def merge_to_try(draft: Draft) -> Arrangement | None:
-    """With every node merged whose term outweighs its own matrix, if the terms' cost warrants a trial."""
-    arrangement = draft.arrangement
-    groups, estimates = arrangement.groups, [outline.estimate for outline in draft.outlines]
+def worth_merging(draft: Draft, groups: list[Group]) -> list[int]:
+    """Of the draft's first groups, those whose terms outweigh their own matrices, if their cost warrants a trial."""
+    estimates = [outline.estimate for outline in draft.outlines]
     entries = [len(group.row) + group.rows + group.columns for group in groups]
     heavy = [number for number in range(1, len(groups)) if estimates[number].term_entries > entries[number]]
     involved = {*heavy, *(groups[number].parent for number in heavy)}
     at_stake = sum(len(groups[number].nodes) * estimates[number].arithmetic for number in involved)
     trial = TRIAL_COST * sum(len(group.nodes) * count for group, count in zip(groups, entries, strict=True))
-    if not heavy or (draft.fits and TRIAL_ITERATIONS * at_stake < trial):
+    return [] if draft.fits and TRIAL_ITERATIONS * at_stake < trial else heavy
+
+
+def merge_to_try(draft: Draft) -> Arrangement | None:
+    arrangement, groups = draft.arrangement, draft.arrangement.groups
+    if not (heavy := worth_merging(draft, groups)):
         return None
     merges = np.zeros(len(arrangement.tree.nodes), bool)
     merges[np.concatenate([groups[number].nodes for number in heavy])] = True

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 
-import os
 import numpy as np
 
 from bqdask.arrays import Floats
@@ -14,7 +13,7 @@ from bqdask.plan.arrangement import Arrangement
 from bqdask.plan.batch import Batch
 from bqdask.plan.draft import Draft, draft_of
 from bqdask.plan.groups import Group
-from bqdask.plan.merging import first_arrangement, merge_to_try
+from bqdask.plan.merging import first_arrangement, merge_to_try, worth_merging
 from bqdask.plan.packing import Packer, Part
 from bqdask.plan.partition import cut
 from bqdask.plan.presolve import Reduced
@@ -70,16 +69,25 @@ def compile_plan(
         return draft_of(arrangement, is_local, bare is None, multiply_adds)
 
     whole = first_arrangement(tree)
-    if not bare and not os.environ.get("NS") and (pieces := split(whole)):
-        return _finished(drafted(pieces), partitions, whole)
+    sliced = drafted(pieces) if not bare and (pieces := split(whole)) else None
+    if sliced and sliced.fits and not worth_merging(sliced, whole.groups):
+        return _finished(sliced, partitions, whole)
     draft = drafted(whole)
     while merged := merge_to_try(draft):
         most = draft.work.sum() / MERGING_GAIN if draft.fits else np.inf
         trial = drafted(merged, most / DENSE_MULTIPLY_ADD)
-        if not (trial.work.sum() < most if trial.fits else not draft.fits and trial.memory < draft.memory):
+        if not _is_far_cheaper(trial, draft):
             break
         draft = trial
+    if sliced and not _is_far_cheaper(draft, sliced):
+        return _finished(sliced, partitions, whole)
     return _finished(draft, partitions, draft.arrangement)
+
+
+def _is_far_cheaper(coarse: Draft, fine: Draft) -> bool:
+    if coarse.fits and fine.fits:
+        return MERGING_GAIN * coarse.work.sum() < fine.work.sum()
+    return coarse.fits or (not fine.fits and coarse.memory < fine.memory)
 
 
 def compile_as_arranged(arrangement: Arrangement, partitions: Partitions, is_local: bool) -> Plan:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from typing import NamedTuple
 
 import numpy as np
@@ -20,9 +19,9 @@ FRAGMENT = 0.3
 # Fragments may be this many rows away from a period.
 FRAGMENT_STEPS = 3
 # A slice has at least this many entries, where a block's work outweighs its calls and still fits the cache...
-SLICE_ENTRIES = int(os.environ.get("SE", 1000))
+SLICE_ENTRIES = 1000
 # ...and at least this many for each entry of the dense term that its border could have.
-ENTRIES_PER_TERM_ENTRY = float(os.environ.get("ET", 0.5))
+ENTRIES_PER_TERM_ENTRY = 0.5
 # Slicing does not pay if the top keeps more than this share of the rows and columns.
 LARGEST_TOP = 0.1
 

@@ -178,7 +178,7 @@ class _Splitter:
 
 
 def _origins(group: Group, slices: Slices) -> tuple[Cliques, Ints, Ints]:
-    """Those of the top, which keeps the first, and of each slice; and the rank among them of each row's and column's."""
+    """Those of the top, which keeps the first, and of each slice; and each row's and column's rank among them."""
     if group.origins == 1:
         each = Cliques(np.arange(slices.count + 2), np.zeros(slices.count + 1, np.int64))
         return each, group.row_origin, group.column_origin

@@ -152,7 +152,7 @@ def test_integers_are_refused_by_name_unless_relaxed():
     on, many = model.add_variables(binary=True, name="on"), model.add_variables(0, integer=True, name="many")
     model.add_constraints(2 * many <= 3)
     model.add_objective(on + many, sense="max")
-    with pytest.raises(ModelError, match="integer variables: 'on', 'many'.*relax_integers"):
+    with pytest.raises(ModelError, match=r"integer variables: 'on', 'many'.*relax_integers"):
         bqdask.solve_linopy(model)
     assert bqdask.solve_linopy(model, relax_integers=True).objective == pytest.approx(2.5)
     assert model.type == "ILP"

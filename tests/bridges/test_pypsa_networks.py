@@ -139,7 +139,7 @@ def test_unit_commitment_is_refused_by_name_unless_relaxed():
         return network
 
     network, reference = build(), build()
-    with pytest.raises(ModelError, match="integer variables: 'Generator-status'.*relax_integers"):
+    with pytest.raises(ModelError, match=r"integer variables: 'Generator-status'.*relax_integers"):
         bqdask.optimize_pypsa(network)
     assert not network.is_solved
     bqdask.optimize_pypsa(network, create_model=False, relax_integers=True)

@@ -9,7 +9,10 @@ import pytest
 from scipy import sparse
 
 import bqdask
+from bqdask.bq.normal import Factor
+from bqdask.model.tree import flatten
 from bqdask.plan import draft
+from bqdask.plan.plan import compile_plan
 from bqdask.runtime import local
 from bqdask.solver import session
 from tests.checkpoint.problems import workshop
@@ -59,10 +62,6 @@ def test_a_long_factorization_is_left_undone(status, monkeypatch):
 
 
 def test_a_halted_kernel_skips_its_dense_tail():
-    from bqdask.bq.normal import Factor
-    from bqdask.model.tree import flatten
-    from bqdask.plan.plan import compile_plan
-
     plan = compile_plan(flatten(covering(1000)), lambda work: 1)
     (part,), layout = plan.parts, plan.programs[0].layout
     diagonal = np.where(np.arange(part.forest.sizes.vector) < layout.rows, 1.0, -1.0)
