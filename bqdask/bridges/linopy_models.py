@@ -48,7 +48,7 @@ def solve_linopy(
     relax_integers: bool = False,
     **options: Any,
 ) -> Result:
-    """Solve a linopy LP, and leave the solution, the duals, the objective and the status in it, as `model.solve()` does.
+    """Solve a linopy LP, and leave the solution, duals, objective and status in it, as `model.solve()` does.
 
     If variables have the dimension `scenario`, each of its labels becomes a leaf, and the other variables the root.
     Otherwise, or with None, the model is one node. `probabilities`, by label or in order, are those that the costs
