@@ -6,6 +6,7 @@ import logging
 import math
 import os
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -14,13 +15,15 @@ from bqdask.bq.tasks import Runner
 from bqdask.checkpoint.file import Header, State, read, writing
 from bqdask.checkpoint.fingerprint import fingerprint
 from bqdask.checkpoint.iterates import StoredIterates, export_part
+from bqdask.checkpoint.structure import read_structure, write_structure
 from bqdask.errors import InputError
 from bqdask.files import check_writable
 from bqdask.ipm.newton import Point
 from bqdask.model.tree import FlatTree
 from bqdask.plan.plan import Plan
+from bqdask.structure.found import Structure
 
-FILE_NAME = "iterate.bqdask"
+FILE_NAME, STRUCTURE_NAME = "iterate.bqdask", "structure.npz"
 # Between two saves, the solve works this many times as long as the last one took...
 WORK_PER_SAVE = 15
 # ...unless that took under this many seconds, which nobody minds in every iteration.
@@ -33,16 +36,9 @@ class CheckpointFolder:
     """Raises InputError at once if the folder cannot be used, or holds a checkpoint that must be refused."""
 
     def __init__(self, folder: str | os.PathLike[str], tree: FlatTree) -> None:
-        if not isinstance(folder, str | os.PathLike) or not os.fspath(folder):
-            raise InputError(f"checkpoint must be the path of a folder, not {folder!r}")
-        self.path = Path(folder).expanduser() / FILE_NAME
+        self.path = _checked(folder) / FILE_NAME
         self._problem = Header(fingerprint(tree), len(tree.nodes), tree.rows, tree.columns, 0, 0.0)
         self._due = -math.inf
-        try:
-            self.path.parent.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            cause = "it is not a folder" if isinstance(error, FileExistsError) else error.strerror
-            raise InputError(f"cannot keep checkpoints in {self.path.parent}: {cause}") from error
         self.first_iteration = self._read()[0].iteration if self.path.exists() else 0
         check_writable(self.path)
         for unfinished in self.path.parent.glob(f".*.{FILE_NAME}"):  # a killed solve's
@@ -83,3 +79,28 @@ class CheckpointFolder:
                 "It was left as it is; name another folder, or remove it."
             )
         return header, state
+
+
+def kept_structure(
+    folder: str | os.PathLike[str], tree: FlatTree, find: Callable[[], Structure | None]
+) -> Structure | None:
+    """The one that the folder's checkpoint was made with, which may be none. Without a checkpoint, a new one."""
+    path = _checked(folder) / STRUCTURE_NAME
+    if (checkpoint := path.with_name(FILE_NAME)).exists():
+        is_whole = read(checkpoint)[0].fingerprint == (name := fingerprint(tree))
+        return None if is_whole or not path.exists() else read_structure(path, name)
+    if structure := find():
+        write_structure(path, structure, fingerprint(tree))
+    return structure
+
+
+def _checked(folder: str | os.PathLike[str]) -> Path:
+    if not isinstance(folder, str | os.PathLike) or not os.fspath(folder):
+        raise InputError(f"checkpoint must be the path of a folder, not {folder!r}")
+    path = Path(folder).expanduser()
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        cause = "it is not a folder" if isinstance(error, FileExistsError) else error.strerror
+        raise InputError(f"cannot keep checkpoints in {path}: {cause}") from error
+    return path

@@ -8,15 +8,14 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from bqdask.arrays import Floats, Ints, offsets, sorted_distinct
 from bqdask.model.extensive import joined, joined_matrix
-from bqdask.model.matrix import Matrix, Pattern
-from bqdask.model.node import NodeLP
+from bqdask.model.cutting import node_lps, node_matrices
+from bqdask.model.node import VECTORS, NodeLP
 from bqdask.model.tree import FlatTree
 from bqdask.patience import pause
 from bqdask.plan.groups import Group, find_groups
@@ -149,27 +148,10 @@ def _node_lps(given: FlatTree, stage: Ints, rows: Lines, columns: Lines) -> list
     matrix = joined_matrix(given)[rows.order][:, columns.order]
     matrix.sort_indices()
     pause()
-    row_node, column_node = (np.arange(len(stage)).repeat(np.diff(lines.start)) for lines in (rows, columns))
-    row, column = np.arange(len(row_node)).repeat(np.diff(matrix.indptr)), matrix.indices
-    # One matrix for each node and each ancestor that it touches
-    key = row_node[row] * len(stage) + column_node[column]
-    order = key.argsort(kind="stable")
-    key, values = key[order], matrix.data[order]
-    row, column = (row - rows.start[row_node[row]])[order], (column - columns.start[column_node[column]])[order]
-    heights, widths = np.diff(rows.start).tolist(), np.diff(columns.start).tolist()
-    matrices = [{0: Matrix.empty(*shape)} for shape in zip(heights, widths, strict=True)]
-    cuts = np.flatnonzero(np.diff(key, prepend=-1, append=-1)).tolist()
-    for first, last in reversed(list(pairwise(cuts))):  # so that lags ascend
-        node, ancestor = divmod(int(key[first]), len(stage))
-        pattern = Pattern.of((heights[node], widths[ancestor]), row[first:last], column[first:last])
-        matrices[node][int(stage[node] - stage[ancestor])] = Matrix(pattern, values[first:last])
-    pause()
-    vectors = (
-        np.split(joined(given, name)[lines.order], lines.start[1:-1])
-        for lines, names in ((columns, ("c", "lower", "upper")), (rows, ("row_lower", "row_upper")))
-        for name in names
-    )
-    return NodeLP.assemble_many(*vectors, [0.0] * len(stage), matrices, [None] * len(stage), [None] * len(stage))
+    row = np.arange(given.rows).repeat(np.diff(matrix.indptr))
+    matrices = node_matrices(row, matrix.indices, matrix.data, stage, rows.start, columns.start)
+    vectors = (joined(given, name)[(rows if name.startswith("row") else columns).order] for name in VECTORS)
+    return node_lps(vectors, matrices, rows.start, columns.start)
 
 
 def _groups(tree: FlatTree, row_origin: list[Ints], column_origin: list[Ints], origins: Ints) -> list[Group]:

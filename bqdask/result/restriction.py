@@ -36,7 +36,7 @@ def restricted(result: Result, tree: FlatTree, nodes: Ints | None = None) -> Res
         certificate = replace(certificate, y=y, violations=_violations(tree, certificate.violations, x.flat, y.flat))
     elif isinstance(certificate, Unboundedness):
         ray = by_column(certificate.ray)
-        certificate = replace(certificate, ray=ray, columns=_largest(tree, ray, len(certificate.columns)))
+        certificate = replace(certificate, ray=ray, columns=largest_entries(tree, ray, len(certificate.columns)))
     duals, reduced_costs = by_row(result.duals), by_column(result.reduced_costs)
     return replace(result, tree=tree, x=x, duals=duals, reduced_costs=reduced_costs, certificate=certificate)
 
@@ -73,7 +73,7 @@ def _violations(tree: FlatTree, found: list[Violation], x: Floats, y: Floats) ->
     return sorted(kept, key=lambda miss: -abs(miss.amount))
 
 
-def _largest(tree: FlatTree, ray: NodeValues, count: int) -> list[tuple[Hashable, str, float]]:
+def largest_entries(tree: FlatTree, ray: NodeValues, count: int) -> list[tuple[Hashable, str, float]]:
     places = np.argsort(-abs(ray.flat), kind="stable")[: min(count, np.count_nonzero(ray.flat))]
     nodes = tree.column_start.searchsorted(places, "right") - 1
     return [

@@ -39,6 +39,17 @@ class Abandoned(Stop):
     """It was reached in the middle of some work."""
 
 
+def stoppable_by(urgency: Callable[[], Status | None]) -> AbstractContextManager[None]:
+    """Within the block, compiling a plan or a long factorization raises Abandoned at a limit."""
+    earliest = time.time() + GRACE
+
+    def check() -> None:
+        if time.time() > earliest and (status := urgency()):
+            raise Abandoned(status)
+
+    return stoppable(check)
+
+
 @dataclass
 class Session:
     backend: Backend
@@ -70,14 +81,7 @@ class Session:
                 guard.note_loss()
 
     def stoppable(self) -> AbstractContextManager[None]:
-        """Within the block, compiling a plan or a long factorization raises Abandoned at a limit."""
-        earliest = time.time() + GRACE
-
-        def check() -> None:
-            if time.time() > earliest and (status := self.urgency()):
-                raise Abandoned(status)
-
-        return stoppable(check)
+        return stoppable_by(self.urgency)
 
     def urgency(self) -> Status | None:
         """The reason, if any, to wait for nothing more."""

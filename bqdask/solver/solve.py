@@ -13,16 +13,15 @@ from typing import Any
 import networkx as nx
 
 from bqdask.checkpoint.folder import CheckpointFolder
-from bqdask.model.partial_sums import with_partial_sums
 from bqdask.model.tree import FlatTree, flatten
 from bqdask.plan.plan import compile_plan
-from bqdask.result.records import Iteration, Status
-from bqdask.result.restriction import restricted
+from bqdask.result.records import Iteration
 from bqdask.result.result import Result
 from bqdask.runtime.backend import Backend
 from bqdask.solver.arguments import check_count, check_number
 from bqdask.solver.outcome import conclude, without_point
-from bqdask.solver.session import Session, Stop
+from bqdask.solver.restating import restate
+from bqdask.solver.session import Session, Stop, stoppable_by
 from bqdask.solver.signals import deferred_sigterm
 
 
@@ -78,9 +77,11 @@ def solve(
     deadline = math.inf if time_limit is None else called + time_limit
     try:
         given = flatten(tree, to_solve=True)
-        flat = with_partial_sums(given)
-    except KeyboardInterrupt:  # even an empty result needs the tree; a second Ctrl-C gets through
-        return _stopped(flatten(tree), "interrupted", 0, time.time() - called)
+        with stoppable_by(lambda: "time_limit" if time.time() >= deadline else None):
+            restated = restate(given, checkpoint)
+    except (Stop, KeyboardInterrupt) as stop:  # even an empty result needs the tree; a second Ctrl-C gets through
+        return _stopped(flatten(tree), stop, 0, time.time() - called)
+    flat = restated.tree
     checkpoints = None if checkpoint is None else CheckpointFolder(checkpoint, flat)
     first = checkpoints.first_iteration if checkpoints else 0
     checking = time.time() - called
@@ -94,16 +95,15 @@ def solve(
             with session.stoppable():
                 plan = compile_plan(flat, backend.partitions, backend.is_local)
         except (Stop, KeyboardInterrupt) as stop:
-            status = stop.status if isinstance(stop, Stop) else "interrupted"
-            return _stopped(given, status, first, checking + time.time() - connected)
+            return _stopped(given, stop, first, checking + time.time() - connected)
         session.began = time.time()
         problem = session.open(plan, "optimize", checkpoints)
-        result = conclude(session, problem, tol, gather or not backend.outlives_solve)
+        result = conclude(session, problem, tol, gather or restated.gathers or not backend.outlives_solve)
         result.seconds.update(compile=checking + session.began - connected, solve=time.time() - session.began)
-        return result if flat is given else restricted(result, given)
+        return restated.as_given(result)
 
 
-def _stopped(tree: FlatTree, status: Status, iterations: int, seconds: float) -> Result:
-    result = without_point(tree, status, iterations)
+def _stopped(tree: FlatTree, stop: BaseException, iterations: int, seconds: float) -> Result:
+    result = without_point(tree, stop.status if isinstance(stop, Stop) else "interrupted", iterations)
     result.seconds.update(compile=seconds, solve=0.0)
     return result

@@ -72,7 +72,7 @@ def test_siblings_with_dense_tails_sum_their_terms_for_the_right_parent(partitio
 @pytest.mark.parametrize(("siblings", "partitions"), [(2, 1), (19, 1), (19, 4)])
 def test_a_tail_of_several_supernodes_reaches_a_part_of_a_wide_border(siblings, partitions):
     rng, plants = np.random.default_rng(4), 400
-    leaf = covering_lp(rng, 450, 500, plants, density=0.05)
+    leaf = covering_lp(rng, 300, 350, plants, density=0.05)
     links = np.zeros((leaf.rows, plants))
     links[rng.integers(leaf.rows, size=plants - 30), np.arange(30, plants)] = 1.0
     apart = sparse.eye_array(30, plants)  # rows that only the sparse columns reach

@@ -62,7 +62,8 @@ def test_a_script_needs_no_main_guard_and_a_local_solve_does_not_import_distribu
     script = tmp_path / "script.py"
     script.write_text(
         "import sys, bqdask, psutil\n"
-        "tree = bqdask.tree_from_outcomes(bqdask.NodeLP([1.0], lower=2), [[(1, bqdask.NodeLP([1.0], lower=3))]])\n"
+        "leaf = bqdask.NodeLP([2.0], [[1.0]], T=[[1.0]], row_lower=[5.0])\n"
+        "tree = bqdask.tree_from_outcomes(bqdask.NodeLP([1.0]), [[(1, leaf)]])\n"
         "bqdask.solve(tree)\n"
         "print('distributed' in sys.modules)\n"
         "print(round(bqdask.solve(tree, scheduler='processes', workers=1).objective), psutil.Process().children())\n"

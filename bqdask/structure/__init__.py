@@ -1,0 +1,1 @@
+"""Finding the tree in an LP that was given as one node."""

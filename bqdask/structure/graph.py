@@ -1,0 +1,123 @@
+"""A matrix as a graph of its columns and rows, with colours that tell which of them look alike."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bqdask.arrays import Bools, Ints, offsets
+from bqdask.jit import inlined, kernel
+from bqdask.model.node import NodeLP
+
+Colours = Any  # (vertex,) of uint64
+_ODD, _OTHER_ODD, _HALF = np.uint64(0x9E3779B97F4A7C15), np.uint64(0xD6E8FEB86659FD93), np.uint64(32)
+
+
+class Graph(NamedTuple):
+    """The columns are the first vertices, and the rows the others. Each entry is a *link* of both its ends."""
+
+    columns: int
+    start: Ints  # (vertex + 1,)
+    neighbour: Ints  # (link,)
+    is_negative: Bools  # (link,)
+
+    @staticmethod
+    def of(lp: NodeLP) -> Graph:
+        by_rows, by_columns = lp.A, lp.A.tocsc()
+        return Graph(
+            lp.columns,
+            np.concatenate([by_columns.indptr[:-1], by_rows.indptr.astype(np.int64) + by_rows.nnz]),
+            np.concatenate([by_columns.indices + lp.columns, by_rows.indices], dtype=np.int32),
+            np.concatenate([by_columns.data < 0, by_rows.data < 0]),
+        )
+
+    @property
+    def vertices(self) -> int:
+        return len(self.start) - 1
+
+    @property
+    def entries(self) -> int:
+        return len(self.neighbour) // 2
+
+    @property
+    def degree(self) -> Ints:
+        return np.diff(self.start)
+
+    def owners(self, links: Ints) -> Ints:
+        return self.start.searchsorted(links, "right") - 1
+
+    def count(self, chosen: Bools) -> Ints:
+        """(vertex,) how many of its links are chosen. Those of the first vertices will do."""
+        return np.diff(offsets(chosen)[self.start[self.start <= len(chosen)]])
+
+
+def first_colours(lp: NodeLP, graph: Graph) -> Colours:
+    """Only the pattern and the signs count, since any number may be random."""
+    kind = np.concatenate([2 + np.isfinite(lp.lower) + 2 * np.isfinite(lp.upper), lp.row_lower == lp.row_upper])
+    return scrambled(8 * graph.degree + kind)
+
+
+def refined(graph: Graph, colours: Colours, rounds: int) -> Colours:
+    """In each round, vertices of one colour part if their neighbours' colours differ."""
+    colours = colours.copy()
+    _refine(graph, colours, rounds)
+    return colours
+
+
+def likeness(graph: Graph, colours: Colours, first: int, last: int) -> Ints:
+    """(link,) of these vertices: how many of its vertex's links have its sign, and lead to its colour."""
+    counts = np.ones(graph.start[last] - graph.start[first], np.int32)
+    room = 4 * int(graph.degree[first:last].max(initial=1))
+    _count_alike(graph, colours, first, last, np.empty(room, np.uint64), np.empty(room, np.int32), counts)
+    return counts
+
+
+def scrambled(numbers: Ints) -> Colours:
+    mixed = (numbers.astype(np.uint64) + _ODD) * _OTHER_ODD
+    mixed = (mixed ^ mixed >> _HALF) * _ODD
+    return mixed ^ mixed >> _HALF
+
+
+@inlined
+def scramble(number: Any) -> Any:
+    mixed = (np.uint64(number) + _ODD) * _OTHER_ODD
+    mixed = (mixed ^ mixed >> _HALF) * _ODD
+    return mixed ^ mixed >> _HALF
+
+
+@inlined
+def signed(graph: Graph, link: int, colour: Any) -> Any:
+    return colour * _ODD if graph.is_negative[link] else colour
+
+
+@kernel
+def _refine(graph: Graph, colours: Colours, rounds: int) -> None:
+    for _ in range(rounds):
+        for vertex in range(len(colours)):  # in place, since no two columns are neighbours, nor two rows
+            total = colours[vertex] * _OTHER_ODD
+            for link in range(graph.start[vertex], graph.start[vertex + 1]):
+                total += signed(graph, link, colours[graph.neighbour[link]])
+            colours[vertex] = scramble(total)
+
+
+@kernel
+def _count_alike(graph: Graph, colours: Colours, first: int, last: int, keys: Any, tally: Ints, counts: Ints) -> None:
+    """`keys` and `tally` are room for a hash table."""
+    for vertex in range(first, last):
+        begin, end, size = graph.start[vertex], graph.start[vertex + 1], 2
+        if end - begin < 2:
+            continue
+        while size < 2 * (end - begin):
+            size *= 2
+        for slot in range(size):
+            tally[slot] = 0
+        for link in range(begin, end):
+            key = signed(graph, link, colours[graph.neighbour[link]])
+            slot = np.int64(key >> _HALF) & (size - 1)
+            while tally[slot] and keys[slot] != key:
+                slot = (slot + 1) & (size - 1)
+            keys[slot], counts[link - graph.start[first]] = key, slot
+            tally[slot] += 1
+        for link in range(begin - graph.start[first], end - graph.start[first]):
+            counts[link] = tally[counts[link]]

@@ -1,0 +1,71 @@
+"""From the finest tree of a matrix to one whose nodes are worth their upkeep, and whose siblings are alike."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from bqdask.arrays import Ints, classes, offsets, unique_rows
+from bqdask.structure.graph import Colours, scrambled
+from bqdask.structure.nesting import Nesting
+
+# A child with this share of its parent's subtree is no branch.
+TRUNK = 0.8
+# Sizes count rows, columns and entries. A leaf under the first is no node. One under the second may be a fragment
+# of one. One of the third is worth a node even if no sibling is like it.
+TINY, FRAGMENT, LARGE = 12, 300, 3000
+# Beside a parent that is this many times its size, a leaf is a symmetry within that, and no scenario.
+DWARFED = 8
+
+
+def coarsened(tree: Nesting) -> Nesting:
+    subtree = tree.in_subtrees(tree.size)
+    tree = tree.merged(subtree > TRUNK * subtree[tree.parent])
+    while tree is not (tree := _without_odd_children(tree)):
+        pass
+    tree = _zipped(tree)
+    is_dwarfed = (tree.parent > 0) & (DWARFED * tree.size < tree.size[tree.parent])
+    return tree.merged(tree.is_leaf & ((tree.size < TINY) | (tree.columns == 0) | is_dwarfed))
+
+
+def kinds(*traits: Ints | Colours) -> tuple[Ints, Ints]:
+    """A number for each combination of traits, and how many have each one's."""
+    key = scrambled(traits[0])
+    for trait in traits[1:]:
+        key = scrambled(key + trait.astype(np.uint64))
+    _, kind, counts = np.unique(key, return_inverse=True, return_counts=True)
+    return kind, counts[kind]
+
+
+def _without_odd_children(tree: Nesting) -> Nesting:
+    is_alone = (kinds(tree.parent, tree.in_subtrees(tree.shape))[1] == 1) & (kinds(tree.parent, tree.shape)[1] == 1)
+    is_large_leaf = tree.is_leaf & (tree.size >= LARGE)
+    return tree.merged(is_alone & ~is_large_leaf)
+
+
+def _zipped(tree: Nesting) -> Nesting:
+    """A scenario may fall into fragments. Kinds of siblings that are equally many are joined, the k-th with the k-th."""
+    first = np.full(tree.nodes, tree.graph.vertices)
+    np.minimum.at(first, tree.home, np.arange(tree.graph.vertices))
+    shape = tree.in_subtrees(tree.shape)
+    touched = np.where(tree.in_subtrees(tree.size) < FRAGMENT, _touched(tree), 0)
+    kind, count = kinds(tree.parent, shape, touched)
+    kind, count = kinds(tree.parent, shape, np.where(count > 1, touched, 0))
+    order, rank = np.lexsort((first, kind)), np.empty(tree.nodes, np.int64)
+    rank[order] = np.arange(tree.nodes) - offsets(np.bincount(kind))[kind[order]]
+
+    top = np.arange(tree.nodes)
+    for nodes in classes(tree.depth)[1:]:
+        if not len(nodes := nodes[count[nodes] > 1]):
+            continue
+        earliest, which = unique_rows(top[tree.parent[nodes]], count[nodes], rank[nodes])
+        top[nodes] = nodes[earliest][which]
+    return tree.joined(top)
+
+
+def _touched(tree: Nesting) -> Colours:
+    """(node,) a digest of which columns of other nodes its rows touch."""
+    graph, digest = tree.graph, np.zeros(tree.nodes, np.uint64)
+    column, node = graph.neighbour[graph.entries :], tree.home[graph.columns :].repeat(graph.degree[graph.columns :])
+    outside = np.flatnonzero(tree.home[column] != node)
+    np.add.at(digest, node[outside], scrambled(column[outside]))
+    return digest
