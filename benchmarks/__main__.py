@@ -11,7 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from benchmarks import benders, building, compiling, networks, problems, reading, tables
+from benchmarks import benders, building, compiling, finding, networks, problems, reading, tables
 from benchmarks.runs import CORES, PEERS, Results
 from benchmarks.suite import ENERGY_LIMIT, LIMIT, LONG_RUN, Suite
 from benchmarks.verdicts import Contest
@@ -43,6 +43,9 @@ SECTIONS = {
     "threads": Section("Threads on few scenarios", problems.THREADS, Suite.threads, tables.threads),
     "scaling": Section("Ten times the scenarios", problems.SCALING, Suite.solve, tables.scaling),
     "compiling": Section("Ten times the rows or stages", problems.COMPILING, Suite.compiling, compiling.table),
+    "flat": Section("Extensive forms", problems.FLAT, Suite.flat, finding.table),
+    "shuffled": Section("Shuffled extensive forms", problems.SHUFFLED, Suite.contest, tables.comparison, Suite.peers),
+    "search": Section("The search, where there is no tree", problems.UNSTRUCTURED, Suite.search, finding.share_table),
     "reading": Section("Reading flat files", problems.FLAT, Suite.reading, reading.table),
     "building": Section("Building from Pyomo", list(building.MODELS), Suite.building, building.table),
     "small": Section("Small things", ["small"], Suite.small, tables.small),

@@ -185,6 +185,16 @@ def chain(stages: int) -> nx.DiGraph:
     return tree
 
 
+def unstructured(rows: int) -> nx.DiGraph:
+    """One covering LP, whose columns each have three rows that lie near each other."""
+    rng = np.random.default_rng(0)
+    column = np.arange(2 * rows).repeat(3)
+    A = sparse.csr_array((rng.uniform(1, 2, 6 * rows), ((column // 2 + rng.integers(0, 40, 6 * rows)) % rows, column)))
+    tree = nx.DiGraph()
+    tree.add_node(0, lp=NodeLP(rng.uniform(1, 2, 2 * rows), A, row_lower=np.sign(A.sum(axis=1))))
+    return tree
+
+
 GENERATORS: dict[str, Callable[[int], nx.DiGraph]] = {
     generator.__name__.replace("_", "-"): generator
     for generator in (
@@ -197,5 +207,6 @@ GENERATORS: dict[str, Callable[[int], nx.DiGraph]] = {
         deep_binary,
         budget,
         chain,
+        unstructured,
     )
 }

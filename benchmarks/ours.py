@@ -14,6 +14,9 @@ from benchmarks.problems import load
 from benchmarks.runs import CLUSTER, CORES, ONE_THREAD, TOLERANCE, Run
 from bqdask.result.records import TaskSpan
 from tests.conditions import result_faults
+from tests.models import as_one_node
+from tests.plan.islands import island
+from tests.structure.forms import seasons
 
 # Enough that every worker gets a partition, and so loads the kernels.
 WARM_UP_SCENARIOS = 256
@@ -24,7 +27,7 @@ CHECKED_LEAVES = 100
 def solve(problem: str, solver: str, prove: bool) -> Iterator[Run]:
     """The clock covers the whole call of `solve`: compiling the tree, iterating, gathering the solution."""
     with _scheduling(solver) as options:
-        bqdask.solve(truss(WARM_UP_SCENARIOS), partitions=2 * CORES, **options)
+        warm_up(options)
         start = perf_counter()
         tree = load(problem)
         read_seconds = perf_counter() - start
@@ -40,6 +43,12 @@ def solve(problem: str, solver: str, prove: bool) -> Iterator[Run]:
     if prove:
         run.proved = is_proved(problem, result)
         yield run
+
+
+def warm_up(options: dict[str, Any]) -> None:
+    """Together these load the kernels for every width of block, for slicing and for the search."""
+    for tree in truss(WARM_UP_SCENARIOS), truss(16), island(), as_one_node(seasons((4, 5)), "shuffled"):
+        bqdask.solve(tree, partitions=2 * CORES, max_iter=40, **options)
 
 
 def is_proved(problem: str, result: bqdask.Result) -> bool:

@@ -1,4 +1,7 @@
-"""Problems by name: a public problem or an energy model, or `generator:size`, or `sampled row:scenarios`."""
+"""Problems by name: a public problem or an energy model, or `generator:size`, or `sampled row:scenarios`.
+
+Any of them with `@order` is its extensive form, in one of `tests.models.ORDERS`.
+"""
 
 import csv
 import os
@@ -19,6 +22,8 @@ TARGETS = ("pltexpA4_16", "fxm4_16", "stormG2_1000", "sgpf5y6", "4node-8192", "a
 LARGE = (*TARGETS, "rand0-2000")
 # Also as extensive forms, in one file.
 FLAT = TARGETS[:5]
+SHUFFLED = tuple(f"{name}@shuffled" for name in FLAT)
+UNSTRUCTURED = "unstructured:300", "unstructured:3000", "unstructured:30000"
 HUGE = "pltexpA5_16"
 HEADLINE = "truss:98304"
 # Sized so that the best peer needs a few seconds.
@@ -64,6 +69,7 @@ def manifest() -> dict[str, dict[str, str]]:
 
 
 def exists(problem: str) -> bool:
+    problem = problem.partition("@")[0]
     if problem in ENERGY:
         return problem in models.manifest()
     name, _, size = problem.partition(":")
@@ -75,11 +81,15 @@ def files(name: str) -> list[Path]:
 
 
 def listed_optimum(problem: str) -> float | None:
+    problem = problem.partition("@")[0]
     listed = (models.manifest() if problem in ENERGY else manifest()).get(problem, {}).get("objective")
     return float(listed) if listed else None
 
 
 def load(problem: str) -> nx.DiGraph:
+    if "@" in problem:
+        name, order = problem.split("@")
+        return models.as_one_node(load(name), order)
     if problem in ENERGY:
         return models.read(problem)
     name, _, size = problem.partition(":")

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from benchmarks import building, compiling, kernels, machine, networks, ours, peers, reading, small
+from benchmarks import building, compiling, finding, kernels, machine, networks, ours, peers, reading, small
 from benchmarks.isolation import Job, run_isolated
 from benchmarks.lshaped import method as l_shaped
 from benchmarks.problems import ENERGY, listed_optimum
@@ -42,7 +42,7 @@ LONG_RUN = 4
 
 
 def peers_in_order(problem: str) -> list[str]:
-    likely = LIKELY_WINNER.get(problem.partition(":")[0])
+    likely = LIKELY_WINNER.get(problem.partition(":")[0].partition("@")[0])
     return sorted(ENERGY_PEERS if problem in ENERGY else USUAL_ORDER, key=lambda peer: peer != likely)
 
 
@@ -96,6 +96,13 @@ class Suite:
 
     def reading(self, problem: str) -> None:
         self.measure(problem, READING, reading.times, problem, limit=self.limit(problem))
+
+    def flat(self, problem: str) -> None:
+        for form in finding.forms(problem):
+            self.contest(form)
+
+    def search(self, problem: str) -> None:
+        self.measure(problem, finding.SEARCH, finding.share, problem, limit=self.limit(problem))
 
     def across(self, problem: str) -> None:
         self.measure(problem, networks.ACROSS, networks.across, problem, limit=self.limit(problem))

@@ -8,7 +8,7 @@ class Contest:
     """All runs on one problem."""
 
     def __init__(self, results: Results, problem: str) -> None:
-        self.problem, self.runs = problem, results.of(problem)
+        self.results, self.problem, self.runs = results, problem, results.of(problem)
         self.peers = {name: run for name, run in self.runs.items() if name in PEERS}
 
     @property

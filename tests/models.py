@@ -8,11 +8,13 @@ import networkx as nx
 import numpy as np
 import pytest
 from scipy import sparse
+from scipy.sparse.csgraph import depth_first_order
 
 import bqdask
 
 FOLDER = Path(os.environ.get("BQDASK_MODELS", Path(__file__).parents[2] / "shared" / "models"))
 PRESENT = (FOLDER / "manifest.tsv").exists()
+ORDERS = "by scenario", "by variable", "shuffled"
 
 needs_models = pytest.mark.skipif(not PRESENT, reason=f"the energy models are not in {FOLDER}")
 
@@ -49,10 +51,28 @@ def read(name):
     return tree
 
 
-def as_one_node(tree):
+def as_one_node(tree, order="by stage"):
     """The same problem, as a user who has only its extensive form would give it."""
-    form = bqdask.extensive_form(tree)
-    fields = {field: getattr(form, field) for field in ("row_lower", "row_upper", "lower", "upper", "constant")}
-    flat = nx.DiGraph(sense=form.sense)
-    flat.add_node(0, lp=bqdask.NodeLP(form.c, form.A, **fields))
+    form, flat = bqdask.extensive_form(tree), nx.DiGraph()
+    rows, columns = (_ordered(form.tree, start, order) for start in (form.tree.row_start, form.tree.column_start))
+    bounds = {"lower": form.lower[columns], "upper": form.upper[columns]}
+    sides = {"row_lower": form.row_lower[rows], "row_upper": form.row_upper[rows]}
+    flat.add_node(
+        0, lp=bqdask.NodeLP(form.c[columns], form.A[rows][:, columns], constant=form.constant, **bounds, **sides)
+    )
+    flat.graph["sense"] = form.sense
     return flat
+
+
+def _ordered(tree, start, order):
+    if order == "shuffled":
+        return np.random.default_rng(0).permutation(start[-1])
+    node = np.arange(len(tree.nodes)).repeat(np.diff(start))
+    if order == "by variable":
+        return np.lexsort((np.arange(start[-1]) - start[node], tree.stage[node]))
+    if order == "by scenario":  # depth first
+        graph = sparse.csr_array(
+            (np.ones(len(tree.nodes) - 1), (tree.parent[1:], np.arange(1, len(tree.nodes)))), [len(tree.nodes)] * 2
+        )
+        return depth_first_order(graph, 0)[0].argsort()[node].argsort(kind="stable")
+    return np.arange(start[-1])

@@ -1,4 +1,4 @@
-"""Describe a problem's stages and size, without building its tree."""
+"""Describe a problem's stages and size without building its tree, or find the tree in a flat file."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ from bqdask.smps.size import SAMPLE_ADVICE
 
 if TYPE_CHECKING:
     from bqdask.smps.program import StochasticProgram
+    from bqdask.structure.found import Structure
 
 # The table of a longer problem shows its first and last stages only.
 SHOWN_STAGES = 24
@@ -27,16 +28,25 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> int:
     program = reading.load_program(options)
     facts = _facts(program, options.sample)
+    structure = _structure(program, options) if facts["nodes"] == 1 else None
     if options.json:
-        console.print_json(facts)
+        console.print_json({**facts, "structure": structure and structure.facts()})
         return console.Exit.SUCCESS
-    console.print_facts({name.replace("_", " "): _text(value) for name, value in facts.items() if name != "periods"})
+    lines = {name.replace("_", " "): _text(value) for name, value in facts.items() if name != "periods"}
+    console.print_facts(lines | ({"structure": str(structure or "none found")} if facts["nodes"] == 1 else {}))
     print()
     _print_periods(facts["periods"])
     if facts["nodes"] > options.max_nodes:
         advice = SAMPLE_ADVICE if options.sample is None else program.size(options.sample).advice
         print(f"\nThis tree is too large to build: {advice}.")
     return console.Exit.SUCCESS
+
+
+def _structure(program: StochasticProgram, options: argparse.Namespace) -> Structure | None:
+    from bqdask.model.tree import flatten
+    from bqdask.structure.search import find_structure
+
+    return find_structure(flatten(reading.build_tree(program, options)).lp(0))
 
 
 def _facts(program: StochasticProgram, sample: int | list[int] | None) -> dict[str, Any]:

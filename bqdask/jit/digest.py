@@ -5,7 +5,15 @@ from collections.abc import Iterable
 from pathlib import Path
 
 # A kernel holds code from several files.
-_HOMES = "jit/*.py", "bq/*.py", "symbolic/*.py", "ipm/kernels/*.py", "ipm/state.py", "plan/form.py"
+_HOMES = (
+    "jit/*.py",
+    "bq/*.py",
+    "symbolic/*.py",
+    "structure/graph.py",
+    "ipm/kernels/*.py",
+    "ipm/state.py",
+    "plan/form.py",
+)
 
 
 def digest_of(paths: Iterable[Path]) -> int:

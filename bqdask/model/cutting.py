@@ -41,7 +41,9 @@ def node_lps(
     vectors: Iterable[Floats], matrices: list[dict[int, Matrix]], row_start: Ints, column_start: Ints
 ) -> list[NodeLP]:
     """The vectors are those of `node.VECTORS`."""
-    by_row, by_column = (list(map(slice, start[:-1].tolist(), start[1:].tolist())) for start in (row_start, column_start))
+    by_row, by_column = (
+        list(map(slice, start[:-1].tolist(), start[1:].tolist())) for start in (row_start, column_start)
+    )
     cuts = by_column, by_column, by_column, by_row, by_row
     pieces = (list(map(vector.__getitem__, slices)) for vector, slices in zip(vectors, cuts, strict=True))
     return NodeLP.assemble_many(*pieces, repeat(0.0), matrices, repeat(None), repeat(None))

@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 from bqdask.arrays import Floats, Ints, offsets, sorted_distinct
-from bqdask.model.extensive import joined, joined_matrix
 from bqdask.model.cutting import node_lps, node_matrices
+from bqdask.model.extensive import joined, joined_matrix
 from bqdask.model.node import VECTORS, NodeLP
 from bqdask.model.tree import FlatTree
 from bqdask.patience import pause

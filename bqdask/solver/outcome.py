@@ -9,6 +9,7 @@ from contextlib import suppress
 import numpy as np
 
 from bqdask.model.tree import FlatTree
+from bqdask.result.costs import node_costs
 from bqdask.result.records import Status, TaskSpan
 from bqdask.result.result import Result
 from bqdask.result.values import NodeValues
@@ -67,6 +68,8 @@ def _result(session: Session, problem: Problem, verdict: Verdict, gather: bool) 
         objective = problem.units.objective(best.measures.primal_objective)
         primal_residual, dual_residual, gap, *_ = best.errors
     (x, duals, reduced_costs), release = _values(session, problem, verdict.point, gather)
+    if gather and math.isfinite(objective) and verdict.status != "optimal":  # x was moved into its bounds
+        objective = float(tree.probability @ node_costs(tree, x.flat))
     spans = (span for runner in session.runners for span in runner.spans)
     return Result(
         verdict.status,

@@ -27,7 +27,9 @@ class Structure(NamedTuple):
 
     places: Places  # in the tree's extensive form
     parent: Ints
-    conditional: Floats  # (node,) a guess at its probability. It weighs the barrier, and the optimum does not depend on it
+    conditional: (
+        Floats  # (node,) a guess at its probability. It weighs the barrier, and the optimum does not depend on it
+    )
     column_start: Ints  # (node + 1,)
     row_start: Ints
     across: int  # how many rows run across scenarios: the root's last
@@ -105,7 +107,11 @@ class Structure(NamedTuple):
             ray = by_column(certificate.ray.flat[self.places.column])
             certificate = replace(certificate, ray=ray, columns=largest_entries(given, ray, len(certificate.columns)))
         y, z = self.places.duals(lp, sign * lp.c, sign * result.duals.flat, sign * result.reduced_costs.flat)
-        x, duals, costs = by_column(result.x.flat[self.places.column]), by_row(sign * y + 0.0), by_column(sign * z + 0.0)
+        x, duals, costs = (
+            by_column(result.x.flat[self.places.column]),
+            by_row(sign * y + 0.0),
+            by_column(sign * z + 0.0),
+        )
         return replace(result, tree=given, x=x, duals=duals, reduced_costs=costs, certificate=certificate)
 
     def _violations(self, found: list[Violation], tree: FlatTree, given: FlatTree) -> list[Violation]:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bqdask.arrays import Bools, Ints, offsets
+from bqdask.arrays import Bools, Ints
 from bqdask.jit import inlined, kernel
 from bqdask.model.node import NodeLP
 
@@ -47,10 +47,6 @@ class Graph(NamedTuple):
     def owners(self, links: Ints) -> Ints:
         return self.start.searchsorted(links, "right") - 1
 
-    def count(self, chosen: Bools) -> Ints:
-        """(vertex,) how many of its links are chosen. Those of the first vertices will do."""
-        return np.diff(offsets(chosen)[self.start[self.start <= len(chosen)]])
-
 
 def first_colours(lp: NodeLP, graph: Graph) -> Colours:
     """Only the pattern and the signs count, since any number may be random."""
@@ -61,7 +57,7 @@ def first_colours(lp: NodeLP, graph: Graph) -> Colours:
 def refined(graph: Graph, colours: Colours, rounds: int) -> Colours:
     """In each round, vertices of one colour part if their neighbours' colours differ."""
     colours = colours.copy()
-    _refine(graph, colours, rounds)
+    refine(graph, colours, np.arange(len(colours)), rounds)
     return colours
 
 
@@ -92,9 +88,10 @@ def signed(graph: Graph, link: int, colour: Any) -> Any:
 
 
 @kernel
-def _refine(graph: Graph, colours: Colours, rounds: int) -> None:
+def refine(graph: Graph, colours: Colours, vertices: Ints, rounds: int) -> None:
+    """In place. No two columns are neighbours, nor two rows, so only each node's columns must come first."""
     for _ in range(rounds):
-        for vertex in range(len(colours)):  # in place, since no two columns are neighbours, nor two rows
+        for vertex in vertices:
             total = colours[vertex] * _OTHER_ODD
             for link in range(graph.start[vertex], graph.start[vertex + 1]):
                 total += signed(graph, link, colours[graph.neighbour[link]])

@@ -8,13 +8,14 @@ import numpy as np
 
 from bqdask.arrays import Bools, Ints, offsets, ranges, sorted_distinct
 from bqdask.jit import inlined, kernel
-from bqdask.structure.graph import Colours, Graph, refined, scramble, scrambled, signed
+from bqdask.structure.graph import Colours, Graph, refine, refined, scramble, scrambled, signed
 from bqdask.structure.nesting import Nesting
 from bqdask.symbolic.cliques import Cliques
 
 # The user's order is kept unless the nodes have this many patterns for each shape.
 PATTERNS_PER_SHAPE = 2
-ROUNDS = 6
+# Of refinement: first in the whole graph, and then in each stage once the one above it is numbered.
+ROUNDS = 4
 # The search for the next vertex costs a vertex's degree squared, so it does not go on from a longer one.
 LONGEST_FOLLOWED = 200
 
@@ -52,6 +53,7 @@ def _canonical(tree: Nesting, colours: Colours, given: Ints) -> Ints:
     bits = np.uint64(tree.nodes.bit_length())
     for depth in range(len(ends) - 1):
         vertices = given[ends[depth] : ends[depth + 1]]
+        refine(tree.graph, colours, vertices, ROUNDS)
         by_node_and_key = tree.home[vertices].astype(np.uint64) << (np.uint64(64) - bits) | colours[vertices] >> bits
         _number(tree.graph, walk, vertices[by_node_and_key.argsort()], ends[depth], depth)
     return walk.order
@@ -74,7 +76,7 @@ def _number(graph: Graph, walk: _Walk, seeds: Ints, done: int, depth: int) -> No
         vertex, height = -1 if walk.is_numbered[seed] else seed, 0
         while vertex >= 0:
             walk.is_numbered[vertex], walk.order[done], walk.stack[height] = True, vertex, vertex
-            mark = scramble(depth << 32 | done - first)
+            walk.key[vertex] = mark = scramble(depth << 32 | done - first)
             for link in range(graph.start[vertex], graph.start[vertex + 1]):
                 walk.key[graph.neighbour[link]] += signed(graph, link, mark)
             done, height = done + 1, height + 1

@@ -48,8 +48,10 @@ def _zipped(tree: Nesting) -> Nesting:
     np.minimum.at(first, tree.home, np.arange(tree.graph.vertices))
     shape = tree.in_subtrees(tree.shape)
     touched = np.where(tree.in_subtrees(tree.size) < FRAGMENT, _touched(tree), 0)
-    kind, count = kinds(tree.parent, shape, touched)
-    kind, count = kinds(tree.parent, shape, np.where(count > 1, touched, 0))
+    # Like fragments differ in what they touch; but so do scenarios with random gaps, and then in uneven numbers.
+    count = kinds(tree.parent, shape, touched)[1]
+    is_even = kinds(tree.parent, shape, count)[1] == kinds(tree.parent, shape)[1]
+    kind, count = kinds(tree.parent, shape, np.where(is_even & (count > 1), touched, 0))
     order, rank = np.lexsort((first, kind)), np.empty(tree.nodes, np.int64)
     rank[order] = np.arange(tree.nodes) - offsets(np.bincount(kind))[kind[order]]
 

@@ -96,7 +96,7 @@ def _without_repeats(lp: NodeLP) -> Places:
     np.add.at(digest, pattern.rows, scrambled(scrambled(pattern.columns) + A.data.view(np.uint64)))
     _, first, which = np.unique(digest, return_index=True, return_inverse=True)
     like = first[which]
-    differs = (np.diff((A != A[like]).indptr) > 0) | (lp.row_lower != lp.row_lower[like])
+    differs = (np.diff((A[like] != A).indptr) > 0) | (lp.row_lower != lp.row_lower[like])
     like = np.where(differs | (lp.row_upper != lp.row_upper[like]), np.arange(lp.rows), like)
     return Places(np.arange(lp.columns), np.cumsum(like == np.arange(lp.rows))[like] - 1)
 

@@ -4,7 +4,6 @@ import json
 from unittest.mock import patch
 
 import numpy as np
-from scipy import sparse
 
 import bqdask
 from bqdask.bq.blas import subtract_columns, subtract_dots, subtract_product
@@ -18,6 +17,7 @@ from bqdask.plan.plan import compile_plan
 from tests.bq.systems import FIGURE_1, distance, random_system
 from tests.checkpoint.problems import workshop
 from tests.highs import solve_with_highs
+from tests.plan.islands import island, slices
 from tests.runtime.clusters import production
 
 PAIR = record_type(["first", "second"], float)
@@ -89,26 +89,6 @@ def error_of(function, *arguments, **options):
     except IndexError as error:
         return str(error)
     return None
-
-
-def island(hours=600, plants=4):
-    """Capacities, then two years of dispatch with a store and a cap on fuel: leaves that the plan cuts into slices."""
-    rng, each_hour = np.random.default_rng(0), sparse.eye_array(hours)
-    balance = [sparse.kron(each_hour, np.ones((1, plants))), sparse.eye_array(hours, k=-1) * 0.9 - each_hour]
-    fuel = np.tile(np.eye(plants)[:1], hours)
-    A = sparse.block_array([balance, [sparse.eye_array(hours * plants), None], [fuel, None]])
-    c, years = np.append(np.tile(np.arange(1.0, plants + 1), hours), np.zeros(hours)) / hours, []
-    for _ in range(2):
-        demand, available = rng.uniform(1, 2, hours), rng.uniform(0.5, 1, (hours, plants, 1)) * np.eye(plants)
-        T = np.vstack([np.zeros((hours, plants)), *-available, np.zeros(plants)])
-        lower = np.append(demand, np.full(hours * plants + 1, -np.inf))
-        upper = np.concatenate([demand, np.zeros(hours * plants), [hours / 2]])
-        years.append((0.5, bqdask.NodeLP(c, A, T=T, row_lower=lower, row_upper=upper, upper=2.0)))
-    return bqdask.tree_from_outcomes(bqdask.NodeLP(np.ones(plants)), [years])
-
-
-def slices(tree):
-    return len(compile_plan(flatten(tree), lambda work: 1).arrangement.tree.parent) - len(tree)
 
 
 def solves():

@@ -1,4 +1,6 @@
+import bqdask
 from tests.smps.texts import PLANT, write, write_chain
+from tests.structure.forms import seasons
 
 TOTALS = ("stages", "scenarios", "nodes", "rows", "columns")
 
@@ -28,3 +30,12 @@ def test_info_describes_continuous_laws(run, tmp_path):
     assert [facts[name] for name in TOTALS] == [3, None, None, None, None]
     assert [period["nodes"] for period in facts["periods"]] == [1, 1, None]
     assert "infinitely many" in run("info", tmp_path).out
+
+
+def test_info_and_the_log_say_what_was_found_in_a_flat_file(run, tmp_path):
+    bqdask.write_mps(seasons((4, 5)), path := tmp_path / "flat.mps")
+    facts, words = run("info", path, "--json").json, "a tree of 3 stages, 25 nodes and 20 scenarios"
+    assert (facts["nodes"], facts["structure"]["stages"], facts["structure"]["scenarios"]) == (1, 3, 20)
+    assert words in run("info", path).out
+    assert words in run("solve", path).err
+    assert run("info", PLANT, "--json").json["structure"] is None

@@ -72,15 +72,15 @@ def test_siblings_with_dense_tails_sum_their_terms_for_the_right_parent(partitio
 @pytest.mark.parametrize(("siblings", "partitions"), [(2, 1), (19, 1), (19, 4)])
 def test_a_tail_of_several_supernodes_reaches_a_part_of_a_wide_border(siblings, partitions):
     rng, plants = np.random.default_rng(4), 400
-    leaf = covering_lp(rng, 300, 350, plants, density=0.05)
-    links = np.zeros((leaf.rows, plants))
-    links[rng.integers(leaf.rows, size=plants - 30), np.arange(30, plants)] = 1.0
+    part = covering_lp(rng, 120, 130, plants, density=0.1)
+    links = np.zeros((3 * part.rows, plants))
+    links[rng.integers(len(links), size=plants - 30), np.arange(30, plants)] = 1.0
     apart = sparse.eye_array(30, plants)  # rows that only the sparse columns reach
     leaf = NodeLP(
-        np.r_[leaf.c, np.ones(30)],
-        sparse.block_diag([leaf.A, sparse.eye_array(30)]),
+        np.r_[np.tile(part.c, 3), np.ones(30)],
+        sparse.block_diag([part.A, part.A, part.A, sparse.eye_array(30)]),
         T=sparse.vstack([links, apart]),
-        row_lower=np.r_[leaf.row_lower, np.ones(30)],
+        row_lower=np.r_[np.tile(part.row_lower, 3), np.ones(30)],
     )
     leaves = [leaf.replace(row_lower=leaf.row_lower * rng.uniform(1, 3)) for _ in range(siblings)]
     tree = fan(NodeLP(rng.uniform(0.01, 0.2, plants)), leaves)

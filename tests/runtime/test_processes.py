@@ -47,6 +47,7 @@ def test_a_tab_that_is_being_answered_at_the_end_logs_nothing_but_the_users_serv
         cluster.scheduler.http_application.add_handlers(".*", [("/slow", Slow)])
         tab = await websocket_connect(f"ws://127.0.0.1:{cluster.scheduler.http_server.port}/slow")
         await tab.write_message("pull")
+        tab.close()
 
     with local_cluster(0) as cluster:
         cluster.sync(open_tab)
