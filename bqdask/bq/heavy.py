@@ -35,7 +35,7 @@ def factor_heavy_tails(forest: Forest, factors: Floats, noise: float, inboxes: F
     """Do for a run of heavy blocks what `dense.factor_tails` does for any other."""
     layout = forest.layouts.records[forest.blocks["group"][run.first]]
     term, size = forest.buffers.take(layout["dense_term_size"]), layout["factor_size"] - layout["sparse_size"]
-    fields = len(SUPERNODE)
+    fields = len(SUPERNODE.names or ())
     supernodes = forest.layouts.indices[layout["supernode"] :][: fields * layout["supernodes"]].reshape(-1, fields)
     waves = _waves(supernodes, layout["tail_steps"], forest.team.size)
 

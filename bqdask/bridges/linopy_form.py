@@ -34,7 +34,7 @@ def form_of(model: Any, relax_integers: bool) -> LinopyForm:
     _check_kind(model, relax_integers)
     index = model.variables.label_index
     variables, lower, upper = zip(*(_columns(*item) for item in model.variables.items()), strict=True)
-    constraints = [_rows(*item, index) for item in model.constraints.items()]
+    constraints = [_rows(name, constraint, index) for name, constraint in model.constraints.items()]
     families, blocks, row_lower, row_upper = map(list, zip(*constraints, strict=True) if constraints else [()] * 4)
     c = _costs(model, list(variables))
     return LinopyForm(

@@ -4,19 +4,46 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from itertools import pairwise, repeat
+from typing import NamedTuple
 
 import numpy as np
 
-from bqdask.arrays import Floats, Ints
+from bqdask.arrays import Bools, Floats, Ints
 from bqdask.model.matrix import Matrix, Pattern
 from bqdask.model.node import NodeLP
+from bqdask.model.sums import Sums
 from bqdask.patience import pause
 
 
-def node_matrices(
-    row: Ints, column: Ints, values: Floats, stage: Ints, row_start: Ints, column_start: Ints
-) -> list[dict[int, Matrix]]:
-    """(node,) by lag. The entries are sorted by row and then by column."""
+class Entries(NamedTuple):
+    """Sorted by row and then by column."""
+
+    row: Ints
+    column: Ints
+    values: Floats
+
+    def take(self, chosen: Ints | Bools) -> Entries:
+        return Entries(self.row[chosen], self.column[chosen], self.values[chosen])
+
+
+def without_sums(
+    entries: Entries, size: int, probability: Floats, row_start: Ints, column_start: Ints
+) -> tuple[Entries, Sums | None]:
+    """The root's last `size` rows run across scenarios. Takes out their entries in other nodes' columns."""
+    if not size:
+        return entries, None
+    first, nodes = row_start[1] - size, np.arange(len(probability))
+    is_below = (first <= entries.row) & (entries.row < row_start[1]) & (entries.column >= column_start[1])
+    row, column, values = entries.take(is_below)
+    node = column_start.searchsorted(column, "right") - 1
+    as_own = Entries(node * size + row - first, column, values / probability[node]).take(node.argsort(kind="stable"))
+    terms = node_matrices(as_own, nodes, np.arange(len(nodes) + 1) * size, column_start)
+    return entries.take(~is_below), Sums(size, [matrices[0] for matrices in terms], nodes)
+
+
+def node_matrices(entries: Entries, stage: Ints, row_start: Ints, column_start: Ints) -> list[dict[int, Matrix]]:
+    """(node,) by lag."""
+    row, column, values = entries
     heights, widths, nodes = np.diff(row_start), np.diff(column_start), np.arange(len(stage), dtype=np.int32)
     node, ancestor = nodes.repeat(heights)[row], nodes.repeat(widths)[column]
     stage = stage.astype(np.min_scalar_type(stage[-1]))  # small integers sort in linear time

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from bqdask.arrays import Floats, Ints, offsets, sorted_distinct
-from bqdask.model.cutting import node_lps, node_matrices
+from bqdask.model.cutting import Entries, node_lps, node_matrices
 from bqdask.model.extensive import joined, joined_matrix
 from bqdask.model.node import VECTORS, NodeLP
 from bqdask.model.tree import FlatTree
@@ -149,7 +149,7 @@ def _node_lps(given: FlatTree, stage: Ints, rows: Lines, columns: Lines) -> list
     matrix.sort_indices()
     pause()
     row = np.arange(given.rows).repeat(np.diff(matrix.indptr))
-    matrices = node_matrices(row, matrix.indices, matrix.data, stage, rows.start, columns.start)
+    matrices = node_matrices(Entries(row, matrix.indices, matrix.data), stage, rows.start, columns.start)
     vectors = (joined(given, name)[(rows if name.startswith("row") else columns).order] for name in VECTORS)
     return node_lps(vectors, matrices, rows.start, columns.start)
 

@@ -81,7 +81,7 @@ class Columns(NamedTuple):
         signed = (np.concatenate([reduced.lower.magnitude() for reduced in reductions]) == 0) & ~fixed
         tables = [entries.wires[:, entries.wires[0] >= 0] for entries in skeleton.entries if entries.wires.size]
         before = -1
-        while before != (before := np.count_nonzero(signed)):
+        while before != (before := int(np.count_nonzero(signed))):
             for wires in tables:
                 signed[wires[:, ~signed[wires].all(axis=0)]] = False
         return Columns(fixed, signed)

@@ -141,7 +141,7 @@ class Packer:
 
     def _links(self, blocks: np.ndarray, nodes: Ints, block_of: Ints, lane: Ints) -> np.ndarray:
         parent = self.tree.parent[nodes]
-        is_new = np.diff([parent, self.wiring[nodes], self.group_of[nodes]], prepend=-2).any(axis=0)
+        is_new = np.count_nonzero(np.diff([parent, self.wiring[nodes], self.group_of[nodes]], prepend=-2), axis=0) > 0
         starts = np.flatnonzero((lane == 0) | is_new)
         links = np.zeros(len(starts), LINK)
         links["wiring"] = self.wiring[nodes[starts]]

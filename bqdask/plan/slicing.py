@@ -29,13 +29,13 @@ LARGEST_TOP = 0.1
 class Slices(NamedTuple):
     """Which slice each row and column is in, from 0 on, or TOP. No entry joins two slices."""
 
-    count: int
+    total: int
     row: Ints
     column: Ints
 
 
 class _Periods(NamedTuple):
-    count: int
+    total: int
     column: Ints  # (column,) its period, or TOP
     first: Ints  # (row,) the first and the last period of its columns, or TOP for both
     last: Ints
@@ -51,7 +51,7 @@ def find_slices(group: Group) -> Slices | None:
     # Only the parent's children can use its wires, so such rows stay in the top.
     slices.row[group.row[(group.lag == 1) & np.isin(group.column, group.wiring.lines[0])]] = TOP
     on_top = np.count_nonzero(slices.row == TOP) + np.count_nonzero(slices.column == TOP)
-    return slices if slices.count > 1 and on_top <= LARGEST_TOP * (group.rows + group.columns) else None
+    return slices if slices.total > 1 and on_top <= LARGEST_TOP * (group.rows + group.columns) else None
 
 
 def _periods(group: Group, row: Ints, column: Ints) -> _Periods | None:
@@ -109,13 +109,13 @@ def _earliest(line: Ints, period: Ints, lines: int, count: int) -> Ints:
 
 def _length(group: Group, periods: _Periods) -> int:
     """Of a slice, in periods. Where it can, it divides their number."""
-    local = (periods.last > periods.first) & (periods.last - periods.first < periods.count / 2)
-    across = (periods.last - periods.first)[local].sum() / periods.count
+    local = (periods.last > periods.first) & (periods.last - periods.first < periods.total / 2)
+    across = (periods.last - periods.first)[local].sum() / periods.total
     shared = sum(len(sorted_distinct(group.column[group.lag == lag])) for lag in range(1, group.lag[-1] + 1))
     border = 2 * across + shared + np.count_nonzero(periods.column == TOP)
     entries = max(SLICE_ENTRIES, ENTRIES_PER_TERM_ENTRY * border**2 / 2)
-    least = min(int(np.ceil(entries * periods.count / len(group.row))), periods.count)
-    return next((length for length in range(least, 2 * least + 1) if periods.count % length == 0), least)
+    least = min(int(np.ceil(entries * periods.total / len(group.row))), periods.total)
+    return next((length for length in range(least, 2 * least + 1) if periods.total % length == 0), least)
 
 
 def _gathered(periods: _Periods, length: int, row: Ints, column: Ints) -> Slices:
@@ -124,4 +124,4 @@ def _gathered(periods: _Periods, length: int, row: Ints, column: Ints) -> Slices
     of_row, of_column = np.where(first == last, first, TOP), periods.column // length
     outside = np.flatnonzero(of_column[column] == TOP)
     first, last = _span(column[outside], of_row[row[outside]], len(of_column))
-    return Slices(-(-periods.count // length), of_row, np.where((first == last) & (first != TOP), first, of_column))
+    return Slices(-(-periods.total // length), of_row, np.where((first == last) & (first != TOP), first, of_column))

@@ -68,15 +68,15 @@ class _Members(NamedTuple):
 
 class _Splitter:
     def __init__(self, group: Group, slices: Slices) -> None:
-        self.group, self.count = group, slices.count
-        self.rows, self.columns = _Members.by(slices.row, slices.count), _Members.by(slices.column, slices.count)
+        self.group, self.count = group, slices.total
+        self.rows, self.columns = _Members.by(slices.row, slices.total), _Members.by(slices.column, slices.total)
         self.origins, self.row_origin, self.column_origin = _origins(group, slices)
 
         is_own = group.lag == 0
         of_row, of_column = slices.row[group.row], np.where(is_own, slices.column[group.column * is_own], TOP)
         is_free = np.isinf(group.row_lower.base) & np.isinf(group.row_upper.base)
         home = np.where(is_free[group.row] & (of_row == TOP), TOP - 1, np.maximum(of_row, of_column))
-        self.entries = Cliques.grouped(home + 2, np.arange(len(home)), slices.count + 2)
+        self.entries = Cliques.grouped(home + 2, np.arange(len(home)), slices.total + 2)
         # Each entry as its slice sees it. A raised one has the lag -1.
         self.lag = np.where(of_row == of_column, 0, np.where(of_row == TOP, -1, 1)) + group.lag
         self.row = self.rows.rank[group.row]
@@ -86,7 +86,7 @@ class _Splitter:
         to_top = self.entries.members[self.entries.start[2] :]
         self.to_top = to_top = to_top[abs(self.lag[to_top]) * is_own[to_top] == 1]
         line = np.where(self.lag[to_top] < 0, ~self.row[to_top], self.column[to_top])
-        self.wires: Wires = find_wires(home[to_top], line, slices.count)
+        self.wires: Wires = find_wires(home[to_top], line, slices.total)
         self.wire = np.full(len(home), -1)
         self.wire[to_top] = self.wires.wire
 
@@ -138,19 +138,22 @@ class _Splitter:
             values, raised = Varying.join([group.values, Varying(np.zeros(1))]), np.flatnonzero(lag < 0)
             wiring = Wiring.of(wires)
             found = Group(
-                np.arange(len(group.nodes) * len(slices)),
-                (group.variant[:, None] * len(slices) + np.arange(len(slices))).ravel(),
-                -1,
-                lag[own],
-                row[own],
-                column[own],
-                values.stacked(entries[:, own], variants),
-                *(getattr(group, name).stacked(columns, variants) for name in _OF_COLUMNS),
-                *(getattr(group, name).stacked(rows, variants) for name in _OF_ROWS),
-                int(self.origins.sizes[slices[0] + 1]),
-                *(origin[0] for origin in origins),
-                wiring._replace(of_variant=np.tile(wiring.of_variant, variants)) if wiring.lines.size else wiring,
-                Raised(row[raised], column[raised], values.stacked(entries[:, raised], variants)),
+                nodes=np.arange(len(group.nodes) * len(slices)),
+                variant=(group.variant[:, None] * len(slices) + np.arange(len(slices))).ravel(),
+                parent=-1,
+                lag=lag[own],
+                row=row[own],
+                column=column[own],
+                values=values.stacked(entries[:, own], variants),
+                **{name: getattr(group, name).stacked(columns, variants) for name in _OF_COLUMNS},
+                **{name: getattr(group, name).stacked(rows, variants) for name in _OF_ROWS},
+                origins=int(self.origins.sizes[slices[0] + 1]),
+                row_origin=origins[0][0],
+                column_origin=origins[1][0],
+                wiring=wiring._replace(of_variant=np.tile(wiring.of_variant, variants))
+                if wiring.lines.size
+                else wiring,
+                raised=Raised(row[raised], column[raised], values.stacked(entries[:, raised], variants)),
                 pieces=self._pieces,
             )
             kinds = kinds_of(found)
@@ -180,14 +183,14 @@ class _Splitter:
 def _origins(group: Group, slices: Slices) -> tuple[Cliques, Ints, Ints]:
     """Those of the top, which keeps the first, and of each slice; and each row's and column's rank among them."""
     if group.origins == 1:
-        each = Cliques(np.arange(slices.count + 2), np.zeros(slices.count + 1, np.int64))
+        each = Cliques(np.arange(slices.total + 2), np.zeros(slices.total + 1, np.int64))
         return each, group.row_origin, group.column_origin
     keys = (
         (slices.row + 1) * group.origins + group.row_origin,
         (slices.column + 1) * group.origins + group.column_origin,
     )
     pairs = sorted_distinct(np.concatenate([[0], *keys]))
-    start = pairs.searchsorted(np.arange(slices.count + 2) * group.origins)
+    start = pairs.searchsorted(np.arange(slices.total + 2) * group.origins)
     row, column = (pairs.searchsorted(key) - start[key // group.origins] for key in keys)
     return Cliques(start, pairs % group.origins), row, column
 

@@ -75,6 +75,6 @@ def distinct_rows(table: Ints | Bools) -> tuple[Ints, Ints]:
     """The first of each distinct row, ascending, and which of them each row is."""
     if not table.size or (table == table[0]).all():
         return np.zeros(1, np.int64), np.zeros(len(table), np.int64)
-    table = np.ascontiguousarray(table)
-    _, first, which = np.unique(table.view(f"V{table.strides[0]}").ravel(), return_index=True, return_inverse=True)
+    packed = np.ascontiguousarray(table)
+    _, first, which = np.unique(packed.view(f"V{packed.strides[0]}").ravel(), return_index=True, return_inverse=True)
     return np.sort(first), first.argsort().argsort()[which]

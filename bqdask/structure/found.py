@@ -9,11 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bqdask.arrays import Floats, Ints, offsets
-from bqdask.model.cutting import node_lps, node_matrices
-from bqdask.model.matrix import Matrix
-from bqdask.model.node import NodeLP
-from bqdask.model.sums import Sums
+from bqdask.arrays import Floats, Ints
+from bqdask.model.cutting import Entries, node_lps, node_matrices, without_sums
 from bqdask.model.tree import FlatTree
 from bqdask.result.records import Infeasibility, Unboundedness, Violation
 from bqdask.result.restriction import largest_entries
@@ -64,29 +61,16 @@ class Structure(NamedTuple):
         for start, end in pairwise(stage_start[1:]):
             probability[start:end] *= probability[self.parent[start:end]]
         nodes, weight = np.arange(len(self.parent)), probability.repeat(np.diff(self.column_start))
-        row, column, values, sums = self._entries(lp, weight)
+        matrix, starts = lp.matrices[0], (self.row_start, self.column_start)
+        entries = Entries(matrix.pattern.rows, matrix.pattern.columns, matrix.values)
+        entries, sums = without_sums(entries, self.across, probability, *starts)
         stage = np.arange(len(stage_start) - 1).repeat(np.diff(stage_start))
-        matrices = node_matrices(row, column, values, stage, self.row_start, self.column_start)
+        matrices = node_matrices(entries, stage, *starts)
         vectors = lp.c / weight, lp.lower, lp.upper, lp.row_lower, lp.row_upper
-        lps = node_lps(vectors, matrices, self.row_start, self.column_start)
+        lps = node_lps(vectors, matrices, *starts)
         lps[0] = lps[0].replace(constant=lp.constant)
         shape = self.parent, stage_start, self.conditional, probability
-        return FlatTree(nodes.tolist(), *shape, lps, nodes, given.sense, sums)
-
-    def _entries(self, lp: NodeLP, weight: Floats) -> tuple[Ints, Ints, Floats, Sums | None]:
-        matrix = lp.matrices[0]
-        row, column, values = matrix.pattern.rows, matrix.pattern.columns, matrix.values
-        if not self.across:
-            return row, column, values, None
-        first, ends = self.row_start[1] - self.across, self.column_start
-        below = (first <= row) & (row < self.row_start[1]) & (column >= ends[1])
-        node = ends.searchsorted(column[below], "right") - 1
-        order, nodes = node.argsort(kind="stable"), np.arange(len(self.parent))
-        # As if each node had these rows for its own
-        entries = node * self.across + row[below] - first, column[below], values[below] / weight[column[below]]
-        own = node_matrices(*(each[order] for each in entries), nodes, offsets([self.across] * len(nodes)), ends)
-        terms: list[Matrix] = [matrices[0] for matrices in own]
-        return row[~below], column[~below], values[~below], Sums(self.across, terms, nodes)
+        return FlatTree(list(range(len(nodes))), *shape, lps, nodes, given.sense, sums)
 
     def as_given(self, result: Result, given: FlatTree) -> Result:
         """From the tree's result to the LP's."""

@@ -111,7 +111,7 @@ def _count_alike(graph: Graph, colours: Colours, first: int, last: int, keys: An
             tally[slot] = 0
         for link in range(begin, end):
             key = signed(graph, link, colours[graph.neighbour[link]])
-            slot = np.int64(key >> _HALF) & (size - 1)
+            slot = int(np.int64(key >> _HALF)) & (size - 1)
             while tally[slot] and keys[slot] != key:
                 slot = (slot + 1) & (size - 1)
             keys[slot], counts[link - graph.start[first]] = key, slot

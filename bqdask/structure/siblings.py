@@ -43,7 +43,7 @@ def _without_odd_children(tree: Nesting) -> Nesting:
 
 
 def _zipped(tree: Nesting) -> Nesting:
-    """A scenario may fall into fragments. Kinds of siblings that are equally many are joined, the k-th with the k-th."""
+    """A scenario may fall into fragments. Kinds of siblings that are equally many are joined, k-th to k-th."""
     first = np.full(tree.nodes, tree.graph.vertices)
     np.minimum.at(first, tree.home, np.arange(tree.graph.vertices))
     shape = tree.in_subtrees(tree.shape)

@@ -25,6 +25,8 @@ def check(family, seed, size=1):
     """Everything that is wrong with the solver's answer for this member, in words."""
     member = family.member(seed, size)
     highs = solve_with_highs(member.tree, **TIGHT) if member.highs_can_judge else None
+    if highs and highs.status == "not set" and member.farkas is None:  # its simplex gave up at these tolerances
+        highs = solve_with_highs(member.tree, solver="ipm", **TIGHT)
     # HiGHS reaches no verdict on one infeasible member in twenty. The planted certificate has proved those.
     excused = ("unknown", "not set") if member.farkas is not None else ()
     if highs and highs.status not in (member.status, *excused):

@@ -69,10 +69,10 @@ def test_siblings_with_dense_tails_sum_their_terms_for_the_right_parent(partitio
     assert_solves(tree, partitions=partitions)
 
 
-@pytest.mark.parametrize(("siblings", "partitions"), [(2, 1), (19, 1), (19, 4)])
+@pytest.mark.parametrize(("siblings", "partitions"), [(2, 1), (11, 1), (11, 3)])
 def test_a_tail_of_several_supernodes_reaches_a_part_of_a_wide_border(siblings, partitions):
     rng, plants = np.random.default_rng(4), 400
-    part = covering_lp(rng, 120, 130, plants, density=0.1)
+    part = covering_lp(rng, 250, 260, plants, density=0.03)
     links = np.zeros((3 * part.rows, plants))
     links[rng.integers(len(links), size=plants - 30), np.arange(30, plants)] = 1.0
     apart = sparse.eye_array(30, plants)  # rows that only the sparse columns reach

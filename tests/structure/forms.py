@@ -8,7 +8,7 @@ import bqdask
 
 
 def seasons(branching, goods=9, seed=0, gaps=0.0):
-    """Goods are made on shared machines, bought or kept. `gaps` is the chance that a stock spoils, and its entry goes."""
+    """Goods are made on shared machines, bought or kept. `gaps` is the chance that a stock has no entry in T."""
     rng, eye = np.random.default_rng(seed), np.eye(goods)
     uses = np.tril(rng.uniform(1, 2, (goods, goods)) * (rng.random((goods, goods)) < 0.5)) + np.eye(goods, k=-1) + eye
     A = np.block([[eye, eye, -eye], [uses, 0 * eye, 0 * eye]])
