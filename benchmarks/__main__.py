@@ -11,7 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from benchmarks import benders, building, compiling, finding, networks, problems, reading, tables
+from benchmarks import benders, building, client, compiling, finding, networks, problems, reading, tables
 from benchmarks.runs import CORES, PEERS, Results
 from benchmarks.suite import ENERGY_LIMIT, LIMIT, LONG_RUN, Suite
 from benchmarks.verdicts import Contest
@@ -40,6 +40,7 @@ SECTIONS = {
     "huge": Section("The largest public problem", [problems.HUGE], Suite.solve, tables.phases),
     "headline": Section("The paper's headline size", [problems.HEADLINE], Suite.headline, tables.headline),
     "parallel": Section("Threads and processes", problems.PARALLEL, Suite.parallel, tables.parallel),
+    "client": Section("The client's memory", problems.PARALLEL[1:], Suite.client, client.table),
     "threads": Section("Threads on few scenarios", problems.THREADS, Suite.threads, tables.threads),
     "scaling": Section("Ten times the scenarios", problems.SCALING, Suite.solve, tables.scaling),
     "compiling": Section("Ten times the rows or stages", problems.COMPILING, Suite.compiling, compiling.table),

@@ -1,121 +1,136 @@
-"""Projects the time of an iteration to 1,000 cores, from what it measures on this machine.
+"""Measures Dask's overhead on up to 16 workers, and projects the time of an iteration to 1,024 cores.
 
-    python -m benchmarks.projection CORE TIME STOCH
+    python -m benchmarks.projection PROBLEM
 
-The tree is solved on one thread for the tasks' costs, and on a cluster of two processes for Dask's.
+The problem is solved on one thread for the tasks' costs. Dask's are those of a tree with next to nothing to compute.
 """
 
 from __future__ import annotations
 
 import argparse
-import math
 import time
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+import dask.config
 import numpy as np
+from distributed import Client, LocalCluster
 
 import bqdask
+from benchmarks.problems import load
+from benchmarks.tables import table
 from bqdask.model.tree import FlatTree, flatten
 from bqdask.plan.partition import FAN_IN
 from bqdask.plan.plan import compile_plan
-from bqdask.runtime.connection import connected
+from bqdask.runtime.settings import LEAN, LOOPBACK
 
-CORES = (2, 16, 64, 256, 1000)
-GROWTH = (1, 100)  # of the number of scenarios
-ITERATIONS = 8
-MANY_PARTITIONS = 64
+ITERATIONS, ROUNDS = 8, 3
+# Workers and their threads. The model is fitted to the first clusters, and must predict the others.
+FITTED, PREDICTED = ((2, 16), (8, 16)), ((4, 1), (4, 16), (16, 1), (16, 16))
+PROJECTED, CORES_EACH = (1, 4, 16, 64), 64
+# Seconds that an iteration takes one core.
+SIZES = (60, 600, 6000)
 # Assumed, as this machine has no network: 10 Gbit/s.
 BYTES_PER_SECOND = 1.25e9
+
+
+class Overhead(NamedTuple):
+    """Seconds of an iteration."""
+
+    elapsed: float
+    processor: float  # of the client and the scheduler
 
 
 class Costs(NamedTuple):
     """In seconds, for an iteration unless said otherwise."""
 
-    partitions: float  # all findy and findysparse tasks
-    crown: float  # one level of updy tasks
-    imbalance: float  # the slowest of many partitions, over their mean
-    sweeps: float  # their number
+    imbalance: float  # the largest of many partitions, over their mean
     message: int  # bytes: the largest that a part sends up
-    latency: float  # of Dask, for one sweep with one level of crown
-    bookkeeping: float  # the processor time of the client and the scheduler, for one part in one sweep
+    crown: float  # one part of it
+    calling: float  # a partition's time in Python, which a worker's threads cannot share
+    latency: float  # the elapsed time on one worker that is not the client's or the scheduler's processor time
+    fixed: float  # that processor time: without workers,
+    per_worker: float  # and for each
+
+    def scheduling(self, workers: int) -> float:
+        return self.fixed + self.per_worker * workers
+
+
+def trifle(partitions: int) -> FlatTree:
+    leaf = bqdask.NodeLP([3.0], [[1.0]], T=[[1.0]], row_lower=[0.0])
+    outcomes = [(1 / (8 * partitions), leaf.replace(row_lower=[d])) for d in np.linspace(1, 9, 8 * partitions)]
+    return flatten(bqdask.tree_from_outcomes(bqdask.NodeLP([1.0]), [outcomes]))
+
+
+def timed(partitions: int, scheduler: Client | str) -> Overhead:
+    """The median iteration, after a solve that loads the kernels."""
+    tree, laps, clocks = trifle(partitions), [], []
+
+    def look(_: object) -> None:
+        clocks.append((time.perf_counter(), time.process_time()))
+
+    for _ in range(1 + ROUNDS):
+        clocks.clear()
+        bqdask.solve(tree, scheduler=scheduler, partitions=partitions, max_iter=4, callback=look)
+        laps.append(np.diff(clocks, axis=0))
+    return Overhead(*np.median(np.concatenate(laps[1:]), axis=0))
+
+
+def overhead(workers: int, threads: int) -> Overhead:
+    """On Dask's own LocalCluster, whose scheduler is in this process."""
+    options = {"memory_limit": 0, "host": LOOPBACK, "dashboard_address": None}
+    with (
+        dask.config.set(LEAN),
+        LocalCluster(n_workers=workers, threads_per_worker=threads, **options) as cluster,
+        Client(cluster) as client,
+    ):
+        return timed(workers * threads, client)
 
 
 def measure(tree: FlatTree) -> Costs:
     bqdask.solve(tree, scheduler="sync", max_iter=1)  # loads the kernels
     result = bqdask.solve(tree, scheduler="sync", partitions=FAN_IN, max_iter=ITERATIONS)
     first, last = result.history[0].seconds, result.history[-1].seconds
-    spans = [span for span in result.timeline if first <= span.start < last]
-    crown = sum(span.stop - span.start for span in spans if span.kind == "updy")
-    below = [span.stop - span.start for span in spans if span.kind != "updy"]
-    plan = compile_plan(tree, lambda work: CORES[-1])
-    leaves = [part for part, children in zip(plan.parts, plan.children, strict=True) if not children]
-    factors = np.array([part.forest.sizes.factor for part in leaves])
+    crown = sum(
+        span.stop - span.start for span in result.timeline if span.kind == "updy" and first <= span.start < last
+    )
+    plan = compile_plan(tree, lambda work: 16 * CORES_EACH)
     sizes = [part.forest.sizes for part in plan.parts]
+    factors = np.array([size.factor for size, children in zip(sizes, plan.children, strict=True) if not children])
     doubles = max(3 * (size.port - size.own_port) + size.inbox - size.own_inbox for size in sizes)
-    with connected("processes", 2) as client:
-        client.wait_for_workers(2)
-        _overhead(client, 2)
-        (latency, few), (_, many) = _overhead(client, 2), _overhead(client, MANY_PARTITIONS)
-    return Costs(
-        partitions=sum(below) / ITERATIONS,
-        crown=crown / ITERATIONS,
-        imbalance=factors.max() / factors.mean(),
-        sweeps=len(below) / FAN_IN / ITERATIONS,
-        message=8 * doubles,
-        latency=latency,
-        bookkeeping=(many - few) / (parts(MANY_PARTITIONS) - parts(2)),
-    )
+    alone = overhead(1, 1)
+    slope, fixed = np.polyfit([workers for workers, _ in FITTED], [overhead(*some).processor for some in FITTED], 1)
+    calling, latency = timed(CORES_EACH, "sync").elapsed / CORES_EACH, max(alone.elapsed - alone.processor, 0.0)
+    return Costs(factors.max() / factors.mean(), 8 * doubles, crown / ITERATIONS, calling, latency, fixed, slope)
 
 
-def _overhead(client: Any, partitions: int) -> tuple[float, float]:
-    """The time, and this process's processor time, of a sweep that has next to nothing to compute."""
-    leaf = bqdask.NodeLP([3.0], [[1.0]], T=[[1.0]], row_lower=[0.0])
-    outcomes = [(1 / 512, leaf.replace(row_lower=[demand])) for demand in np.linspace(1, 9, 512)]
-    clocks = []
-    result = bqdask.solve(
-        bqdask.tree_from_outcomes(bqdask.NodeLP([1.0]), [outcomes]),
-        scheduler=client,
-        partitions=partitions,
-        max_iter=3,
-        callback=lambda iteration: clocks.append(time.process_time()),
-    )
-    first, last = result.history[1].seconds, result.history[-1].seconds
-    sweeps = sum(first <= span.start < last and span.kind != "updy" for span in result.timeline) / partitions
-    return (last - first) / sweeps, (clocks[-1] - clocks[1]) / sweeps
-
-
-def levels(partitions: int) -> int:
-    return max(1, math.ceil(math.log(partitions, FAN_IN)))
-
-
-def parts(partitions: int) -> int:
-    return partitions + sum(math.ceil(partitions / FAN_IN**level) for level in range(1, levels(partitions) + 1))
-
-
-def project(costs: Costs, cores: int, growth: int) -> dict[str, float]:
+def project(costs: Costs, workers: int, seconds: float) -> dict[str, float]:
     """With a partition for each core. The terms are added, although some of them overlap."""
+    messages = workers * CORES_EACH // FAN_IN
     return {
-        "Partitions": growth * costs.partitions / cores * (costs.imbalance if cores > FAN_IN else 1.0),
-        "Crown": levels(cores) * costs.crown,
-        "Messages": costs.sweeps * levels(cores) * 2 * min(cores, FAN_IN) * costs.message / BYTES_PER_SECOND,
-        "Hops": costs.sweeps * levels(cores) * costs.latency,
-        "Scheduler": costs.sweeps * (parts(cores) - parts(2)) * costs.bookkeeping,
+        "Partitions": seconds / (workers * CORES_EACH) * costs.imbalance + CORES_EACH * costs.calling,
+        "Crown": costs.crown * (2 + messages / FAN_IN) + 3 * 2 * messages * costs.message / BYTES_PER_SECOND,
+        "Dask": costs.latency + costs.scheduling(workers),
     }
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("files", nargs="+", help="an SMPS problem")
-    costs = measure(flatten(bqdask.read_smps(*parser.parse_args().files)))
-    print(*(f"{name}: {value:.4g}" for name, value in costs._asdict().items()), sep="\n")
-    columns = ["Scenarios", "Cores", *project(costs, 2, 1), "Iteration", "Speed-up"]
-    print("", f"| {' | '.join(columns)} |", "|---:" * len(columns) + "|", sep="\n")
-    for growth in GROWTH:
-        for cores in CORES:
-            terms = list(project(costs, cores, growth).values())
-            speedup = (growth * costs.partitions + costs.crown) / sum(terms)
-            seconds = " | ".join(f"{term:.3f}" for term in (*terms, sum(terms)))
-            print(f"| x {growth} | {cores:,} | {seconds} | {speedup:.1f} |")
+    parser.add_argument("problem", help="a name, as for python -m benchmarks")
+    costs = measure(flatten(load(parser.parse_args().problem)))
+    print(*(f"{name}: {value:.3g}" for name, value in costs._asdict().items()), "", sep="\n")
+
+    def measured(workers: int, threads: int) -> list[str]:
+        found, model = overhead(workers, threads).processor, costs.scheduling(workers)
+        return [str(workers), str(threads), f"{1e3 * found:.0f}", f"{1e3 * model:.0f}", f"{model / found - 1:+.0%}"]
+
+    def projected(seconds: float, workers: int) -> list[str]:
+        terms = list(project(costs, workers, seconds).values())
+        times = (f"{term:.3f}" for term in (*terms, sum(terms)))
+        return [f"{seconds:,}", str(workers), *times, f"{seconds / (workers * CORES_EACH) / sum(terms):.0%}"]
+
+    print(table(["Workers", "Threads each", "Measured, ms", "Model, ms", "Off by"], (measured(*c) for c in PREDICTED)))
+    headings = ["On one core, s", "Workers", *project(costs, 1, 1), "Iteration", "Efficiency"]
+    print("", table(headings, (projected(seconds, workers) for seconds in SIZES for workers in PROJECTED)), sep="\n")
 
 
 if __name__ == "__main__":

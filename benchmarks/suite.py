@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from benchmarks import building, compiling, finding, kernels, machine, networks, ours, peers, reading, small
+from benchmarks import building, client, compiling, finding, kernels, machine, networks, ours, peers, reading, small
 from benchmarks.isolation import Job, run_isolated
 from benchmarks.lshaped import method as l_shaped
 from benchmarks.problems import ENERGY, listed_optimum
@@ -103,6 +103,9 @@ class Suite:
 
     def search(self, problem: str) -> None:
         self.measure(problem, finding.SEARCH, finding.share, problem, limit=self.limit(problem))
+
+    def client(self, problem: str) -> None:
+        self.measure(problem, client.CLIENT, client.peaks, problem, limit=LONG_RUN * self.limit(problem))
 
     def across(self, problem: str) -> None:
         self.measure(problem, networks.ACROSS, networks.across, problem, limit=self.limit(problem))

@@ -21,23 +21,15 @@ distributed:
       MKL_NUM_THREADS: 1
       OPENBLAS_NUM_THREADS: 1
 
-# Add your site's directives to job-extra-directives, and its `module load` lines to job-script-prologue.
+# Your own jobqueue.yaml counts first. Your site's job-extra-directives and job-script-prologue may be there or here.
 jobqueue:
   slurm:
     name: bqdask
-    job-extra-directives: []
-    job-script-prologue: []
   pbs:
     name: bqdask
-    job-extra-directives: []
-    job-script-prologue: []
   sge:
     name: bqdask
-    job-extra-directives: []
-    job-script-prologue: []
   lsf:
     name: bqdask
     use-stdin: true
     lsf-units: mb # as LSF_UNIT_FOR_LIMITS in your site's lsf.conf
-    job-extra-directives: []
-    job-script-prologue: []

@@ -10,7 +10,7 @@ import os
 import socket
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, ClassVar, NamedTuple, Protocol
 
 from bqdask.arrays import Floats
@@ -33,6 +33,18 @@ class Sweep:
         raise NotImplementedError
 
 
+class Pass(NamedTuple):
+    """A sweep in a chain. It takes and leaves its handles under names."""
+
+    sweep: Any  # or only its class...
+    inputs: tuple[str, ...]
+    results: tuple[str, ...]
+    settle: Callable[..., Sweep] | None = None  # ...if this makes it, from the totals of the earlier passes
+
+
+Receiver = Callable[[int, Any], None]  # of a forest's number and value
+
+
 class Runner(Protocol):
     """Runs sweeps, wherever the forests are. A *handle* stands for one value in each of them."""
 
@@ -41,11 +53,20 @@ class Runner(Protocol):
     def run(self, sweep: Sweep, *inputs: Any) -> tuple[Any, ...]:
         """The merged totals, and then a handle for each value left. Dropping a handle frees the value."""
 
+    def chain(self, passes: Sequence[Pass], handles: dict[str, Any]) -> Iterator[tuple[Any, ...]]:
+        """What `run` would give for each pass. The later ones may be run unasked. It empties `handles`."""
+
     def put(self, values: list[Any]) -> Any:
         """Send each forest its value."""
 
-    def collect(self, handle: Any, receive: Callable[[int, Any], None]) -> None:
-        """Hand each forest's number and value to a function, which must be safe to call from several threads."""
+    def collect(self, handle: Any, receive: Receiver) -> None:
+        """`receive` must be safe to call from several threads."""
+
+    def stream(self, handle: Any, receive: Receiver) -> None:
+        """`collect` for tuples of vectors, in little memory: `receive` may only slice them, and may be called anew."""
+
+    def streamer(self, handle: Any) -> Callable[[Receiver], None]:
+        """A `stream` for another thread, while sweeps go on. It makes good no loss."""
 
     def close(self) -> None:
         """Free everything."""

@@ -13,7 +13,6 @@ from __future__ import annotations
 import json
 import mmap
 import os
-import tempfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -25,11 +24,11 @@ import numpy as np
 from bqdask.arrays import Floats, offsets
 from bqdask.errors import InputError
 from bqdask.files import atomic_path
+from bqdask.spool import unload, zero_bytes
 
 MAGIC, VERSION = b"bqdask checkpoint ", 1
 HEADER_BYTES, CHECKSUM_BYTES = 512, 4
-# In bytes: little beside what importing the solver takes.
-LARGEST_IN_MEMORY = 1 << 26
+PIECE_BYTES = 1 << 22
 
 
 class Header(NamedTuple):
@@ -67,11 +66,12 @@ class State(NamedTuple):
 def writing(path: Path, header: Header) -> Iterator[State]:
     """A State of zeros to fill, which replaces the file if the block succeeds."""
     with atomic_path(path) as temporary:
-        content = _zeros(_file_size(header), path.parent)
+        content = zero_bytes(_file_size(header), path.parent)
         content.write((MAGIC + f"{VERSION}\n{json.dumps(header._asdict())}\n".encode()).ljust(HEADER_BYTES))
         yield _state(content, header)
         content[-CHECKSUM_BYTES:] = _checksum(content)
-        temporary.write_bytes(content)
+        with temporary.open("wb") as file:
+            file.writelines(_pieces(content, len(content)))
 
 
 def read(path: Path) -> tuple[Header, State]:
@@ -87,11 +87,12 @@ def read(path: Path) -> tuple[Header, State]:
                 raise refusal("is damaged, or is not a bqdask checkpoint")
             size = file.seek(0, os.SEEK_END)
             try:
-                content = _zeros(size, path.parent)
+                content = zero_bytes(size, path.parent)
             except OSError:  # a full disk is no reason to refuse
                 content = mmap.mmap(-1, size)
             file.seek(0)
-            file.readinto(content)
+            for piece in _pieces(content, size):
+                file.readinto(piece)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror or error}") from error
     if (version := int(title[len(MAGIC) :])) != VERSION:
@@ -106,17 +107,6 @@ def read(path: Path) -> tuple[Header, State]:
     if not is_whole:
         raise refusal("is damaged: its header does not describe it")
     return header, _state(content, header)
-
-
-def _zeros(size: int, folder: Path) -> mmap.mmap:
-    """A scratch file has no name, and lasts as long as any array that is mapped from it."""
-    if size <= LARGEST_IN_MEMORY:
-        return mmap.mmap(-1, size)
-    with tempfile.TemporaryFile(dir=folder) as file:
-        file.truncate(size)
-        if hasattr(os, "posix_fallocate"):  # otherwise a full disk shows as a bus error
-            os.posix_fallocate(file.fileno(), 0, size)
-        return mmap.mmap(file.fileno(), size)
 
 
 def _lengths(header: Header) -> list[int]:
@@ -135,4 +125,13 @@ def _state(content: mmap.mmap, header: Header) -> State:
 
 
 def _checksum(content: mmap.mmap) -> bytes:
-    return zlib.crc32(memoryview(content)[:-CHECKSUM_BYTES]).to_bytes(CHECKSUM_BYTES, "little")
+    checksum = 0
+    for piece in _pieces(content, len(content) - CHECKSUM_BYTES):
+        checksum = zlib.crc32(piece, checksum)
+    return checksum.to_bytes(CHECKSUM_BYTES, "little")
+
+
+def _pieces(content: mmap.mmap, end: int) -> Iterator[memoryview]:
+    for start in range(0, end, PIECE_BYTES):
+        yield memoryview(content)[start : min(start + PIECE_BYTES, end)]
+        unload(content)

@@ -7,11 +7,12 @@ import math
 import os
 import time
 from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
-from bqdask.bq.tasks import Runner
+from bqdask.bq.tasks import Receiver, Runner
 from bqdask.checkpoint.file import Header, State, read, writing
 from bqdask.checkpoint.fingerprint import fingerprint
 from bqdask.checkpoint.iterates import StoredIterates, export_part
@@ -21,6 +22,7 @@ from bqdask.files import check_writable
 from bqdask.ipm.newton import Point
 from bqdask.model.tree import FlatTree
 from bqdask.plan.plan import Plan
+from bqdask.runtime.faults import Lost
 from bqdask.structure.found import Structure
 
 FILE_NAME, STRUCTURE_NAME = "iterate.bqdask", "structure.npz"
@@ -39,6 +41,7 @@ class CheckpointFolder:
         self.path = _checked(folder) / FILE_NAME
         self._problem = Header(fingerprint(tree), len(tree.nodes), tree.rows, tree.columns, 0, 0.0)
         self._due = -math.inf
+        self._saving: Future[None] | None = None
         self.first_iteration = self._read()[0].iteration if self.path.exists() else 0
         check_writable(self.path)
         for unfinished in self.path.parent.glob(f".*.{FILE_NAME}"):  # a killed solve's
@@ -46,6 +49,7 @@ class CheckpointFolder:
                 unfinished.unlink()
 
     def load(self, plan: Plan) -> StoredIterates | None:
+        self.finish()
         if not self.path.exists():
             return None
         header, state = self._read()
@@ -54,9 +58,28 @@ class CheckpointFolder:
 
     @property
     def is_due(self) -> bool:
-        return time.monotonic() >= self._due
+        return time.monotonic() >= self._due and (self._saving is None or self._saving.done())
 
     def save(self, plan: Plan, runner: Runner, point: Point, iteration: int) -> None:
+        self.finish()
+        self._write(plan, partial(runner.stream, point.iterate), point, iteration)
+
+    def save_meanwhile(self, plan: Plan, runner: Runner, point: Point, iteration: int) -> None:
+        """In another thread. A save so short that nobody minds is waited for."""
+        self.finish()
+        thread = ThreadPoolExecutor(1, "bqdask-checkpoint")
+        self._saving = thread.submit(self._write, plan, runner.streamer(point.iterate), point, iteration)
+        thread.shutdown(wait=False)
+        wait([self._saving], UNNOTICED)
+
+    def finish(self) -> None:
+        if saving := self._saving:
+            wait([saving])
+            self._saving = None
+            with suppress(Lost):  # the solve meets the same loss, and deals with it
+                saving.result()
+
+    def _write(self, plan: Plan, stream: Callable[[Receiver], None], point: Point, iteration: int) -> None:
         """A full disk does not end the solve, and a broken iterate does not replace a good one."""
         if not math.isfinite(point.errors.worst):
             return
@@ -64,7 +87,7 @@ class CheckpointFolder:
         mu = abs(plan.scaling.objective) * measures.complementarity / (measures.weight or 1.0)
         try:
             with writing(self.path, self._problem._replace(iteration=iteration, mu=mu)) as state:
-                runner.collect(point.iterate, partial(export_part, plan, state))
+                stream(partial(export_part, plan, state))
         except InputError as error:
             _log.warning(f"Iteration {iteration} was not saved: {error}")
         cost = time.monotonic() - began

@@ -14,11 +14,12 @@ from bqdask.ipm.state import Iterate
 from bqdask.plan.batch import Batch
 from bqdask.plan.plan import Plan
 from bqdask.plan.recovery import chunks
+from bqdask.spool import unload
 
 
-def export_part(plan: Plan, state: State, part: int, iterate: Iterate) -> None:
+def export_part(plan: Plan, state: State, part: int, iterate: Sequence[Any]) -> None:
     arrangement, objective = plan.arrangement, plan.scaling.objective
-    for batch, sides, lanes in _batches(plan, part, iterate):
+    for batch, sides, lanes in _batches(plan, part, Iterate(*iterate)):
         standard, rows = plan.programs[batch.group].standard, plan.reductions[batch.group].rows
         nodes, (v, z, weight) = plan.groups[batch.group].nodes[batch.members], map(batch.load, lanes)
         column_scale = plan.scaling.column[plan.skeleton.columns(batch.group)]
@@ -30,6 +31,7 @@ def export_part(plan: Plan, state: State, part: int, iterate: Iterate) -> None:
             (slack, dual), places = getattr(state, side.name), side.places(plan, nodes)
             slack[places] = v.take(side.position, axis=1) * side.scale
             dual[places] = z.take(side.position - standard.form.signed, axis=1) * (abs(objective) / side.scale)
+        unload(state.x)
 
 
 class StoredIterates(Sequence[Iterate]):
@@ -53,6 +55,7 @@ class StoredIterates(Sequence[Iterate]):
             tables = *self._unknowns(batch.group, nodes, sides), self._weights(batch.group, nodes)
             for view, table in zip(lanes, tables, strict=True):
                 batch.store(view, 0, table)
+            unload(self._state.x)
         return iterate
 
     def _unknowns(self, group: int, nodes: Ints, sides: list[Side]) -> tuple[Floats, Floats]:

@@ -9,7 +9,7 @@ from typing import Any
 
 from bqdask.bq.tasks import Runner
 from bqdask.ipm.accuracy import Regularization
-from bqdask.ipm.newton import Newton, Point, Proposal
+from bqdask.ipm.newton import Newton, Point, Proposal, aimed, passes_of
 from bqdask.ipm.rules import NO_STEP, Tuning, allows_boldness, weight_decay
 from bqdask.ipm.start import outgrown, starting_step
 from bqdask.ipm.state import Scale
@@ -23,6 +23,8 @@ MOST_REJECTIONS = 3
 # The most iterations that are spent after the tolerance has been met.
 POLISHING = 8
 
+Passes = Iterator[tuple[Any, ...]]
+
 
 def central_path(runner: Runner, units: Units, tuning: Tuning, tolerance: float, start: Any = None) -> Iterator[Point]:
     """The iterates, without end, from Mehrotra's starting point or from a given iterate."""
@@ -34,20 +36,26 @@ def _iterates(runner: Runner, units: Units, tuning: Tuning, tolerance: float, st
     settings = regularization.settings(units, None)
     step, inputs = (NO_STEP, (start,)) if start is not None else starting_step(runner, settings, scale)
     del start
+
+    def begin(advance: Advance, *inputs: Any) -> Passes:
+        handles = dict(zip(("iterate", "direction"), inputs, strict=False))
+        return runner.chain(passes_of(advance, tuple(handles), partial(aimed, units, tuning)), handles)
+
     while True:
-        measures, iterate, factored = runner.run(Advance(step, settings), *inputs)
+        passes = begin(Advance(step, settings), *inputs)
+        measures, iterate, factored = next(passes)
         point = Point(iterate, measures, units.errors(measures), step)
         del inputs
         yield point
 
         if larger := outgrown(scale, point, units, tuning.headroom):
-            del factored
+            del factored, passes
             scale, (step, inputs) = larger, starting_step(runner, settings, larger)
             continue
         newton = partial(Newton, runner, point, tuning, tolerance, allows_boldness(tuning, point.errors))
-        proposal = newton(factored).propose()
+        proposal = newton(factored).propose(passes)
         del factored  # so that the next factorization can have its memory
-        proposal, regularization = _vetted(proposal, regularization, newton, runner, point, units)
+        proposal, regularization = _vetted(proposal, regularization, newton, begin, point, units)
 
         regularization = regularization.rebalanced(proposal.excess).relaxed()
         step, inputs = proposal.step, (iterate, proposal.direction)
@@ -59,7 +67,7 @@ def _vetted(
     proposal: Proposal,
     regularization: Regularization,
     newton: Callable[[Any], Newton],
-    runner: Runner,
+    begin: Callable[..., Passes],
     point: Point,
     units: Units,
 ) -> tuple[Proposal, Regularization]:
@@ -68,8 +76,8 @@ def _vetted(
         if proposal.excess.worst <= REJECTED:
             break
         other = regularization.rebalanced(proposal.excess).steadied()
-        again = Advance(NO_STEP, other.settings(units, point.measures))
-        retried = newton(runner.run(again, point.iterate)[-1]).propose()
+        passes = begin(Advance(NO_STEP, other.settings(units, point.measures)), point.iterate)
+        retried = newton(next(passes)[-1]).propose(passes)
         if not retried.excess.worst < proposal.excess.worst:
             break
         proposal, regularization = retried, other

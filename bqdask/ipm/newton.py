@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from bqdask.bq.tasks import Runner
+from bqdask.bq.tasks import Pass, Runner
 from bqdask.ipm import rules
 from bqdask.ipm.accuracy import Excess
 from bqdask.ipm.rules import NO_STEP, Tuning
 from bqdask.ipm.state import Measures, Reach, Step
 from bqdask.ipm.sweeps import Amend, Correct, Predict, Review
-from bqdask.ipm.termination import Errors
+from bqdask.ipm.termination import Errors, Units
 
 # Refinement goes on while each step leaves at most this share of the error, and for at most this many steps.
 REFINEMENT_GAIN, MOST_REFINEMENTS = 0.5, 3
@@ -31,6 +32,20 @@ class Proposal(NamedTuple):
     step: Step
 
 
+def passes_of(advance: Any, inputs: tuple[str, ...], aim: Callable[..., Correct] | None) -> list[Pass]:
+    """Of an iteration. None of them waits for the client, so a cluster gets them as one graph."""
+    return [
+        Pass(advance, inputs, ("iterate", "factored")),
+        Pass(Predict(), ("iterate", "factored"), ("corrector",)),
+        Pass(Correct, ("iterate", "factored", "corrector"), ("direction",), aim),
+    ]
+
+
+def aimed(units: Units, tuning: Tuning, measures: Measures, affine: Reach) -> Correct:
+    is_bold = rules.allows_boldness(tuning, units.errors(measures))
+    return Correct(rules.centering_target(measures, affine, is_bold), rules.trust(measures, affine))
+
+
 @dataclass(frozen=True)
 class Newton:
     runner: Runner
@@ -40,9 +55,10 @@ class Newton:
     is_bold: bool
     factored: Any  # a handle
 
-    def propose(self) -> Proposal:
+    def propose(self, later_passes: Iterator[tuple[Any, ...]]) -> Proposal:
         """Mehrotra's direction, refined until it is accurate, and then improved by Gondzio's correctors."""
-        proposal, target = self._predict_and_correct()
+        target = rules.centering_target(self.point.measures, next(later_passes)[0], self.is_bold)
+        proposal = self._judged(*next(later_passes))
         for _ in range(MOST_REFINEMENTS):
             if (error := proposal.excess.worst) <= 1:
                 break
@@ -59,11 +75,6 @@ class Newton:
                 break
             proposal = other
         return proposal
-
-    def _predict_and_correct(self) -> tuple[Proposal, float]:
-        affine, corrector = self._run(Predict())
-        target = rules.centering_target(self.point.measures, affine, self.is_bold)
-        return self._judged(*self._run(Correct(target, rules.trust(self.point.measures, affine)), corrector)), target
 
     def _amended(self, proposal: Proposal, trial: Step, target: float) -> Proposal:
         _, reviewed = self._run(Review(trial, target), proposal.direction)

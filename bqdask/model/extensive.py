@@ -60,30 +60,33 @@ def joined(tree: FlatTree, name: str) -> Floats:
     return np.concatenate(vectors)[ranges(offsets(sizes)[which], sizes[which])]
 
 
-def joined_matrix(tree: FlatTree) -> csr_array:
+def joined_matrix(tree: FlatTree, first: int = 0, last: int | None = None) -> csr_array:
+    """The rows of the nodes in this range."""
     rows, columns, values = [], [], []
-    ancestor: Ints = np.arange(len(tree.nodes))
-    climbed = 0
-    for lag in sorted({lag for lp in tree.lps for lag in lp.matrices}):
+    ancestor: Ints = np.arange(len(tree.nodes))[first:last]
+    row_start, climbed = tree.row_start[first:][: len(ancestor) + 1] - tree.row_start[first], 0
+    used, which = np.unique(tree.lp_index[ancestor], return_inverse=True)
+    lps = list(map(tree.lps.__getitem__, used.tolist()))
+    for lag in sorted({lag for lp in lps for lag in lp.matrices}):
         for _ in range(lag - climbed):
             ancestor = tree.parent[ancestor]
         climbed = lag
-        matrices = [lp.matrices[lag] for lp in tree.lps if lag in lp.matrices]
-        sizes = np.array([len(lp.matrices[lag].values) if lag in lp.matrices else 0 for lp in tree.lps])
-        counts = sizes[tree.lp_index]
-        entries = ranges(offsets(sizes)[tree.lp_index], counts)
+        matrices = [lp.matrices[lag] for lp in lps if lag in lp.matrices]
+        sizes = np.array([len(lp.matrices[lag].values) if lag in lp.matrices else 0 for lp in lps])
+        counts = sizes[which]
+        entries = ranges(offsets(sizes)[which], counts)
         own_rows = np.concatenate([matrix.pattern.rows for matrix in matrices])[entries]
         own_columns = np.concatenate([matrix.pattern.columns for matrix in matrices])[entries]
-        rows.append(own_rows + tree.row_start[:-1].repeat(counts))
+        rows.append(own_rows + row_start[:-1].repeat(counts))
         columns.append(own_columns + tree.column_start[ancestor].repeat(counts))
         values.append(np.concatenate([matrix.values for matrix in matrices])[entries])
-    if tree.sums:
+    if tree.sums and first == 0:
         node, row, column, value = tree.sums.entries()
         rows.append(row + tree.sum_rows.start)
         columns.append(column + tree.column_start[node])
         values.append(value * tree.probability[node])
     places = np.concatenate(rows), np.concatenate(columns)
-    return csr_array((np.concatenate(values), places), shape=(tree.rows, tree.columns))
+    return csr_array((np.concatenate(values), places), shape=(row_start[-1], tree.columns))
 
 
 def sum_values(tree: FlatTree, x: Floats) -> Floats:

@@ -7,8 +7,9 @@ reads the old one, and add samples to tests/result/stored/.
 from __future__ import annotations
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple, TextIO
 
@@ -55,14 +56,23 @@ class Solution:
         return f"<Solution: {self.status}, objective {self.objective:.10g}, {sizes}>"
 
 
-def _write_csv(solution: Solution, path: Path) -> None:
-    table, plain = _stacked(solution), True
-    for column in ("node", "name"):
-        codes, texts = table[column].factorize()
-        table[column] = texts.where(~texts.str.match(FORMULA_START), "'" + texts).take(codes)
-        plain &= "".join(texts).isascii()
+class Contents(NamedTuple):
+    """A solution on its way into a file."""
+
+    head: dict[str, Any]  # the WORDS and FIGURES
+    counts: dict[str, int]  # of each table's lines
+    tables: dict[str, Iterator[pd.DataFrame]]  # in pieces
+    is_ascii: bool
+
+
+def _write_csv(contents: Contents, path: Path) -> None:
     # Without a byte-order mark, Excel reads UTF-8 as a legacy code page.
-    table.to_csv(path, index=False, encoding="utf-8" if plain else "utf-8-sig", lineterminator="\r\n")
+    with path.open("w", encoding="utf-8" if contents.is_ascii else "utf-8-sig", newline="") as file:
+        for number, table in enumerate(_stacked(contents)):
+            for column in ("node", "name"):
+                codes, texts = table[column].factorize()
+                table[column] = texts.where(~texts.str.match(FORMULA_START), "'" + texts).take(codes)
+            table.to_csv(file, index=False, header=number == 0, lineterminator="\r\n")
 
 
 def _read_csv(path: Path) -> Solution:
@@ -78,28 +88,32 @@ def _read_csv(path: Path) -> Solution:
     return _unstacked(table)
 
 
-def _write_parquet(solution: Solution, path: Path) -> None:
-    _stacked(solution).to_parquet(path, engine="pyarrow", index=False)
+def _write_parquet(contents: Contents, path: Path) -> None:
+    import pyarrow.parquet
+
+    tables = (pyarrow.Table.from_pandas(table, preserve_index=False, nthreads=1) for table in _stacked(contents))
+    summary = next(tables)
+    with pyarrow.parquet.ParquetWriter(path, summary.schema) as writer:
+        for table in chain([summary], tables):
+            writer.write_table(table.cast(summary.schema))
 
 
 def _read_parquet(path: Path) -> Solution:
     return _unstacked(pd.read_parquet(path, engine="pyarrow"))
 
 
-def _stacked(solution: Solution) -> pd.DataFrame:
+def _stacked(contents: Contents) -> Iterator[pd.DataFrame]:
     summary = pd.DataFrame(
         [("format", FORMAT, VERSION)]
-        + [(word, getattr(solution, word), np.nan) for word in WORDS]
-        + [("summary", figure, getattr(solution, figure)) for figure in FIGURES]
-        + [("summary", table, len(getattr(solution, table))) for table in ("variables", "constraints")],
+        + [(word, contents.head[word], np.nan) for word in WORDS]
+        + [("summary", figure, contents.head[figure]) for figure in FIGURES]
+        + [("summary", *count) for count in contents.counts.items()],
         columns=["kind", "name", "value"],
     )
-    parts = [
-        summary.assign(node=""),
-        solution.variables.assign(kind="variable"),
-        solution.constraints.assign(kind="constraint"),
-    ]
-    return pd.concat(parts, ignore_index=True)[list(STACKED)].astype(STACKED)
+    lines = (table.assign(kind=name[:-1]) for name, tables in contents.tables.items() for table in tables)
+    for table in chain([summary.assign(node="")], lines):
+        if len(table):
+            yield table.reindex(columns=list(STACKED)).astype(STACKED)
 
 
 def _unstacked(table: pd.DataFrame) -> Solution:
@@ -122,27 +136,25 @@ def _unstacked(table: pd.DataFrame) -> Solution:
     return _solution(fields)
 
 
-def _write_json(solution: Solution, path: Path) -> None:
-    head: dict[str, Any] = {"format": FORMAT, "version": VERSION}
-    head |= {word: getattr(solution, word) for word in WORDS}
-    head |= {name: value if np.isfinite(value := getattr(solution, name)) else None for name in FIGURES}
+def _write_json(contents: Contents, path: Path) -> None:
+    head: dict[str, Any] = {"format": FORMAT, "version": VERSION} | contents.head
+    head |= {name: None for name in FIGURES if not np.isfinite(head[name])}
     with path.open("w", encoding="utf-8") as file:
         file.write(json.dumps(head).removesuffix("}"))
-        for name in ("variables", "constraints"):
+        for name, tables in contents.tables.items():
             file.write(f',\n"{name}": [')
-            _write_records(getattr(solution, name), file)
+            _write_records(tables, file)
             file.write("]")
         file.write("}\n")
 
 
-def _write_records(table: pd.DataFrame, file: TextIO) -> None:
+def _write_records(tables: Iterator[pd.DataFrame], file: TextIO) -> None:
     # DataFrame.to_json would round to 15 digits.
-    names = list(table.columns)
-    for start in range(0, len(table), JSON_BATCH):
-        batch = table.iloc[start : start + JSON_BATCH]
-        columns = [_json_values(batch[name].to_numpy()) for name in names]
-        records = [dict(zip(names, line, strict=True)) for line in zip(*columns, strict=True)]
-        file.write((",\n" if start else "") + json.dumps(records, allow_nan=False)[1:-1])
+    batches = (table.iloc[start : start + JSON_BATCH] for table in tables for start in range(0, len(table), JSON_BATCH))
+    for number, batch in enumerate(batches):
+        columns = [_json_values(batch[name].to_numpy()) for name in batch.columns]
+        records = [dict(zip(batch.columns, line, strict=True)) for line in zip(*columns, strict=True)]
+        file.write((",\n" if number else "") + json.dumps(records, allow_nan=False)[1:-1])
 
 
 def _json_values(values: np.ndarray) -> list[Any]:
@@ -180,7 +192,7 @@ def _solution(fields: dict[str, Any]) -> Solution:
 
 
 class Format(NamedTuple):
-    write: Callable[[Solution, Path], None]
+    write: Callable[[Contents, Path], None]
     read: Callable[[Path], Solution]
 
 

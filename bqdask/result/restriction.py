@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable
 from dataclasses import replace
 from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 
@@ -14,7 +15,8 @@ from bqdask.model.partial_sums import PARTIAL_SUM
 from bqdask.model.tree import FlatTree
 from bqdask.result.records import Infeasibility, Unboundedness, Violation
 from bqdask.result.result import Result
-from bqdask.result.values import NodeValues
+from bqdask.result.values import NodeValues, batches
+from bqdask.spool import unload, zeros
 
 
 def restricted(result: Result, tree: FlatTree, nodes: Ints | None = None) -> Result:
@@ -51,6 +53,14 @@ class _Restricted(NodeValues):
     @cached_property
     def flat(self) -> Floats:
         return self._whole.flat[ranges(self._start_in_whole, np.diff(self._start))]
+
+    def _spooled(self, folder: Path) -> Floats:
+        whole, start, flat = self._whole._spooled(folder), self._start, zeros(self._start[-1], folder)
+        for nodes in batches(start):
+            own = start[nodes.start : nodes.stop + 1]
+            flat[own[0] : own[-1]] = whole[ranges(self._start_in_whole[nodes.start : nodes.stop], np.diff(own))]
+            unload(whole, flat)
+        return flat
 
     def __getitem__(self, node: Hashable) -> Floats:
         position = self._tree.index[node]

@@ -112,22 +112,9 @@ class Result:
         Raises InputError for another extension or a path that cannot be written, and ImportError for Parquet
         without pyarrow. `bqdask.read_solution` reads the file.
         """
-        from bqdask.result.formats import Solution
-        from bqdask.result.storage import check_solution_path, write_solution
+        from bqdask.result.storage import write_solution
 
-        check_solution_path(path)
-        solution = Solution(
-            self.status,
-            self.tree.sense,
-            float(self.objective),
-            int(self.iterations),
-            float(self.primal_residual),
-            float(self.dual_residual),
-            float(self.gap),
-            self.variables(),
-            self.constraints(),
-        )
-        write_solution(solution, path)
+        write_solution(self, path)
 
     def close(self) -> None:
         """Free a solution that `gather=False` left on the cluster."""

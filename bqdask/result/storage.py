@@ -1,15 +1,26 @@
 """Writing and reading solution files."""
 
+from __future__ import annotations
+
 import os
-from dataclasses import replace
+import tempfile
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from bqdask.arrays import Floats, Ints, distinct
 from bqdask.errors import InputError
 from bqdask.extras import require
 from bqdask.files import atomic_path, check_writable
-from bqdask.result.formats import FORMATS, Format, Solution
+from bqdask.result.formats import FIGURES, FORMATS, Contents, Format, Solution
+from bqdask.result.tables import constraint_table, variable_table
+from bqdask.result.values import batches
+from bqdask.spool import unload
+
+if TYPE_CHECKING:
+    from bqdask.result.result import Result
 
 
 def check_solution_path(path: str | os.PathLike[str]) -> None:
@@ -18,11 +29,26 @@ def check_solution_path(path: str | os.PathLike[str]) -> None:
     check_writable(path)
 
 
-def write_solution(solution: Solution, path: str | os.PathLike[str]) -> None:
-    write = _format_of(path).write
-    variables, constraints = map(_with_text_labels, (solution.variables, solution.constraints))
+def write_solution(result: Result, path: str | os.PathLike[str]) -> None:
+    """The tables are made and written a batch of nodes at a time."""
+    check_solution_path(path)
+    tree, head = result.tree, {"status": result.status, "sense": result.tree.sense}
+    figures = {name: (int if name == "iterations" else float)(getattr(result, name)) for name in FIGURES}
+    name_lists = distinct([names for lp in tree.lps for names in (lp.column_names, lp.row_names)])[0]
+    is_ascii = all("".join(texts).isascii() for texts in (map(str, tree.nodes), *name_lists))
     with atomic_path(path) as temporary:
-        write(replace(solution, variables=variables, constraints=constraints), temporary)
+        folder = temporary.parent if temporary.is_file() else Path(tempfile.gettempdir())
+        x, duals, reduced_costs = (each._spooled(folder) for each in (result.x, result.duals, result.reduced_costs))
+
+        def tables(table: Callable[..., pd.DataFrame], prices: Floats, start: Ints) -> Iterator[pd.DataFrame]:
+            for nodes in batches(start):
+                yield _with_text_labels(table(tree, x, prices, nodes))
+                unload(x, prices)
+
+        variables = tables(variable_table, reduced_costs, tree.column_start)
+        lines = {"variables": variables, "constraints": tables(constraint_table, duals, tree.row_start)}
+        counts = {"variables": tree.columns, "constraints": tree.rows}
+        _format_of(path).write(Contents(head | figures, counts, lines, is_ascii), temporary)
 
 
 def read_solution(path: str | os.PathLike[str]) -> Solution:

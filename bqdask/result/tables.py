@@ -7,22 +7,24 @@ import numpy as np
 import pandas as pd
 
 from bqdask.arrays import Floats, Ints, distinct, offsets, ranges
-from bqdask.model.extensive import extensive_form, sum_values
+from bqdask.model.extensive import joined_matrix, sum_values
 from bqdask.model.tree import FlatTree
 from bqdask.result.costs import scenario_costs
 from bqdask.result.values import NodeValues
 
 
-def variable_table(tree: FlatTree, x: Floats, reduced_costs: Floats) -> pd.DataFrame:
-    table = _places(tree, np.arange(len(tree.nodes)), [lp.column_names for lp in tree.lps], tree.lp_index)
-    return table.assign(value=x, reduced_cost=reduced_costs)
+def variable_table(tree: FlatTree, x: Floats, reduced_costs: Floats, nodes: range | None = None) -> pd.DataFrame:
+    nodes = nodes or range(len(tree.nodes))
+    lines = slice(tree.column_start[nodes.start], tree.column_start[nodes.stop])
+    return _lines(tree, nodes, "column_names").assign(value=x[lines], reduced_cost=reduced_costs[lines])
 
 
-def constraint_table(tree: FlatTree, x: Floats, duals: Floats) -> pd.DataFrame:
-    table = _places(tree, np.arange(len(tree.nodes)), [lp.row_names for lp in tree.lps], tree.lp_index)
+def constraint_table(tree: FlatTree, x: Floats, duals: Floats, nodes: range | None = None) -> pd.DataFrame:
+    nodes = nodes or range(len(tree.nodes))
+    table, duals = _lines(tree, nodes, "row_names"), duals[tree.row_start[nodes.start] : tree.row_start[nodes.stop]]
     probability = table["probability"].to_numpy()
     price = np.divide(duals, probability, out=np.full(len(duals), np.nan), where=probability > 0)
-    return table.assign(value=extensive_form(tree).A @ x, dual=duals, price=price)
+    return table.assign(value=joined_matrix(tree, nodes.start, nodes.stop) @ x, dual=duals, price=price)
 
 
 def expectation_table(tree: FlatTree, x: NodeValues, duals: NodeValues) -> pd.DataFrame:
@@ -62,6 +64,11 @@ def cost_table(tree: FlatTree, x: Floats) -> pd.DataFrame:
             "cost": scenario_costs(tree, x),
         }
     )
+
+
+def _lines(tree: FlatTree, nodes: range, names: str) -> pd.DataFrame:
+    used, which = np.unique(tree.lp_index[nodes.start : nodes.stop], return_inverse=True)
+    return _places(tree, np.array(nodes), [getattr(tree.lps[lp], names) for lp in used.tolist()], which)
 
 
 def _places(tree: FlatTree, nodes: Ints, name_lists: Sequence[Sequence[str]], which: Ints) -> pd.DataFrame:

@@ -1,9 +1,22 @@
 """A vector at every node."""
 
 from collections.abc import Hashable, Iterator, Mapping
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
 
 from bqdask.arrays import Floats, Ints
 from bqdask.model.tree import FlatTree
+
+# What must not be in memory whole is worked through this many lines at a time.
+BATCH_LINES = 1 << 16
+
+
+def batches(start: Ints) -> list[range]:
+    """Of nodes, whose lines start here."""
+    firsts = np.unique(start[:-1].searchsorted(np.arange(0, start[-1] + 1, BATCH_LINES)))
+    return [range(*ends) for ends in pairwise(np.union1d(firsts, [len(start) - 1]).tolist())]
 
 
 class NodeValues(Mapping[Hashable, Floats]):
@@ -16,6 +29,10 @@ class NodeValues(Mapping[Hashable, Floats]):
     def flat(self) -> Floats:
         """All nodes' values end to end, as the rows or columns of `extensive_form`."""
         return self._flat
+
+    def _spooled(self, folder: Path) -> Floats:
+        """`flat`; but values that are on a cluster come into a scratch file in this folder."""
+        return self.flat
 
     def __getitem__(self, node: Hashable) -> Floats:
         position = self._tree.index[node]

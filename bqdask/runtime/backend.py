@@ -74,8 +74,10 @@ class Backend:
     def runner(self, plan: Plan) -> Runner:
         if self._crew is None:
             return LocalRunner(plan, self._threads)
+        from bqdask.runtime.adaptive import wanting
         from bqdask.runtime.cluster import ClusterRunner
 
+        self._opened.enter_context(wanting(self.client, plan.children.count([])))
         return ClusterRunner(plan, self._crew)
 
     @contextmanager
@@ -95,7 +97,8 @@ class Backend:
         return self._opened.pop_all().close
 
     def _connect(self, scheduler: Any, workers: int | None) -> None:
-        from bqdask.runtime.connection import connected, expected_threads
+        from bqdask.runtime.adaptive import expected_threads
+        from bqdask.runtime.connection import connected
         from bqdask.runtime.crew import Crew
 
         self.client = self._opened.enter_context(connected(scheduler, self._threads))

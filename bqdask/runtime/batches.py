@@ -15,7 +15,7 @@ from dask.system import CPU_COUNT
 from distributed import Client, Future, KilledWorker
 
 from bqdask.errors import ClusterError, InputError
-from bqdask.runtime.connection import expected_threads
+from bqdask.runtime.adaptive import expected_threads
 from bqdask.runtime.crew import POLL, Crew
 
 Turn = Callable[[], AbstractContextManager[Any]]

@@ -9,30 +9,27 @@ from __future__ import annotations
 
 import logging
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, NamedTuple, TypeVar
 from weakref import WeakSet
 
 from dask.task_spec import Task, TaskRef
-from distributed import Future
 
-from bqdask.bq.tasks import Span, Sweep
+from bqdask.bq.tasks import Pass, Receiver, Span, Sweep
 from bqdask.plan.plan import Plan
+from bqdask.runtime.bundles import Bundle, Bundled, ByPart, Loaded, bundles_of, settled
 from bqdask.runtime.crew import POLL, Crew, Disturbed
 from bqdask.runtime.faults import MOST_SETBACKS, Lost, too_many_setbacks
-from bqdask.runtime.graph import sweep_graph
+from bqdask.runtime.graph import SweepGraph, sweep_graph
 from bqdask.runtime.placement import partners, place
-from bqdask.runtime.store import Store
+from bqdask.runtime.store import Copy, Store
+from bqdask.runtime.windows import windows
 
 Value = TypeVar("Value")
 
 _log = logging.getLogger("bqdask")
-
-
-class Copy(NamedTuple):
-    future: Future
-    worker: str
 
 
 class Recipe(NamedTuple):
@@ -45,8 +42,8 @@ class Recipe(NamedTuple):
 class Handle:
     """A value for each part, and at most one way to get it back."""
 
-    copies: dict[int, Copy]  # by part; a lost one is absent
-    spares: dict[int, Copy] = field(default_factory=dict)  # of a snapshot
+    copies: list[Copy]  # of each bundle; a lost one is absent
+    spares: list[Copy] = field(default_factory=list)  # of a snapshot
     originals: Sequence[Any] | None = None  # of what the client sent
     recipe: Recipe | None = None  # of what one sweep made from the two kinds above
 
@@ -61,26 +58,52 @@ class ClusterRunner:
         self._crew, self._store, self._children = crew, Store(crew), plan.children
         self._threads: dict[str, int] = {}
         self._homes: list[str] = []
+        self._bundles: list[Bundle] = []
         self._handles: WeakSet[Handle] = WeakSet()
         self._parts = self.put(plan.parts)
 
     def run(self, sweep: Sweep, *inputs: Handle) -> tuple[Any, ...]:
-        return self._persevere(lambda: self._run(sweep, inputs))
+        return self._persevere(lambda: self._run_one(sweep, inputs))
+
+    def chain(self, passes: Sequence[Pass], handles: dict[str, Any]) -> Iterator[tuple[Any, ...]]:
+        results = self._persevere(lambda: self._run(passes, handles))
+        handles.clear()
+        return (results.pop(0) for _ in passes)
 
     def put(self, values: Sequence[Any]) -> Handle:
         """They are sent, one at a time, when they are first needed."""
-        return self._track(Handle({}, originals=values))
+        return self._track(Handle([], originals=values))
 
-    def collect(self, handle: Handle, receive: Callable[[int, Any], None]) -> None:
-        for part in range(len(self._children)):
-            receive(part, self.fetch(handle, part))
+    def collect(self, handle: Handle, receive: Receiver) -> None:
+        waiting = set(range(len(self._children)))
+
+        def collect_once() -> None:
+            self._bring_home(handle)
+            for copy in (copy for copy in handle.copies if waiting.intersection(copy.parts)):
+                (values,) = self._store.fetch([copy.future], [copy.worker])
+                for part in sorted(waiting.intersection(copy.parts)):
+                    receive(part, values.pop(part))
+                    waiting.remove(part)
+
+        self._persevere(collect_once)
+
+    def stream(self, handle: Handle, receive: Receiver) -> None:
+        self._persevere(lambda: self._stream(self._ready(handle), receive))
+
+    def streamer(self, handle: Handle) -> Callable[[Receiver], None]:
+        copies = self._persevere(lambda: self._ready(handle))
+
+        def stream(receive: Receiver) -> None:
+            try:
+                self._stream(copies, receive)
+            except Disturbed:
+                raise Lost("a worker left the cluster") from None
+
+        return stream
 
     def fetch(self, handle: Handle, part: int) -> Any:
         def fetch_once() -> Any:
-            if part not in handle.copies:
-                self._bring_home(handle)
-            future, worker = handle.copies[part]
-            return self._store.fetch([future], [worker])[0]
+            return self._store.look(next(copy for copy in self._ready(handle) if part in copy.parts), part, tuple)
 
         return self._persevere(fetch_once)
 
@@ -88,74 +111,114 @@ class ClusterRunner:
         def copy_once() -> None:
             self._bring_home(handle)
             partner = partners(self._threads)
-            targets = {
-                part: partner[home]
-                for part, home in enumerate(self._homes)
-                if part not in handle.spares or handle.spares[part].worker == home != partner[home]
-            }
-            handle.spares.update(self._copy("snapshot", handle.copies, targets))
+            homes = {bundle.parts: bundle.worker for bundle in self._bundles}
+            safe = [
+                spare
+                for spare in handle.spares
+                if spare.parts in homes and (spare.worker != homes[spare.parts] or len(self._threads) == 1)
+            ]
+            exposed = homes.keys() - {spare.parts for spare in safe}
+            targets = [(parts, partner[home]) for parts, home in homes.items() if parts in exposed]
+            handle.spares = safe + self._store.copy("snapshot", handle.copies, targets)
 
         self._persevere(copy_once)
 
     def holds(self, handle: Handle) -> bool:
-        if handle.originals is not None or len(handle.copies | handle.spares) == len(self._children):
+        if handle.originals is not None or self._is_whole(handle):
             return True
         return handle.recipe is not None and all(map(self.holds, handle.recipe.inputs))
+
+    def announce(self, iteration: int, gap: float) -> None:
+        self._store.announce(iteration, gap)
 
     def close(self) -> None:
         self._store.clear()
 
-    def _run(self, sweep: Sweep, inputs: tuple[Handle, ...]) -> tuple[Any, ...]:
-        for handle in (*inputs, self._parts):
+    def _run_one(self, sweep: Sweep, inputs: tuple[Handle, ...]) -> tuple[Any, ...]:
+        names = tuple(map(str, range(len(inputs) + sweep.results)))
+        only = Pass(sweep, names[: len(inputs)], names[len(inputs) :])
+        (result,) = self._run([only], dict(zip(only.inputs, inputs, strict=True)))
+        if all(handle.is_durable for handle in inputs):
+            for number, handle in enumerate(result[1:]):
+                handle.recipe = Recipe(sweep, inputs, number)
+        return result
+
+    def _run(self, passes: Sequence[Pass], handles: dict[str, Handle]) -> list[tuple[Any, ...]]:
+        """As one graph, whose parts are the bundles."""
+        for handle in (*handles.values(), self._parts):
             self._bring_home(handle)
-        parts, *held = (self._references(handle) for handle in (self._parts, *inputs))
-        if not inputs:
-            seed = self._store.send("seed", None, self._homes[-1])
+        bundles, held = self._bundles, {name: _references(handle) for name, handle in handles.items()}
+        parts = _references(self._parts)
+        if not handles:
+            seed = self._store.send("seed", None, bundles[-1].worker)
             parts = [Task(None, _first, part, TaskRef(seed.key)) for part in parts]
-        graph = sweep_graph(sweep, self._store.new_label(), self._children, parts, held)
-        workers = {key: self._homes[key[-1]] for key in graph.tasks}
-        kept = [key for keys in graph.results for key in keys]
-        (sent,), futures = self._store.compute(graph.tasks, workers, [graph.totals], kept)
-        self.spans += sent.spans
+        loaded = [Task(None, Loaded, bundle, part) for bundle, part in zip(bundles, parts, strict=True)]
+        children: list[list[int]] = [*([] for _ in bundles[1:]), list(range(len(bundles) - 1))]
 
-        results, count = [], len(self._children)
-        for number in range(sweep.results):
-            copies = map(Copy, futures[number * count : (number + 1) * count], self._homes)
-            recipe = Recipe(sweep, inputs, number) if all(handle.is_durable for handle in inputs) else None
-            results.append(self._track(Handle(dict(enumerate(copies)), recipe=recipe)))
-        return sent.content.totals, *results
+        graphs: list[SweepGraph] = []
+        for sweep, inputs, results, settle in passes:
+            at_top = Task(None, settled, settle, *(TaskRef(graph.totals) for graph in graphs)) if settle else None
+            arguments = self._store.new_label(), children, loaded, [held[name] for name in inputs], at_top
+            graphs.append(sweep_graph(Bundled(sweep), *arguments))
+            held.update(
+                (name, list(map(TaskRef, keys))) for name, keys in zip(results, graphs[-1].results, strict=True)
+            )
+        tasks = {key: task for graph in graphs for key, task in graph.tasks.items()}
+        workers = {key: bundles[key[-1]].worker for key in tasks}
+        kept = [key for graph in graphs for keys in graph.results for key in keys]
+        sent, futures = self._store.compute(tasks, workers, [graph.totals for graph in graphs], kept)
+        self.spans += [span for one in sent for span in one.spans]
 
-    def _references(self, handle: Handle) -> list[Any]:
-        return [TaskRef(handle.copies[part].future.key) for part in range(len(self._children))]
+        def next_handle() -> Handle:
+            return self._track(Handle([Copy(futures.pop(0), bundle.worker, bundle.parts) for bundle in bundles]))
+
+        return [
+            (one.content.totals, *(next_handle() for _ in graph.results))
+            for one, graph in zip(sent, graphs, strict=True)
+        ]
+
+    def _stream(self, copies: list[Copy], receive: Receiver) -> None:
+        for copy in copies:
+            for part in copy.parts:
+                receive(part, windows(partial(self._store.look, copy, part)))
+
+    def _ready(self, handle: Handle) -> list[Copy]:
+        self._bring_home(handle)
+        self._store.wait_for(handle.copies)
+        return handle.copies
 
     def _track(self, handle: Handle) -> Handle:
         self._handles.add(handle)
         return handle
 
+    def _is_whole(self, handle: Handle) -> bool:
+        return len({part for copy in handle.copies + handle.spares for part in copy.parts}) == len(self._children)
+
     def _bring_home(self, handle: Handle) -> None:
-        """Make sure that each part's value is on the part's worker. Raises Lost if one is nowhere."""
+        """Make sure that there is a copy for each bundle, in their order. Raises Lost if a value is nowhere."""
+        places = [(bundle.parts, bundle.worker) for bundle in self._bundles]
+        if [(copy.parts, copy.worker) for copy in handle.copies] == places:
+            return
         if not self.holds(handle):
             raise Lost("values that were left on the cluster have been lost with their workers")
-        away = {
-            part: home
-            for part, home in enumerate(self._homes)
-            if part not in handle.copies or handle.copies[part].worker != home
-        }
-        survivors = handle.spares | handle.copies
+        sources = handle.spares + handle.copies
         if handle.originals is not None:
             kind = "part" if handle is self._parts else "input"
-            for part, home in away.items():
-                handle.copies[part] = Copy(self._store.send(kind, handle.originals[part], home), home)
-        elif handle.recipe is None or len(survivors) == len(self._children):
-            handle.copies.update(self._copy("move", survivors, away))
-        else:
+            there = {(part, copy.worker) for copy in sources for part in copy.parts}
+            for part, home in enumerate(self._homes):
+                if (part, home) not in there:
+                    future = self._store.send(kind, ByPart({part: handle.originals[part]}), home)
+                    handle.copies.append(Copy(future, home, (part,)))
+            sources = handle.spares + handle.copies
+        elif handle.recipe and not self._is_whole(handle):
             sweep, inputs, result = handle.recipe
-            handle.copies.clear()
-            handle.copies = self._run(sweep, inputs)[1 + result].copies
-
-    def _copy(self, kind: str, copies: dict[int, Copy], targets: dict[int, str]) -> dict[int, Copy]:
-        futures = self._store.copy(kind, [(*copies[part], target) for part, target in targets.items()])
-        return dict(zip(targets, map(Copy, futures, targets.values()), strict=True))
+            del sources, handle.copies[:]
+            handle.copies = self._run_one(sweep, inputs)[1 + result].copies
+            return
+        found = {(copy.parts, copy.worker): copy for copy in handle.copies}
+        away = [place for place in places if place not in found]
+        found.update(zip(away, self._store.copy("move", sources, away), strict=True))
+        handle.copies = [found[place] for place in places]
 
     def _persevere(self, work: Callable[[], Value]) -> Value:
         """Do the work on the workers that there are, and again if one leaves meanwhile."""
@@ -183,11 +246,16 @@ class ClusterRunner:
                 handle.copies, handle.spares = _found(handle.copies, found), _found(handle.spares, found)
         if threads != self._threads:
             self._threads, self._homes = threads, place(self._children, threads, self._homes)
+            self._bundles = bundles_of(self._children, self._homes)
 
 
-def _found(copies: dict[int, Copy], workers: dict[Any, str]) -> dict[int, Copy]:
+def _references(handle: Handle) -> list[Any]:
+    return [TaskRef(copy.future.key) for copy in handle.copies]
+
+
+def _found(copies: list[Copy], workers: dict[Any, str]) -> list[Copy]:
     """A worker that retires in good order hands its values to others."""
-    return {part: Copy(future, workers[future.key]) for part, (future, _) in copies.items() if future.key in workers}
+    return [copy._replace(worker=workers[copy.future.key]) for copy in copies if copy.future.key in workers]
 
 
 def _first(value: Any, _: Any) -> Any:

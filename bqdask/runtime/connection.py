@@ -43,13 +43,6 @@ def connected(scheduler: Any, processes: int) -> Iterator[Client]:
         yield client
 
 
-def expected_threads(client: Client) -> int:
-    """Of the workers that are there, or of those that the cluster has asked its queue for."""
-    jobs = getattr(client.cluster, "worker_spec", {}).values()
-    asked = sum(job["options"].get("cores") or job["options"].get("nthreads") or 1 for job in jobs)
-    return max(asked, sum(client.nthreads().values()))
-
-
 @contextmanager
 def _reported(client: Client, path: str) -> Iterator[None]:
     """A report that cannot be saved does not cost the user the result."""

@@ -23,6 +23,12 @@ POLL = 0.25
 # Workers that come within this many seconds were only starting up, which is not worth a message.
 QUIET_WAIT = 5.0
 
+_PYTHON = "'%d.%d' % __import__('sys').version_info[:2]"
+_IDENTITY = f"""(
+    version := __import__("bqdask").__version__,
+    version == {__version__!r} and __import__("bqdask.runtime.sizes").jit.DIGEST,
+)"""
+
 _log = logging.getLogger("bqdask")
 
 
@@ -91,17 +97,12 @@ class Crew:
 
     def _admitted(self, workers: list[str]) -> set[str]:
         """Those that answer. Kernels of another version would misread the parts' memory."""
-
-        def identify() -> tuple[str, int]:  # nested, so that it is sent whole to a worker without bqdask
-            from importlib import import_module
-
-            version = import_module("bqdask").__version__
-            if version == __version__:
-                import_module("bqdask.runtime.sizes")
-                return version, import_module("bqdask.jit").DIGEST
-            return version, 0
-
-        answers = self.client.run(identify, workers=workers, on_error="return")
+        # A function that is sent whole is bytecode, which crashes another Python. So the questions are text.
+        pythons = self.client.run(eval, _PYTHON, {}, workers=workers, on_error="return")
+        for worker, python in pythons.items():
+            if isinstance(python, str) and python != (own := eval(_PYTHON)):
+                raise ClusterError(f"worker {worker} runs Python {python}, but the client {own}: use the same on both")
+        answers = self.client.run(eval, _IDENTITY, {}, workers=workers, on_error="return")
         for worker, answer in answers.items():
             if isinstance(answer, ImportError):
                 fault = f"cannot import bqdask ({answer})"

@@ -32,7 +32,10 @@ class Remote(Protocol):
         """Whether a handle is still of use after a loss."""
 
     def fetch(self, handle: Any, part: int) -> Any:
-        """One part's value."""
+        """One part's value, which is a tuple."""
+
+    def announce(self, iteration: int, gap: float) -> None:
+        """Show the solve's progress in the dashboard."""
 
 
 def despite_losses(work: Callable[[], Value]) -> Value:

@@ -25,12 +25,14 @@ def sweep_graph(
     children: list[list[int]],
     parts: Sequence[Any],
     inputs: Sequence[Sequence[Any]],
+    at_top: Task | None = None,
 ) -> SweepGraph:
     """The tasks of one sweep. `parts` and each of `inputs` hold a reference for each part.
 
     A task's result is split at once into the small piece that is sent and the large ones that stay, so that
     Dask moves the one without the others. Each key ends in the part that the task belongs to. `label` must be
-    new: a Client answers a key that it knows with the old result.
+    new: a Client answers a key that it knows with the old result. `at_top` makes the sweep with which the descent
+    begins, if that is not known yet.
     """
     tasks: dict[Key, Task] = {}
 
@@ -45,7 +47,8 @@ def sweep_graph(
     descent: dict[int, TaskRef] = {}
     for part in range(top, -1, -1) if sweep.descends else ():
         if children[part] or part == top:
-            descent[part] = add("updy", f"{name} down", part, updy_down, sweep, parts[part], *above[part], *held[part])
+            known = at_top if at_top and part == top else sweep
+            descent[part] = add("updy", f"{name} down", part, updy_down, known, parts[part], *above[part], *held[part])
             q = add("send", f"{name} down", part, itemgetter(0), descent[part])
             above.update((child, (q, slot)) for slot, child in enumerate(children[part]))
 

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
+from functools import partial
 from itertools import count
 from typing import Any
 
@@ -11,7 +12,7 @@ from dask.callbacks import Callback
 from dask.local import get_async, synchronous_executor
 from dask.task_spec import DataNode
 
-from bqdask.bq.tasks import Span, Sweep
+from bqdask.bq.tasks import Pass, Receiver, Span, Sweep
 from bqdask.bq.threads import single_threaded_blas
 from bqdask.patience import pause
 from bqdask.plan.plan import Plan
@@ -41,11 +42,32 @@ class LocalRunner:
         self.spans += sent.spans
         return sent.content.totals, *map(list, results)
 
+    def chain(self, passes: Sequence[Pass], handles: dict[str, Any]) -> Iterator[tuple[Any, ...]]:
+        """A pass costs no round trip here, so each waits until it is asked for."""
+        totals: list[Any] = []
+
+        def run(number: int) -> tuple[Any, ...]:
+            sweep, inputs, names, settle = passes[number]
+            results = self.run(settle(*totals) if settle else sweep, *map(handles.__getitem__, inputs))
+            totals.append(results[0])
+            handles.update(zip(names, results[1:], strict=True))
+            for name in handles.keys() - {name for later in passes[number + 1 :] for name in later.inputs}:
+                del handles[name]
+            return results
+
+        return map(run, range(len(passes)))
+
     def put(self, values: list[Any]) -> list[Any]:
         return values
 
-    def collect(self, handle: list[Any], receive: Callable[[int, Any], None]) -> None:
+    def collect(self, handle: list[Any], receive: Receiver) -> None:
         list((self._pool.map if self._pool else map)(receive, range(len(handle)), handle))
+
+    def stream(self, handle: list[Any], receive: Receiver) -> None:
+        self.collect(handle, receive)
+
+    def streamer(self, handle: list[Any]) -> Callable[[Receiver], None]:
+        return partial(_one_by_one, handle)
 
     def close(self) -> None:
         if self._team:
@@ -86,3 +108,8 @@ class LocalRunner:
         if self._pool and kind not in ("send", "keep") and part < len(self._parts) - 1:
             return self._pool.submit(function, batch)
         return synchronous_executor.submit(function, batch)
+
+
+def _one_by_one(handle: list[Any], receive: Receiver) -> None:
+    for part, value in enumerate(handle):
+        receive(part, value)

@@ -5,11 +5,11 @@ from __future__ import annotations
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from dask.task_spec import Task, TaskRef
 
-from bqdask.bq.tasks import Sweep
+from bqdask.bq.tasks import Pass
 from bqdask.errors import InputError
 from bqdask.extras import require
 from bqdask.files import atomic_path
@@ -18,12 +18,6 @@ from bqdask.runtime.graph import Key, sweep_graph
 # Only these compute. The other tasks pick a piece out of a result, and are drawn as arrows.
 COLORS = {"findy": "#a6cee3", "updy": "#fdbf6f", "findysparse": "#b2df8a"}
 FORMATS = ("svg", "png", "pdf", "dot")
-
-
-class Pass(NamedTuple):
-    sweep: type[Sweep]
-    inputs: tuple[str, ...]
-    results: tuple[str, ...]
 
 
 class IterationGraph(Mapping[Key, Task]):
@@ -91,7 +85,7 @@ def outline(passes: Sequence[Pass], children: list[list[int]]) -> IterationGraph
     nothing: list[Any] = [None] * len(children)
     tasks: dict[Key, Task] = {}
     left: dict[str, list[Any]] = {}
-    for sweep, inputs, results in passes:
+    for sweep, inputs, results, _ in passes:
         graph = sweep_graph(sweep, "0", children, nothing, [left.get(name, nothing) for name in inputs])
         tasks.update(graph.tasks)
         left.update((name, list(map(TaskRef, keys))) for name, keys in zip(results, graph.results, strict=True))

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import asyncio
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from functools import partial
 from itertools import count
-from typing import Any
+from typing import Any, NamedTuple
 from uuid import uuid4
 from weakref import WeakValueDictionary
 
@@ -17,11 +17,20 @@ from dask.task_spec import Task, TaskRef
 from distributed import Future
 
 from bqdask.errors import ClusterError
+from bqdask.runtime.bundles import merged, picked
 from bqdask.runtime.crew import Crew, Disturbed
 from bqdask.runtime.graph import Key
 
 # Seconds to wait for the scheduler to confirm that all is freed. It will free it in any case.
 FREEING = 2.0
+# Seconds between two changes of what the dashboard shows.
+ANNOUNCING = 0.5
+
+
+class Copy(NamedTuple):
+    future: Future  # of a ByPart
+    worker: str
+    parts: tuple[int, ...]
 
 
 class Store:
@@ -31,6 +40,8 @@ class Store:
         self._crew, self._client = crew, crew.client
         self._futures: WeakValueDictionary[Any, Future] = WeakValueDictionary()
         self._token, self._numbers = uuid4().hex[:12], count()
+        self._announced: Future | None = None
+        self._next_announcement = 0.0
 
     def new_label(self) -> str:
         return f"{self._token}-{next(self._numbers)}"
@@ -60,19 +71,58 @@ class Store:
             _release(futures)
             raise
 
-    def copy(self, kind: str, journeys: list[tuple[Future, str, str]]) -> list[Future]:
-        """Copies of values, each from one worker to another.
+    def copy(self, kind: str, sources: list[Copy], targets: list[tuple[tuple[int, ...], str]]) -> list[Copy]:
+        """For each target, its parts' values together on its worker. They come from that worker where they can.
 
         Each has a key of its own, because Dask drops all but one replica of a key, and chooses which.
         """
-        label, tasks, workers = self.new_label(), {}, {}
-        for number, (future, source, target) in enumerate(journeys):
-            previous = future.key
-            for step, function, worker in ("out", _same, source), ("in", _same, target), ("done", id, target):
-                key: Key = kind, step, label, number
-                tasks[key], workers[key], previous = Task(key, function, TaskRef(previous)), worker, key
+        label, workers = self.new_label(), {}
+        tasks: dict[Key, Task] = {}
+
+        def add(step: str, worker: str, function: Any, *arguments: Any) -> TaskRef:
+            key: Key = kind, step, label, len(tasks)
+            tasks[key], workers[key] = Task(key, function, *arguments), worker
+            return TaskRef(key)
+
+        anywhere = {part: number for number, source in enumerate(sources) for part in source.parts}
+        nearby = {(part, source.worker): number for number, source in enumerate(sources) for part in source.parts}
+        for parts, worker in targets:
+            taken: dict[int, list[int]] = {}
+            for part in parts:
+                taken.setdefault(nearby.get((part, worker), anywhere[part]), []).append(part)
+            pieces = [
+                add("out", sources[at].worker, picked, TaskRef(sources[at].future.key), tuple(some))
+                for at, some in taken.items()
+            ]
+            add("done", worker, id, add("in", worker, merged, *pieces))
         done, copies = ([key for key in tasks if key[1] == step] for step in ("done", "in"))
-        return self.compute(tasks, workers, done, copies)[1] if journeys else []
+        futures = self.compute(tasks, workers, done, copies)[1] if targets else []
+        return [Copy(future, worker, parts) for future, (parts, worker) in zip(futures, targets, strict=True)]
+
+    def wait_for(self, copies: list[Copy]) -> None:
+        """A sweep's totals can arrive before the values that it leaves are in place."""
+        label = self.new_label()
+        workers = {("ready", label, number): copy.worker for number, copy in enumerate(copies)}
+        tasks = {key: Task(key, id, TaskRef(copy.future.key)) for key, copy in zip(workers, copies, strict=True)}
+        self.compute(tasks, workers, list(tasks), [])
+
+    def look(self, copy: Copy, part: int, function: Callable[[Any], Any]) -> Any:
+        """A function of one part's value. It needs no thread of the worker's, so it does not wait for a sweep."""
+        arguments = _look, copy.future.key, part, function
+        request = self._client.run(*arguments, workers=[copy.worker], asynchronous=True)
+        try:
+            return self._crew.wait(request, [copy.worker])[copy.worker]
+        except (OSError, KeyError) as error:  # the worker has gone, or has handed the value over
+            raise Disturbed from error
+
+    def announce(self, iteration: int, gap: float) -> None:
+        """The dashboard's progress plot has a bar for each name of a task, with room for 15 characters."""
+        self._client.log_event("bqdask", {"action": "iteration", "iteration": iteration, "gap": float(gap)})
+        if time.monotonic() >= self._next_announcement:
+            name = f"{iteration}: gap {gap:.0e}".replace("-", "\N{MINUS SIGN}")  # a hyphen would end the name
+            self._announced = self._client.submit(int, key=(name, self.new_label()))
+            self._futures[self._announced.key] = self._announced
+            self._next_announcement = time.monotonic() + ANNOUNCING
 
     def fetch(self, futures: list[Future], workers: Iterable[str]) -> list[Any]:
         return self._crew.wait(self._client.gather(futures, asynchronous=True), set(workers))
@@ -95,8 +145,8 @@ def _pinned(workers: Mapping[Key, str], key: Key) -> list[str]:
     return [workers[key]]
 
 
-def _same(value: Any) -> Any:
-    return value
+def _look(key: Any, part: int, function: Callable[[Any], Any], dask_worker: Any) -> Any:
+    return function(dask_worker.data[key][part])
 
 
 def _release(futures: Iterable[Future]) -> None:

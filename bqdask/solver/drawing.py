@@ -4,19 +4,13 @@ from __future__ import annotations
 
 import networkx as nx
 
-from bqdask.ipm.sweeps import Advance, Correct, Predict
+from bqdask.ipm.newton import passes_of
+from bqdask.ipm.sweeps import Advance
 from bqdask.model.partial_sums import with_partial_sums
 from bqdask.model.tree import FlatTree, flatten
 from bqdask.plan.plan import compile_plan
-from bqdask.runtime.outline import IterationGraph, Pass, outline
+from bqdask.runtime.outline import IterationGraph, outline
 from bqdask.solver.arguments import check_count
-
-# As `ipm.method.central_path` runs them.
-ITERATION = (
-    Pass(Advance, inputs=("iterate", "direction"), results=("iterate", "factored")),
-    Pass(Predict, inputs=("iterate", "factored"), results=("corrector",)),
-    Pass(Correct, inputs=("iterate", "factored", "corrector"), results=("direction",)),
-)
 
 
 def iteration_graph(tree: nx.DiGraph | FlatTree, *, partitions: int = 2) -> IterationGraph:
@@ -35,4 +29,7 @@ def iteration_graph(tree: nx.DiGraph | FlatTree, *, partitions: int = 2) -> Iter
     """
     check_count("partitions", partitions, 1)
     flat = with_partial_sums(flatten(tree))
-    return outline(ITERATION, compile_plan(flat, lambda work: partitions or 2, is_local=False).children)
+    return outline(
+        passes_of(Advance, ("iterate", "direction"), None),
+        compile_plan(flat, lambda work: partitions or 2, is_local=False).children,
+    )

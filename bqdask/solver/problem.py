@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +20,7 @@ from bqdask.model.tree import FlatTree
 from bqdask.plan.arrangement import Arrangement, Lines
 from bqdask.plan.plan import Plan
 from bqdask.plan.recovery import recover
+from bqdask.spool import unload, zeros
 
 
 class Vectors(NamedTuple):
@@ -67,11 +70,16 @@ class Problem:
         if priced is None:
             return Vectors(*(np.full(start[-1], np.nan) for start in starts))
         vectors = Vectors(*(np.empty(start[-1]) for start in starts))
-
-        def receive(part: int, arrays: Any) -> None:
-            for nodes, *tables in recover(self.plan, part, *arrays):
-                for flat, lines, table in zip(vectors, vector_lines(arrangement), tables, strict=True):
-                    lines.scatter(flat, nodes, table)
-
-        self.runner.collect(priced, receive)
+        self.runner.collect(priced, partial(self._receive, vectors))
         return vectors
+
+    def spool(self, priced: Any, folder: Path) -> Vectors:
+        vectors = Vectors(*(zeros(start[-1], folder) for start in vector_starts(self.plan.arrangement.given)))
+        self.runner.stream(priced, partial(self._receive, vectors))
+        return vectors
+
+    def _receive(self, vectors: Vectors, part: int, arrays: Any) -> None:
+        for nodes, *tables in recover(self.plan, part, *arrays):
+            for flat, lines, table in zip(vectors, vector_lines(self.plan.arrangement), tables, strict=True):
+                lines.scatter(flat, nodes, table)
+            unload(*vectors)

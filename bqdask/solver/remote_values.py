@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,12 @@ class RemoteSolution:
     def whole(self) -> Vectors:
         if self._whole is None:
             self._whole = self._problem.gather(self._handle())
+        return self._whole
+
+    def spooled(self, folder: Path) -> Vectors:
+        """Later reads come from the scratch files too."""
+        if self._whole is None:
+            self._whole = self._problem.spool(self._handle(), folder)
         return self._whole
 
     def at(self, node: int, field: str) -> Floats:
@@ -76,6 +83,9 @@ class RemoteValues(NodeValues):
     @property
     def flat(self) -> Floats:
         return getattr(self._solution.whole(), self._field)
+
+    def _spooled(self, folder: Path) -> Floats:
+        return getattr(self._solution.spooled(folder), self._field)
 
     def __getitem__(self, node: Hashable) -> Floats:
         return self._solution.at(self._tree.index[node], self._field)

@@ -42,7 +42,8 @@ class Safeguard:
         if point.errors.worst < self._least_error:
             self._least_error, self._setbacks = point.errors.worst, 0
         if problem.checkpoints and (is_last or problem.checkpoints.is_due):
-            problem.checkpoints.save(problem.plan, problem.runner, point, iteration)
+            save = problem.checkpoints.save if is_last else problem.checkpoints.save_meanwhile
+            save(problem.plan, problem.runner, point, iteration)
         began = time.monotonic()
         interval = SHORTEST_INTERVAL if began >= self._affordable else LONGEST_INTERVAL
         if isinstance(problem.runner, Remote) and self._unprotected >= interval and not is_last:

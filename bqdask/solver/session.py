@@ -18,7 +18,7 @@ from bqdask.patience import stoppable
 from bqdask.plan.plan import Plan
 from bqdask.result.records import Iteration, Status
 from bqdask.runtime.backend import Backend
-from bqdask.runtime.faults import Lost
+from bqdask.runtime.faults import Lost, Remote
 from bqdask.solver.problem import Problem
 from bqdask.solver.safeguard import Safeguard, protect_best
 
@@ -66,6 +66,8 @@ class Session:
         runner = self.backend.runner(plan)
         self.runners.append(runner)
         self.backend.callback(runner.close)
+        if checkpoints:
+            self.backend.callback(checkpoints.finish)
         constant = plan.arrangement.given.constant if phase == "optimize" else 0.0
         units = Units(plan.scaling.objective, constant, plan.scaling.largest_bound, plan.scaling.largest_cost)
         return Problem(plan, runner, units, phase, checkpoints)
@@ -115,5 +117,7 @@ class Session:
         objectives = map(problem.units.objective, (point.measures.primal_objective, point.measures.dual_objective))
         numbers = *objectives, *point.errors[:3], point.step.primal, point.step.dual, time.time() - self.began
         self.history.append(Iteration._make((self.iterations, *numbers, problem.phase)))
+        if isinstance(problem.runner, Remote):
+            problem.runner.announce(self.iterations, point.errors.gap)
         if self.callback:
             self.callback(self.history[-1])

@@ -1,9 +1,11 @@
 """The job scripts as text: of these queue systems, only SLURM runs in the tests."""
 
+import copy
 import os
 import subprocess
 import sys
 from pathlib import Path
+from unittest.mock import patch
 
 import dask.config
 import dask_jobqueue
@@ -22,12 +24,24 @@ DIRECTIVES = {
 }  # fmt: skip
 
 
-def job_script(system, folder):
-    options = submit.parse(["--system", system, *JOB, "--logs", str(folder), "--print-job-script"])
-    settings = yaml.safe_load(options.config.read_text())["jobqueue"][system]
+def job_script(system, folder, job=(*JOB, "--memory-resource", "m_mem_free"), **users_settings):
+    options = submit.parse(["--system", system, *job, "--logs", str(folder), "--print-job-script"])
     kind = getattr(dask_jobqueue, submit.CLUSTERS[system]).job_cls
-    with dask.config.set({f"jobqueue.{system}.{name}": value for name, value in settings.items()}):
+    with patch.dict(dask.config.config, copy.deepcopy(dask.config.config), clear=True):
+        dask.config.set({f"jobqueue.{system}.{name}": value for name, value in users_settings.items()})
+        submit.configure(options)
         return kind("tcp://127.0.0.1:1", name="0", **submit.job_settings(options)).job_script()
+
+
+@pytest.mark.parametrize("system", DIRECTIVES)
+def test_a_job_has_the_settings_of_the_users_own_configuration(system, tmp_path):
+    settings = {"job_script_prologue": ["module load site"], "job_extra_directives": ["--site-only"], "cores": 12}
+    settings |= {"resource_spec": "site_memory=1G"} if system in ("pbs", "sge") else {}
+    script = job_script(system, tmp_path, job=(), name="mine", worker_extra_args=["--preload", "site"], **settings)
+    for words in "module load site", "--site-only", "--nthreads 12", "--preload site", "mine":
+        assert words in script
+    assert ("-l site_memory=1G" in script) == ("resource_spec" in settings)
+    assert "m_mem_free" not in script
 
 
 @pytest.mark.parametrize("system", DIRECTIVES)

@@ -1,6 +1,8 @@
 """Solves through a real SLURM."""
 
 import json
+import os
+import re
 import subprocess
 import sys
 import tempfile
@@ -48,6 +50,25 @@ def test_the_submission_script_solves_to_the_reference_and_cancels_its_jobs(slur
     assert error(json.loads(done.stdout)["objective"]) <= 1e-6
     assert "Dashboard: http://127.0.0.1:" in done.stderr
     assert not jobs("--states=PENDING,RUNNING")
+
+
+@pytest.mark.parametrize("failures", [2, 99])
+def test_a_job_that_ends_before_its_worker_connects_is_replaced_a_few_times(failures, slurm, tmp_path):
+    count = tmp_path / "starts"
+    prologue = [f"echo >> {count}", f"[ $(wc -l < {count}) -gt {failures} ] || {{ echo no such module >&2; exit 1; }}"]
+    job = ["--jobs", "1", "--cores", "1", "--memory", "4GB", "--numba-cache", ""]
+    done = subprocess.run(
+        [sys.executable, DEPLOY / "submit.py", *job, "--", *instances.files(PROBLEM), "--json"],
+        cwd=tmp_path,
+        env={**os.environ, "DASK_JOBQUEUE__SLURM__JOB_SCRIPT_PROLOGUE": repr(prologue)},
+        capture_output=True,
+        text=True,
+        timeout=PATIENCE,
+    )
+    assert (done.returncode, len(count.read_text())) == ((0, 3) if failures == 2 else (1, 4)), done.stderr
+    if done.returncode:
+        logs = Path(re.search(r"See its log, (\S+)", done.stderr)[1])
+        assert any("no such module" in log.read_text() for log in logs.parent.glob(logs.name))
 
 
 def test_a_solve_outlives_a_job_that_is_cancelled(slurm, tmp_path, caplog):

@@ -25,12 +25,12 @@ def eventually(condition):
 
 
 @contextmanager
-def in_process(workers, **options):
+def in_process(workers, threads=1, **options):
     """A Client on real workers that talk over TCP, but start at once because they share this process."""
     with (
         LocalCluster(
             n_workers=workers,
-            threads_per_worker=1,
+            threads_per_worker=threads,
             processes=False,
             protocol="tcp://",
             host="127.0.0.1",

@@ -19,6 +19,10 @@ NAMES_IN_TASK_STREAM = """
 const plot = window.Bokeh?.documents[0]?.get_model_by_name("task_stream");
 return plot ? plot.renderers.flatMap(renderer => Array.from(renderer.data_source.data.name ?? [])) : [];
 """
+NAMES_IN_PROGRESS = """
+const plot = window.Bokeh.documents[0].get_model_by_name("task_progress");
+return plot.renderers.flatMap(renderer => Array.from(renderer.data_source.data["show-name"] ?? []));
+"""
 
 
 @needs_browser
@@ -31,6 +35,7 @@ def test_the_live_dashboard_shows_the_three_tasks_and_listens_on_loopback(caplog
             eventually(lambda: browser.execute_script("return window.Bokeh?.documents.length"))
         elif iteration.number == 3:
             eventually(lambda: browser.execute_script(NAMES_IN_TASK_STREAM).count("findy") >= 4)
+            eventually(lambda: any(": gap " in name for name in browser.execute_script(NAMES_IN_PROGRESS)))
             seen.extend(browser.execute_script(NAMES_IN_TASK_STREAM))
             workers = [child for child in psutil.Process().children() if "bqdask.runtime.worker" in child.cmdline()]
             hosts.update(*(hosts_listened_on(process.pid) for process in (psutil.Process(), *workers)))

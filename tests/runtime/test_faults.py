@@ -173,7 +173,7 @@ def test_the_time_limit_ends_a_wait_for_workers():
 def test_an_adaptive_cluster_is_asked_for_its_first_worker():
     with in_process(0) as client:
         client.cluster.adapt(maximum=1, interval="50ms", wait_count=1000)
-        assert_same_bits(bqdask.solve(TREE, scheduler=client, max_iter=0), undisturbed(max_iter=0))
+        assert_same_bits(bqdask.solve(TREE, scheduler=client, partitions=2, max_iter=0), undisturbed(max_iter=0))
 
 
 def test_a_scheduler_that_goes_away_is_a_clear_error():

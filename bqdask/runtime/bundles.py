@@ -1,0 +1,115 @@
+"""All the parts of one worker as one task, so that the scheduler's work does not grow with the cores.
+
+The parts of the crown that join several workers are one more *bundle*. Each part still does what it would do as a
+task of its own, and adds up its children in the same order, so the bits do not depend on the bundles.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+from distributed import get_worker
+
+from bqdask.bq.forest import Message
+from bqdask.bq.tasks import Sent, Sweep
+from bqdask.bq.team import Team
+
+
+class ByPart(dict[int, Any]):
+    """A bundle's value. Dask would take a plain dict apart to send it."""
+
+
+class Bundle(NamedTuple):
+    worker: str
+    parts: tuple[int, ...]
+    levels: list[dict[int, list[int]]]  # its parts, each with its children, from the bottom up
+    roots: list[int]  # those whose parents are not in it
+    below: list[list[int]]  # the roots of each bundle that it joins
+
+
+def bundles_of(children: list[list[int]], homes: Sequence[str]) -> list[Bundle]:
+    """The workers', and last the crown's."""
+    top, height = len(children) - 1, [0] * len(children)
+    owner: list[str | None] = []  # None for the crown
+    for part, below in enumerate(children):
+        height[part] = max((height[child] + 1 for child in below), default=0)
+        owner.append(homes[part] if part < top and all(owner[child] == homes[part] for child in below) else None)
+    members: dict[str | None, list[int]] = {}
+    for part in sorted(range(top + 1), key=lambda part: owner[part] is None):
+        members.setdefault(owner[part], []).append(part)
+
+    bundles: list[Bundle] = []
+    for worker, parts in members.items():
+        heights, inner = sorted({height[part] for part in parts}), {child for part in parts for child in children[part]}
+        levels = [{part: children[part] for part in parts if height[part] == level} for level in heights]
+        joined = [] if worker else [bundle.roots for bundle in bundles]
+        roots = [part for part in parts if part not in inner]
+        bundles.append(Bundle(worker or homes[top], tuple(parts), levels, roots, joined))
+    return bundles
+
+
+class Loaded(NamedTuple):
+    """What the tasks get in place of a part."""
+
+    bundle: Bundle
+    parts: ByPart
+
+    def each(self, levels: Sequence[dict[int, list[int]]], work: Callable[[int, list[int]], None]) -> None:
+        """The worker's idle threads help."""
+        worker = get_worker()
+        team = Team(worker.executor, worker.state.nthreads)
+        for part in self.parts.values():
+            part.forest.team.pool, part.forest.team.size = team.pool, team.size
+        for level in levels:
+            team.run(lambda job: work(*job), list(level.items()))
+
+
+class Bundled(Sweep):
+    """A sweep over bundles. Its q holds the sweep too, since only the crown may know that."""
+
+    def __init__(self, sweep: Any) -> None:
+        self.sweep = sweep
+        vars(self).update(name=sweep.name, results=sweep.results, descends=sweep.descends)
+
+    def down(self, part: Loaded, q: Any, *inputs: Any) -> tuple[tuple[Any, ...], list[Any]]:
+        sweep, from_above = q or (self.sweep, dict.fromkeys(part.bundle.roots))
+        qs, carried = dict(from_above), ByPart()
+
+        def descend(number: int, children: list[int]) -> None:
+            carried[number], for_children = sweep.down(part.parts[number], qs[number], *_of(inputs, number))
+            qs.update(zip(children, for_children, strict=True))
+
+        part.each(part.bundle.levels[::-1], descend)
+        return (sweep, carried), [(sweep, {root: qs[root] for root in roots}) for roots in part.bundle.below]
+
+    def up(self, part: Loaded, messages: Sequence[Message], *inputs: Any) -> tuple[tuple[Any, ...], Message]:
+        sweep, carried = inputs if self.descends else (self.sweep, None)
+        sent = {root: message for bundle in messages for root, message in bundle.ports.items()}
+        kept = tuple(ByPart() for _ in range(self.results))
+
+        def ascend(number: int, children: list[int]) -> None:
+            arguments = carried[number] if carried else _of(inputs, number)
+            values, sent[number] = sweep.up(part.parts[number], [sent[child] for child in children], *arguments)
+            for by_part, value in zip(kept, values, strict=True):
+                by_part[number] = value
+
+        part.each(part.bundle.levels, ascend)
+        roots = part.bundle.roots
+        return kept, Message(sent[roots[-1]].totals, {root: sent[root] for root in roots})
+
+
+def settled(settle: Callable[..., Sweep], *earlier: Sent) -> Bundled:
+    return Bundled(settle(*(sent.content.totals for sent in earlier)))
+
+
+def picked(values: ByPart, parts: Sequence[int]) -> ByPart:
+    return ByPart({part: values[part] for part in parts})
+
+
+def merged(*values: ByPart) -> ByPart:
+    return ByPart(item for some in values for item in some.items())
+
+
+def _of(inputs: Sequence[ByPart], part: int) -> list[Any]:
+    return [values[part] for values in inputs]
