@@ -8,6 +8,7 @@ The problem is solved on one thread for the tasks' costs. Dask's are those of a 
 from __future__ import annotations
 
 import argparse
+import logging
 import time
 from typing import NamedTuple
 
@@ -77,7 +78,7 @@ def timed(partitions: int, scheduler: Client | str) -> Overhead:
 
 def overhead(workers: int, threads: int) -> Overhead:
     """On Dask's own LocalCluster, whose scheduler is in this process."""
-    options = {"memory_limit": 0, "host": LOOPBACK, "dashboard_address": None}
+    options = {"memory_limit": 0, "host": LOOPBACK, "dashboard_address": None, "silence_logs": logging.CRITICAL}
     with (
         dask.config.set(LEAN),
         LocalCluster(n_workers=workers, threads_per_worker=threads, **options) as cluster,

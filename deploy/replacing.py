@@ -1,4 +1,4 @@
-"""Keeping a number of jobs in a batch queue. dask-jobqueue never learns of a job that ends before its worker connects."""
+"""Keeping jobs in a batch queue. dask-jobqueue never learns of one that ends before its worker connects."""
 
 from __future__ import annotations
 

@@ -66,7 +66,7 @@ def main(arguments: list[str]) -> int:
 def report(message: str, is_fatal: bool) -> None:
     console.print_error(message)
     if is_fatal:
-        _thread.interrupt_main()
+        _thread.interrupt_main(signal.SIGTERM)
 
 
 def configure(options: argparse.Namespace) -> None:

@@ -10,7 +10,7 @@ from bqdask.arrays import Floats, Ints
 from bqdask.model.tree import FlatTree
 
 # What must not be in memory whole is worked through this many lines at a time.
-BATCH_LINES = 1 << 16
+BATCH_LINES = 1 << 15
 
 
 def batches(start: Ints) -> list[range]:

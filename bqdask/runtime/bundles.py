@@ -91,8 +91,8 @@ class Bundled(Sweep):
         def ascend(number: int, children: list[int]) -> None:
             arguments = carried[number] if carried else _of(inputs, number)
             values, sent[number] = sweep.up(part.parts[number], [sent[child] for child in children], *arguments)
-            for by_part, value in zip(kept, values, strict=True):
-                by_part[number] = value
+            for result, value in zip(kept, values, strict=True):
+                result[number] = value
 
         part.each(part.bundle.levels, ascend)
         roots = part.bundle.roots
@@ -103,13 +103,18 @@ def settled(settle: Callable[..., Sweep], *earlier: Sent) -> Bundled:
     return Bundled(settle(*(sent.content.totals for sent in earlier)))
 
 
-def picked(values: ByPart, parts: Sequence[int]) -> ByPart:
-    return ByPart({part: values[part] for part in parts})
+def by_part(kept: ByPart | tuple[Any, ...]) -> ByPart:
+    """What a sweep leaves last stays in its task's result, since each task costs the scheduler a millisecond."""
+    return kept[-1] if isinstance(kept, tuple) else kept
+
+
+def picked(kept: Any, parts: Sequence[int]) -> ByPart:
+    return ByPart({part: by_part(kept)[part] for part in parts})
 
 
 def merged(*values: ByPart) -> ByPart:
     return ByPart(item for some in values for item in some.items())
 
 
-def _of(inputs: Sequence[ByPart], part: int) -> list[Any]:
-    return [values[part] for values in inputs]
+def _of(inputs: Sequence[Any], part: int) -> list[Any]:
+    return [by_part(kept)[part] for kept in inputs]

@@ -19,7 +19,7 @@ from dask.task_spec import Task, TaskRef
 
 from bqdask.bq.tasks import Pass, Receiver, Span, Sweep
 from bqdask.plan.plan import Plan
-from bqdask.runtime.bundles import Bundle, Bundled, ByPart, Loaded, bundles_of, settled
+from bqdask.runtime.bundles import Bundle, Bundled, ByPart, Loaded, bundles_of, by_part, settled
 from bqdask.runtime.crew import POLL, Crew, Disturbed
 from bqdask.runtime.faults import MOST_SETBACKS, Lost, too_many_setbacks
 from bqdask.runtime.graph import SweepGraph, sweep_graph
@@ -80,7 +80,7 @@ class ClusterRunner:
         def collect_once() -> None:
             self._bring_home(handle)
             for copy in (copy for copy in handle.copies if waiting.intersection(copy.parts)):
-                (values,) = self._store.fetch([copy.future], [copy.worker])
+                values = by_part(*self._store.fetch([copy.future], [copy.worker]))
                 for part in sorted(waiting.intersection(copy.parts)):
                     receive(part, values.pop(part))
                     waiting.remove(part)
@@ -159,7 +159,7 @@ class ClusterRunner:
         for sweep, inputs, results, settle in passes:
             at_top = Task(None, settled, settle, *(TaskRef(graph.totals) for graph in graphs)) if settle else None
             arguments = self._store.new_label(), children, loaded, [held[name] for name in inputs], at_top
-            graphs.append(sweep_graph(Bundled(sweep), *arguments))
+            graphs.append(sweep_graph(Bundled(sweep), *arguments, splits_last=False))
             held.update(
                 (name, list(map(TaskRef, keys))) for name, keys in zip(results, graphs[-1].results, strict=True)
             )

@@ -26,13 +26,14 @@ def sweep_graph(
     parts: Sequence[Any],
     inputs: Sequence[Sequence[Any]],
     at_top: Task | None = None,
+    splits_last: bool = True,
 ) -> SweepGraph:
     """The tasks of one sweep. `parts` and each of `inputs` hold a reference for each part.
 
     A task's result is split at once into the small piece that is sent and the large ones that stay, so that
     Dask moves the one without the others. Each key ends in the part that the task belongs to. `label` must be
     new: a Client answers a key that it knows with the old result. `at_top` makes the sweep with which the descent
-    begins, if that is not known yet.
+    begins, if that is not known yet. Without `splits_last`, a task's whole result stands for its last piece.
     """
     tasks: dict[Key, Task] = {}
 
@@ -66,5 +67,6 @@ def sweep_graph(
             done = add("findy", name, part, findy, sweep, parts[part], *held[part])
         sent.append(add("send", name, part, itemgetter(0), done))
         for number, keys in enumerate(results, 1):
-            keys.append(add("keep", f"{name} {number}", part, itemgetter(number), done).key)
+            is_split = splits_last or number < sweep.results
+            keys.append((add("keep", f"{name} {number}", part, itemgetter(number), done) if is_split else done).key)
     return SweepGraph(tasks, sent[top].key, results)

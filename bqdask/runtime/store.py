@@ -17,7 +17,7 @@ from dask.task_spec import Task, TaskRef
 from distributed import Future
 
 from bqdask.errors import ClusterError
-from bqdask.runtime.bundles import merged, picked
+from bqdask.runtime.bundles import by_part, merged, picked
 from bqdask.runtime.crew import Crew, Disturbed
 from bqdask.runtime.graph import Key
 
@@ -28,7 +28,7 @@ ANNOUNCING = 0.5
 
 
 class Copy(NamedTuple):
-    future: Future  # of a ByPart
+    future: Future  # see `bundles.by_part`
     worker: str
     parts: tuple[int, ...]
 
@@ -146,7 +146,7 @@ def _pinned(workers: Mapping[Key, str], key: Key) -> list[str]:
 
 
 def _look(key: Any, part: int, function: Callable[[Any], Any], dask_worker: Any) -> Any:
-    return function(dask_worker.data[key][part])
+    return function(by_part(dask_worker.data[key])[part])
 
 
 def _release(futures: Iterable[Future]) -> None:

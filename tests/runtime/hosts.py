@@ -134,7 +134,8 @@ with distributed.Client("{SCHEDULER}", timeout={PATIENCE}) as client:
     client.wait_for_workers({WORKERS}, timeout={PATIENCE})
     workers = sorted(client.nthreads())
     result = bqdask.solve(production((6, 4, 3)), partitions={2 * WORKERS}, callback=at(7, lambda: input("there\\n")))
-    facts = result.status, result.objective, [line.seconds for line in result.history], workers, sorted(client.nthreads())
+    seconds = [line.seconds for line in result.history]
+    facts = result.status, result.objective, seconds, workers, sorted(client.nthreads())
     print(json.dumps(dict(zip(["status", "objective", "seconds", "before", "after"], facts))))
 """
 

@@ -30,7 +30,7 @@ class Counter(SchedulerPlugin):
 
 
 @pytest.mark.parametrize(("workers", "partitions"), [(1, 5), (3, 3), (3, 40), (2, 64)])
-def test_a_worker_has_ten_tasks_an_iteration_in_one_graph_and_the_bits_stay(workers, partitions):
+def test_a_worker_has_seven_tasks_an_iteration_in_one_graph_and_the_bits_stay(workers, partitions):
     with in_process(workers, threads=4) as client:
         client.cluster.scheduler.add_plugin(counter := Counter())
         result = bqdask.solve(TREE, scheduler=client, partitions=partitions)
@@ -38,8 +38,8 @@ def test_a_worker_has_ten_tasks_an_iteration_in_one_graph_and_the_bits_stay(work
     iterations = [graph for graph in counter.graphs if ("findysparse", "predict") in graph]
     assert len(iterations) == result.iterations + 1
     for graph in iterations:
-        assert graph.count(("findy", "factor")) == graph.count(("findysparse", "correct")) == workers
-        assert len(graph) <= 12 * (workers + 1) + 4  # the scheduler also lists what the graph starts from
+        assert graph.count(("findy", "factor")) == graph.count(("findysparse", "predict")) == workers
+        assert len(graph) <= 9 * (workers + 1) + 4  # the scheduler also lists the two inputs
 
 
 @pytest.mark.parametrize("extension", ["csv", "json", "parquet"])

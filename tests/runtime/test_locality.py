@@ -35,7 +35,7 @@ def held(client, name):
     return {
         task.key: (task.nbytes, {worker.address for worker in task.who_has or ()})
         for task in tasks
-        if task.key[0] == "keep" and task.key[1] == name
+        if task.key[0] in ("findy", "updy") and task.key[1] == name
     }
 
 
@@ -45,8 +45,8 @@ def test_an_iteration_moves_under_a_hundredth_of_the_factors_and_snapshots_are_c
 
     def look(iteration):
         moved.append(transfers(client))
-        eventually(lambda: all(workers for _, workers in held(client, "factor 2").values()))
-        factors.append(sum(size for size, _ in held(client, "factor 2").values()))
+        eventually(lambda: all(workers for _, workers in held(client, "factor").values()))
+        factors.append(sum(size for size, _ in held(client, "factor").values()))
         tasks.append(task_count(client))
 
     forget_transfers(client)
@@ -71,11 +71,11 @@ def test_a_second_solve_factors_nothing_and_moves_no_factor(client):
     scheduler = client.cluster.scheduler
     with bqdask.factorize(tree, d, scheduler=client, partitions=2) as factors:
         factors.solve(b)
-        before = held(client, "factor 1")
+        before = held(client, "factor")
         forget_transfers(client)
         scheduler.transition_log.clear()
         dy = factors.solve(b)
-        assert held(client, "factor 1") == before
+        assert held(client, "factor") == before
         ran = {entry.key[1] for entry in list(scheduler.transition_log) if entry.finish == "processing"}
     assert len(before) == 3
     assert ran and not any(name.startswith("factor") for name in ran)
