@@ -11,7 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from benchmarks import benders, building, client, compiling, finding, networks, problems, reading, tables
+from benchmarks import benders, building, client, compiling, curvature, finding, networks, problems, reading, tables
 from benchmarks.runs import CORES, PEERS, Results
 from benchmarks.suite import ENERGY_LIMIT, LIMIT, LONG_RUN, Suite
 from benchmarks.verdicts import Contest
@@ -34,6 +34,8 @@ SECTIONS = {
     "large": Section("Large public problems", problems.LARGE, Suite.contest, tables.comparison, Suite.peers),
     "cliffs": Section("Awkward shapes", problems.CLIFFS, Suite.contest, tables.comparison, Suite.peers),
     "energy": Section("Energy models", problems.ENERGY, Suite.contest, tables.energy, Suite.peers),
+    "quadratic": Section("Quadratic costs", problems.QUADRATIC, Suite.contest, tables.quadratic, Suite.peers),
+    "curvature": Section("A diagonal Q", problems.FLAT, Suite.curvature, curvature.table),
     "pypsa": Section("A PyPSA network", networks.NETWORKS, Suite.network, networks.table, Suite.network_peers),
     "across": Section("One row across all scenarios", ["stormG2_1000"], Suite.across, networks.across_table),
     "benders": Section("Against an L-shaped method", problems.BENDERS, Suite.one_thread, benders.table, Suite.l_shaped),

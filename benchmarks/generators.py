@@ -12,6 +12,7 @@ from scipy import sparse
 
 from bqdask import NodeLP
 from bqdask.arrays import Floats
+from graphs import control, portfolio
 
 # Unmet demand costs several times any way of meeting it, so that it is the last resort.
 SHORTAGE_COST = 30.0
@@ -209,4 +210,4 @@ GENERATORS: dict[str, Callable[[int], nx.DiGraph]] = {
         chain,
         unstructured,
     )
-}
+} | {"portfolio": portfolio.build, "control": control.build}

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from benchmarks.runs import CLARABEL, CORES, HIPO, IPX, PIQP, SIMPLEX, TOLERANCE, Run
+from benchmarks.runs import CLARABEL, CORES, HIPO, IPX, MULTISTAGE, PIQP, SIMPLEX, TOLERANCE, Run
 from bqdask.arrays import Floats
 
 if TYPE_CHECKING:
@@ -33,6 +33,7 @@ class LP(NamedTuple):
     upper: Floats
     scale: float
     constant: float
+    Q: sparse.csc_matrix | None = None  # its upper triangle
 
 
 class Answer(NamedTuple):
@@ -50,7 +51,7 @@ def minimization(form: "ExtensiveForm") -> LP:
     # without this factor, HiGHS calls a point optimal that is 0.3% off on sgpf5y6.
     scale = form.tree.sign * form.tree.scenarios
     bounds = form.row_lower, form.row_upper, form.lower, form.upper
-    return LP(scale * form.c, sparse.csc_matrix(form.A), *bounds, scale, form.constant)
+    return LP(scale * form.c, sparse.csc_matrix(form.A), *bounds, scale, form.constant, sparse.csc_matrix(sparse.triu(scale * form.Q)))
 
 
 def singleton_rows_as_bounds(lp: LP) -> LP:
@@ -80,7 +81,7 @@ def export(problem: str, path: Path, with_bounds: bool) -> Iterator[Run]:
 def solve(peer: str, path: Path) -> Iterator[Run]:
     with open(path, "rb") as file:
         lp = pickle.load(file)
-    timed, scale, constant = _PREPARE[peer](lp), lp.scale, lp.constant
+    timed, scale, constant = PREPARE[peer](lp), lp.scale, lp.constant
     del lp
     yield Run("running")
     start = perf_counter()
@@ -131,19 +132,21 @@ def _highs(method: str, lp: LP) -> Timed:
     return timed
 
 
-def _piqp(lp: LP) -> Timed:
+def _piqp(lp: LP, is_multistage: bool = False) -> Timed:
     import piqp
 
     solver = piqp.SparseSolver()
     for name in ("eps_abs", "eps_rel", "eps_duality_gap_abs", "eps_duality_gap_rel"):
         setattr(solver.settings, name, TOLERANCE)
+    if is_multistage:
+        solver.settings.kkt_solver = piqp.KKTSolver.sparse_multistage
     solver.settings.num_threads = CORES
     # By default PIQP calls sgpf5y3 infeasible. Every problem here is feasible, so it need not look.
     solver.settings.eps_primal_inf = solver.settings.eps_dual_inf = sys.float_info.min
     equal = lp.row_lower == lp.row_upper
     unequal = ~equal & (np.isfinite(lp.row_lower) | np.isfinite(lp.row_upper))
     rows = lp.A[equal], lp.row_lower[equal], lp.A[unequal], lp.row_lower[unequal], lp.row_upper[unequal]
-    arguments = _no_quadratic_term(lp), lp.c, *rows, lp.lower, lp.upper
+    arguments = _quadratic_term(lp), lp.c, *rows, lp.lower, lp.upper
 
     def timed() -> Answer:
         solver.setup(*arguments)
@@ -167,7 +170,7 @@ def _clarabel(lp: LP) -> Timed:
     A = sparse.vstack([rows[equal], -rows[low], rows[high]], format="csc")
     b = np.r_[lower[equal], -lower[low], upper[high]]
     cones = [clarabel.ZeroConeT(int(equal.sum())), clarabel.NonnegativeConeT(int(low.sum() + high.sum()))]
-    arguments = _no_quadratic_term(lp), lp.c, A, b, cones, settings
+    arguments = _quadratic_term(lp), lp.c, A, b, cones, settings
 
     def timed() -> Answer:
         solution = clarabel.DefaultSolver(*arguments).solve()
@@ -177,14 +180,15 @@ def _clarabel(lp: LP) -> Timed:
     return timed
 
 
-def _no_quadratic_term(lp: LP) -> sparse.csc_matrix:
-    return sparse.csc_matrix((len(lp.c), len(lp.c)))
+def _quadratic_term(lp: LP) -> sparse.csc_matrix:
+    return sparse.csc_matrix((len(lp.c), len(lp.c))) if lp.Q is None else lp.Q
 
 
-_PREPARE: dict[str, Callable[[LP], Timed]] = {
+PREPARE: dict[str, Callable[[LP], Timed]] = {
     IPX: partial(_highs, "ipx"),
     HIPO: partial(_highs, "hipo"),
     SIMPLEX: partial(_highs, "simplex"),
     PIQP: _piqp,
+    MULTISTAGE: partial(_piqp, is_multistage=True),
     CLARABEL: _clarabel,
 }

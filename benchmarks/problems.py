@@ -24,6 +24,7 @@ LARGE = (*TARGETS, "rand0-2000")
 FLAT = TARGETS[:5]
 SHUFFLED = tuple(f"{name}@shuffled" for name in FLAT)
 UNSTRUCTURED = "unstructured:300", "unstructured:3000", "unstructured:30000"
+QUADRATIC = "portfolio:25", "control:7"
 HUGE = "pltexpA5_16"
 HEADLINE = "truss:98304"
 # Sized so that the best peer needs a few seconds.

@@ -12,6 +12,8 @@ AGREEMENT = 1e-6
 OURS, ONE_THREAD, CLUSTER, LINEAR_SYSTEM = "bqdask", "bqdask, one thread", "bqdask, cluster", "factorize"
 KERNELS, COMPILING, READING, L_SHAPED = "kernels", "compiling", "reading", "L-shaped"
 IPX, HIPO, SIMPLEX, PIQP, CLARABEL = PEERS = "HiGHS IPX", "HiGHS HiPO", "HiGHS simplex", "PIQP", "Clarabel"
+MULTISTAGE = "PIQP multistage"
+QUADRATIC_PEERS = PIQP, CLARABEL, MULTISTAGE
 ENERGY_PEERS = PIQP, HIPO, IPX, SIMPLEX  # the likeliest winner first
 
 

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from benchmarks import building, client, compiling, finding, kernels, machine, networks, ours, peers, reading, small
+from benchmarks import building, client, compiling, curvature, finding, kernels, machine, networks, ours, peers, reading, small
 from benchmarks.isolation import Job, run_isolated
 from benchmarks.lshaped import method as l_shaped
-from benchmarks.problems import ENERGY, listed_optimum
+from benchmarks.problems import ENERGY, QUADRATIC, listed_optimum
 from benchmarks.runs import (
     CLARABEL,
     CLUSTER,
@@ -25,6 +25,7 @@ from benchmarks.runs import (
     ONE_THREAD,
     OURS,
     PIQP,
+    QUADRATIC_PEERS,
     READING,
     SIMPLEX,
     Results,
@@ -42,6 +43,8 @@ LONG_RUN = 4
 
 
 def peers_in_order(problem: str) -> list[str]:
+    if problem in QUADRATIC:
+        return list(QUADRATIC_PEERS)
     likely = LIKELY_WINNER.get(problem.partition(":")[0].partition("@")[0])
     return sorted(ENERGY_PEERS if problem in ENERGY else USUAL_ORDER, key=lambda peer: peer != likely)
 
@@ -106,6 +109,9 @@ class Suite:
 
     def client(self, problem: str) -> None:
         self.measure(problem, client.CLIENT, client.peaks, problem, limit=LONG_RUN * self.limit(problem))
+
+    def curvature(self, problem: str) -> None:
+        self.measure(problem, curvature.CURVATURE, curvature.laps, problem, limit=self.limit(problem))
 
     def across(self, problem: str) -> None:
         self.measure(problem, networks.ACROSS, networks.across, problem, limit=self.limit(problem))

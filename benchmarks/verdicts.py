@@ -1,7 +1,7 @@
 """Which runs count, and who won."""
 
 from benchmarks.problems import ENERGY, listed_optimum
-from benchmarks.runs import OURS, PEERS, Results, Run
+from benchmarks.runs import MULTISTAGE, OURS, PEERS, Results, Run
 
 
 class Contest:
@@ -9,7 +9,7 @@ class Contest:
 
     def __init__(self, results: Results, problem: str) -> None:
         self.results, self.problem, self.runs = results, problem, results.of(problem)
-        self.peers = {name: run for name, run in self.runs.items() if name in PEERS}
+        self.peers = {name: run for name, run in self.runs.items() if name in (*PEERS, MULTISTAGE)}
 
     @property
     def optimum(self) -> float | None:
@@ -24,7 +24,7 @@ class Contest:
         run = self.runs.get(solver, Run())
         if solver == OURS and self.problem in ENERGY and not run.proved:
             return False
-        return run.reaches(self.optimum) and (solver in PEERS or run.status == "optimal")
+        return run.reaches(self.optimum) and (solver in self.peers or run.status == "optimal")
 
     @property
     def winner(self) -> str | None:

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from bqdask.model.expectations import bound_expectation
     from bqdask.model.extensive import extensive_form
     from bqdask.model.node import NodeLP
+    from bqdask.model.quadratic import cost_of_change
     from bqdask.report.public import plot, write_report
     from bqdask.result.result import Result
     from bqdask.result.storage import read_solution
@@ -48,6 +49,7 @@ _HOMES = {
     "factorize": "solver.factorize",
     "iteration_graph": "solver.drawing",
     "solve": "solver.solve",
+    "cost_of_change": "model.quadratic",
     "extensive_form": "model.extensive",
     "load_smps": "smps.reader",
     "optimize_pypsa": "bridges.pypsa_networks",
@@ -80,6 +82,7 @@ __all__ = [
     "efficient_frontier",
     "estimate",
     "evaluate",
+    "cost_of_change",
     "extensive_form",
     "factorize",
     "iteration_graph",

@@ -51,22 +51,23 @@ def optimality_faults(form, x, duals, reduced_costs, objective):
     """The conditions (4) of the paper. Dual quantities count per unit of their node's probability."""
     rows, columns = _sides(form)
     sign, magnitudes = form.tree.sign, abs(form.A)
-    c, y, z = sign * form.c, rows.admissible(sign * duals), columns.admissible(sign * reduced_costs)
+    slopes = form.Q @ x
+    c, y, z = sign * (form.c + slopes), rows.admissible(sign * duals), columns.admissible(sign * reduced_costs)
     faults = feasibility_faults(form, x)
 
-    dual_size = columns.weight + abs(c) + abs(y) @ magnitudes
+    dual_size = columns.weight + abs(form.c) + abs(form.Q) @ abs(x) + abs(y) @ magnitudes
     faults += rows.faults("dual sign", abs(sign * duals - y) / (rows.weight + rows.node_sums(abs(y))[rows.node]))
     faults += columns.faults("reduced cost sign", abs(sign * reduced_costs - z) / dual_size)
     faults += columns.faults("dual residual", abs(c - y @ form.A - z) / dual_size)
 
-    primal = form.c @ x + form.constant
+    primal = (form.c + slopes / 2) @ x + form.constant
     node_size = _weights(form.tree) * (1 + abs(primal)) + columns.node_sums(abs(c * x))
     for side, multiplier, value, size in (rows, y, form.A @ x, magnitudes @ abs(x)), (columns, z, x, abs(x)):
         # A rare node that binds its parent has a large multiplier, on a slack that is as good as zero.
         slack = np.maximum(abs(value - side.pressed(multiplier)) - TOLERANCE * (1 + size), 0)
         faults += side.faults("complementarity", abs(multiplier) * slack / node_size[side.node])
 
-    dual = sign * (y @ rows.pressed(y) + z @ columns.pressed(z)) + form.constant
+    dual = sign * (y @ rows.pressed(y) + z @ columns.pressed(z)) - slopes @ x / 2 + form.constant
     for name, value in ("dual objective", dual), ("reported objective", objective):
         if not abs(value - primal) <= TOLERANCE * (1 + abs(primal)):
             faults.append(f"the {name} is {value:.12g}, but x costs {primal:.12g}")
@@ -107,6 +108,8 @@ def ray_faults(form, ray, units=UNSCALED, reported_slope=None):
         leak = stopped * np.maximum(abs(move) - noise, 0) / unit
         faults += side.faults("ray meets a bound", leak / length)
         faults += side.faults("ray gains by crossing a bound", leak * side.weight / gain, 1 / REACH)
+    curvature = np.maximum(abs(form.Q @ ray) - ROUNDING * (abs(form.Q) @ abs(ray)), 0)
+    faults += columns.faults("ray meets curvature", curvature * units.columns / gain, 1 / REACH)
     if reported_slope is not None and not np.isclose(reported_slope, slope, rtol=1 / REACH, atol=0):
         faults.append(f"the reported slope is {reported_slope:.6g}, but the ray gives {slope:.6g}")
     return faults

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from itertools import pairwise
 from operator import attrgetter
+from typing import Any
 
 import numpy as np
 
@@ -51,7 +52,7 @@ def mean_value_tree(tree: FlatTree) -> FlatTree:
 def _mean_lp(lps: list[NodeLP], weight: Floats) -> NodeLP:
     if len(lps) == 1:
         return lps[0]
-    matrices = list(map(attrgetter("matrices"), lps))
+    matrices, blocks = (list(map(attrgetter(name), lps)) for name in ("matrices", "quadratic"))
     return NodeLP.assemble(
         *_mean_vectors(lps, weight, "c"),
         *_mean_vectors(lps, weight, "lower", "upper"),
@@ -60,6 +61,7 @@ def _mean_lp(lps: list[NodeLP], weight: Floats) -> NodeLP:
         {lag: _mean_matrix(matrices, lag, weight) for lag in sorted(set().union(*matrices))},
         lps[0].given_column_names,
         lps[0].given_row_names,
+        {lags: _mean_matrix(blocks, lags, weight) for lags in sorted(set().union(*blocks))},
     )
 
 
@@ -81,7 +83,7 @@ def _mean_vectors(lps: list[NodeLP], weight: Floats, *names: str) -> list[Floats
     return means
 
 
-def _mean_matrix(by_node: list[dict[int, Matrix]], lag: int, weight: Floats) -> Matrix:
+def _mean_matrix(by_node: list[dict[Any, Matrix]], lag: Any, weight: Floats) -> Matrix:
     """A node without this lag has zeros there."""
     present = np.flatnonzero([lag in matrices for matrices in by_node])
     matrices, which = distinct([matrices[lag] for matrices in pick(by_node, present)])

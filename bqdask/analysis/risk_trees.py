@@ -14,6 +14,7 @@ import numpy as np
 from bqdask.analysis.extension import Extension, extended
 from bqdask.analysis.relays import narrowed, sibling_rank
 from bqdask.arrays import Bools, Floats, unique_rows
+from bqdask.errors import ModelError
 from bqdask.model.tree import FlatTree
 
 # Siblings share the union of their patterns, so each carries a border column for every one of them.
@@ -43,6 +44,7 @@ def total_cvar_tree(tree: FlatTree, weight: float, level: float) -> FlatTree:
 
     The root's own cost is sure, so it passes through the CVaR unchanged.
     """
+    _refuse_quadratic(tree)
     sign, above = tree.sign, ["budget"]
     root = _extension(1.0, {"budget": Column(sign * weight)}, {}, [])
     spend = Row(sign, {"budget": 1.0}, {"budget": -1.0})
@@ -62,6 +64,7 @@ def nested_cvar_tree(tree: FlatTree, weight: float, level: float) -> tuple[FlatT
     A row cannot reach down to a child, so the parent has a column for each child's share, which a row of the
     child sets. The root needs none: its expectation is the objective.
     """
+    _refuse_quadratic(tree)
     tree, is_relay = narrowed(tree, FAN_OUT)
     rank = np.where(tree.stage > 1, sibling_rank(tree), 0)
     chances = np.zeros((len(tree.nodes), FAN_OUT))
@@ -83,6 +86,15 @@ def nested_cvar_tree(tree: FlatTree, weight: float, level: float) -> tuple[FlatT
         )
         roles.append(_relay(place) if is_relay[node] else _decider(place, tree.sign, weight, level))
     return extended(tree, roles, which), is_relay
+
+
+def _refuse_quadratic(tree: FlatTree) -> None:
+    if tree.is_quadratic:
+        node = tree.nodes[int(np.argmax(np.array([bool(lp.quadratic) for lp in tree.lps])[tree.lp_index]))]
+        raise ModelError(
+            f"node {node!r} has a quadratic cost. CVaR puts each scenario's cost into a row, which would be a "
+            "quadratic constraint, so that is not a QP"
+        )
 
 
 class _Place(NamedTuple):

@@ -27,10 +27,11 @@ class LinopyForm(NamedTuple):
     sense: str
     variables: list[Family]  # their cells, end to end, are the columns
     constraints: list[Family]
+    Q: sparse.csr_array
 
 
 def form_of(model: Any, relax_integers: bool) -> LinopyForm:
-    """Raises ModelError, which names the variable or constraint, for what is not an LP."""
+    """Raises ModelError, which names the variable or constraint, for what is not an LP or a QP."""
     _check_kind(model, relax_integers)
     index = model.variables.label_index
     variables, lower, upper = zip(*(_columns(*item) for item in model.variables.items()), strict=True)
@@ -47,6 +48,7 @@ def form_of(model: Any, relax_integers: bool) -> LinopyForm:
         model.objective.sense,
         list(variables),
         families,
+        _quadratic(model, len(c)),
     )
 
 
@@ -56,8 +58,6 @@ def _check_kind(model: Any, relax_integers: bool) -> None:
 
     if model.objective.expression.empty or not len(model.variables):
         raise ModelError("the model has no objective; for feasibility alone, give add_objective(0 * x)")
-    if model.is_quadratic:
-        raise ModelError("the objective is quadratic, and only linear programs are solved")
     variables = model.variables
     for kind, names in (
         ("semi-continuous variables", in_use(variables.semi_continuous)),
@@ -108,6 +108,15 @@ def _costs(model: Any, variables: list[Family]) -> Floats:
         for column in _first(~np.isfinite(costs)):
             raise ModelError(f"variable {family.name_of(column)} has the cost {costs[column]}")
     return c
+
+
+def _quadratic(model: Any, columns: int) -> sparse.csr_array:
+    if not model.is_quadratic:
+        return sparse.csr_array((columns, columns))
+    by_label, position = model.objective.expression.to_matrix().tocoo(), model.variables.label_index.label_to_pos
+    Q = sparse.csr_array((by_label.data.astype(float), (position[by_label.row], position[by_label.col])), (columns,) * 2)
+    Q.eliminate_zeros()
+    return Q
 
 
 def _check_bounds(kind: str, family: Family, lower: Floats, upper: Floats) -> None:

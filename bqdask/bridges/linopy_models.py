@@ -48,14 +48,14 @@ def solve_linopy(
     relax_integers: bool = False,
     **options: Any,
 ) -> Result:
-    """Solve a linopy LP, and leave the solution, duals, objective and status in it, as `model.solve()` does.
+    """Solve a linopy LP or convex QP, and leave its solution, duals and status in it, as `model.solve()` does.
 
     If variables have the dimension `scenario`, each of its labels becomes a leaf, and the other variables the root.
     Otherwise, or with None, the model is one node. `probabilities`, by label or in order, are those that the costs
     already contain. They change no optimum, only how accurately each scenario is solved, and the Result's prices.
     `options` are those of `solve`.
 
-    Raises ModelError for what is not an LP, which includes integers without `relax_integers`; InputError for a bad
+    Raises ModelError for any other model, which includes integers without `relax_integers`; InputError for a bad
     option; and ImportError without the extra `pypsa`.
 
     >>> import linopy

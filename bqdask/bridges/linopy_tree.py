@@ -13,7 +13,8 @@ from scipy.sparse import csr_array
 from bqdask.arrays import Bools, Floats, Ints, offsets
 from bqdask.bridges.linopy_form import LinopyForm
 from bqdask.bridges.linopy_lines import Family
-from bqdask.model.cutting import Entries, node_matrices, without_sums
+from bqdask.model.convexity import check_quadratics
+from bqdask.model.cutting import Entries, node_blocks, node_matrices, without_sums
 from bqdask.model.node import NodeLP
 from bqdask.model.tree import FlatTree
 
@@ -31,6 +32,9 @@ def split_by_scenario(form: LinopyForm, dimension: Hashable, probabilities: pd.S
     """
     scenarios, count = probabilities.index, len(probabilities) + 1
     column_node = 1 + np.concatenate([family.scenarios(dimension, scenarios) for family in form.variables])
+    one, other = (column_node[end] for end in form.Q.nonzero())
+    if (one * other * (one - other)).any():  # a product of two scenarios' columns fits no tree of them
+        return split_by_scenario(form, None, probabilities.iloc[:0])
     claimed = [family.scenarios(dimension, scenarios) for family in form.constraints]
     row_claim = 1 + np.concatenate([np.zeros(0, np.int64), *claimed])
     row_node, spans = _row_nodes(form.A, column_node, count)
@@ -41,7 +45,8 @@ def split_by_scenario(form: LinopyForm, dimension: Hashable, probabilities: pd.S
     A = csr_array((A.data, columns.argsort()[A.indices], A.indptr), A.shape)
     A.sort_indices()
     across = np.count_nonzero(spans)
-    is_counted = (form.c[columns] != 0) | np.isin(
+    Q = form.Q[columns][:, columns]
+    is_counted = (form.c[columns] != 0) | (np.diff(Q.indptr) > 0) | np.isin(
         np.arange(len(columns)), A[row_start[1] - across : row_start[1]].indices
     )
     probability = _weights(probabilities.to_numpy(float), np.bincount(column_node[columns], is_counted, count) > 0)
@@ -57,6 +62,7 @@ def split_by_scenario(form: LinopyForm, dimension: Hashable, probabilities: pd.S
         node_matrices(entries, stage, row_start, column_start),
         _names(form.variables, dimension, column_node > 0, columns, column_start),
         _names(form.constraints, dimension, (row_node > 0) & (row_node == row_claim), rows, row_start),
+        node_blocks(Q, divisor[column_node[columns]], stage, column_start),
     )
     root = "root"
     while root in scenarios.tolist():
@@ -64,6 +70,8 @@ def split_by_scenario(form: LinopyForm, dimension: Hashable, probabilities: pd.S
     parent, stage_start = np.append(-1, np.zeros(count - 1, np.int64)), np.unique([0, 1, count])
     nodes = [root, *scenarios.tolist()]
     tree = FlatTree(nodes, parent, stage_start, probability, probability, lps, np.arange(count), form.sense, sums)
+    if tree.is_quadratic:
+        check_quadratics(tree)
     return Split(tree, columns, rows)
 
 

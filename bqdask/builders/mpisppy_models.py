@@ -12,7 +12,7 @@ import numpy as np
 
 from bqdask.arrays import Floats
 from bqdask.builders.mpisppy_scenario import Scenario, Slot, WholeScenario, read_scenario, split_scenario
-from bqdask.builders.pool import Entries, Pool, Rows
+from bqdask.builders.pool import Entries, Pool, Rows, Squares
 from bqdask.builders.pyomo_form import Reader
 from bqdask.builders.pyomo_making import BATCHES_PER_THREAD, Batch, on_workers, one_model, runs
 from bqdask.errors import ModelError
@@ -144,6 +144,7 @@ class _SharedNode:
         self._listed, self._column_start = scenario.listed[stage], scenario.column_start[: stage + 2]
         self._columns = scenario.columns[stage]
         self._costs: list[Floats] = []
+        self._squares: list[Squares] = []
         self._rows: dict[_Row, str] = {}  # each version, and its name in the tree
         self._row_names: set[str] = set()
         self._last_rows: tuple[Any, ...] = ()
@@ -163,6 +164,7 @@ class _SharedNode:
             lower=np.maximum(known.lower, columns.lower), upper=np.minimum(known.upper, columns.upper)
         )
         rows = scenario.rows[stage]
+        self._squares.append(rows.squares)
         as_bytes = rows.names, *(part.tobytes() for part in (*rows.matrix, rows.lower, rows.upper))
         if as_bytes != self._last_rows:  # most scenarios repeat what the one before has said
             self._last_rows = as_bytes
@@ -186,7 +188,15 @@ class _SharedNode:
         )
         lower, upper = np.array([row.lower for row in rows]), np.array([row.upper for row in rows])
         columns = self._columns._replace(c=mean)
-        return pool.node_lp(columns, Rows(list(self._rows.values()), matrix, lower, upper), self._column_start)
+        squares = _mean_squares(self._squares, weights if weights.any() else np.ones(len(weights)))
+        return pool.node_lp(columns, Rows(list(self._rows.values()), matrix, lower, upper, squares), self._column_start)
+
+
+def _mean_squares(squares: list[Squares], weights: Floats) -> Squares:
+    if len({b"".join(part.tobytes() for part in one) for one in squares}) == 1:
+        return squares[0]
+    one, other, values = map(np.concatenate, zip(*squares, strict=True))
+    return Squares(one, other, values * (weights / weights.sum()).repeat([len(some.values) for some in squares]))
 
 
 def _each_row(rows: Rows) -> Iterable[_Row]:

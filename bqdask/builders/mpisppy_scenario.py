@@ -105,14 +105,17 @@ def split_scenario(whole: WholeScenario, held_names: Mapping[Hashable, Mapping[S
     columns = [Columns(names[own], c[own], lower[own], upper[own]) for own in map(slice, start, start[1:])]
 
     # A row belongs to the node of its deepest variable, which is its last.
-    row_names, matrix, row_lower, row_upper = whole.rows
-    matrix = matrix.moved(column)
+    row_names, matrix, row_lower, row_upper, squares = whole.rows
+    matrix, squares = matrix.moved(column), squares.moved(column)
     last = matrix.rows.searchsorted(np.arange(len(row_names)), "right") - 1
     row_stage = column_start.searchsorted(matrix.columns[last], "right") - 1
     rows = [
         Rows(list(compress(row_names, own.tolist())), matrix.of_rows(own), row_lower[own], row_upper[own])
         for own in row_stage == np.arange(len(columns))[:, None]
     ]
+    if len(squares.values):  # and so does a product
+        square_stage = column_start.searchsorted(np.maximum(squares.one, squares.other), "right") - 1
+        rows = [own._replace(squares=squares.only(square_stage == stage)) for stage, own in enumerate(rows)]
     listed = [tuple(column[variables].tolist()) for variables in shared]
     return Scenario(whole.nodes, listed, columns, rows, column_start)
 

@@ -1,13 +1,16 @@
 """NodeLPs that share their equal parts, though each was computed on its own."""
 
 from collections.abc import Hashable, Sequence
+from itertools import combinations_with_replacement, pairwise
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from bqdask.arrays import Bools, Floats, Ints
 from bqdask.model.matrix import Matrix, Pattern
 from bqdask.model.node import NodeLP
+from bqdask.model.quadratic import LINEAR, Blocks, blocks_of
 
 
 class Entries(NamedTuple):
@@ -28,6 +31,28 @@ class Entries(NamedTuple):
         return Entries(chosen.cumsum()[self.rows[kept]] - 1, self.columns[kept], self.values[kept])
 
 
+class Squares(NamedTuple):
+    """The objective's terms `value * x[one] * x[other]`, in any order."""
+
+    one: Ints = np.zeros(0, np.int64)
+    other: Ints = np.zeros(0, np.int64)
+    values: Floats = np.zeros(0)
+
+    def moved(self, column: Ints) -> "Squares":
+        return Squares(column[self.one], column[self.other], self.values) if len(self.values) else self
+
+    def only(self, chosen: Bools) -> "Squares":
+        return Squares(self.one[chosen], self.other[chosen], self.values[chosen])
+
+    def blocks(self, column_start: Ints) -> Blocks:
+        if not len(self.values):
+            return LINEAR
+        half = csr_array((self.values, (self.one, self.other)), (column_start[-1],) * 2)
+        Q, nodes = half + half.T, [slice(*ends) for ends in pairwise(column_start.tolist())][::-1]
+        lags = np.unique(len(nodes) - column_start.searchsorted(np.append(self.one, self.other), "right")).tolist()
+        return blocks_of({(i, j): Q[nodes[i], nodes[j]] for i, j in combinations_with_replacement(lags, 2)}, 0)
+
+
 class Columns(NamedTuple):
     names: Sequence[str]
     c: Floats
@@ -40,6 +65,7 @@ class Rows(NamedTuple):
     matrix: Entries  # on the columns of every node from some ancestor down to this one, end to end
     lower: Floats
     upper: Floats
+    squares: Squares = Squares()  # on the same columns
 
 
 class Pool:
@@ -47,6 +73,7 @@ class Pool:
         self._vectors: dict[bytes, Floats] = {}
         self._names: dict[tuple[str, ...], tuple[str, ...]] = {}
         self._matrices: dict[tuple[Pattern, int], Matrix] = {}
+        self._blocks: dict[Hashable, Blocks] = {}
         self._lps: dict[Hashable, NodeLP] = {}
 
     def node_lp(self, columns: Columns, rows: Rows, column_start: Ints, constant: float = 0.0) -> NodeLP:
@@ -61,8 +88,10 @@ class Pool:
             matrices[lag] = self._matrices.setdefault((pattern, id(values)), Matrix(pattern, values))
         vectors = list(map(self._vector, (columns.c, columns.lower, columns.upper, rows.lower, rows.upper)))
         names = [self._names.setdefault(own, own) for own in (tuple(columns.names), tuple(rows.names))]
-        key = *map(id, vectors + names), constant, *matrices.items()
-        return self._lps.setdefault(key, NodeLP.assemble(*vectors, constant, matrices, *names))
+        if (cost := (column_start.tobytes(), *(part.tobytes() for part in rows.squares))) not in self._blocks:
+            self._blocks[cost] = rows.squares.blocks(column_start)
+        key = *map(id, [*vectors, *names, self._blocks[cost]]), constant, *matrices.items()
+        return self._lps.setdefault(key, NodeLP.assemble(*vectors, constant, matrices, *names, self._blocks[cost]))
 
     def _vector(self, values: Floats) -> Floats:
         key = np.asarray(values, np.float64).tobytes()

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bqdask.arrays import Floats
-from bqdask.builders.pool import Entries, Rows
+from bqdask.builders.pool import Entries, Rows, Squares
 from bqdask.builders.pyomo_parts import Lister, Parts, Variable, pyomo
 from bqdask.errors import ModelError
 
@@ -75,15 +75,16 @@ class Reader(Lister):
         self.var_map: dict[int, Variable] = {}
         self._expressions: dict[int, Any] = {}
         self._walk = pyomo("repn.linear").LinearRepnVisitor(self._expressions, var_recorder=self).walk_expression
+        self._walk_quadratic = pyomo("repn.quadratic").QuadraticRepnVisitor({}, var_recorder=self)
 
     def linear_form(self, parts: Parts, fixed: Sequence[Variable], place: str) -> LinearForm:
-        """The model's active rows and objective. Raises ModelError, naming a component that is not linear."""
+        """The model's active rows and objective. Raises ModelError, naming a component that is not linear or quadratic."""
         # A fixed variable stays a column, and so gets its reduced cost, unless the model is linear only with
         # that variable as a constant.
         if fixed:
             with suppress(ModelError), _freed(fixed):
-                return self._read(parts, place)
-        return self._read(parts, place)
+                return self._read(parts, place, self._walk)
+        return self._read(parts, place, self._walk_quadratic.walk_expression)
 
     def add(self, variable: Variable) -> None:
         """The walker has met a new variable. Its whole component is noted, to keep the order of the indices."""
@@ -93,19 +94,21 @@ class Reader(Lister):
             self.var_map.update({id(one): one for one in siblings if not one.fixed})
         self.var_map[id(variable)] = variable
 
-    def _read(self, parts: Parts, place: str) -> LinearForm:
+    def _read(self, parts: Parts, place: str, walk_objective: Callable[[Any], Any]) -> LinearForm:
         try:
-            return _Reading(self._walk, place).form(parts, self.var_map)
+            return _Reading(self._walk, walk_objective, place).form(parts, self.var_map)
         finally:
             self.var_map.clear()
             self._expressions.clear()
+            self._walk_quadratic.subexpression_cache.clear()
 
 
 class _Reading:
     """One pass over a model."""
 
-    def __init__(self, walk: Callable[[Any], Any], place: str) -> None:
-        self._walk, self._place = walk, place
+    def __init__(self, walk: Callable[[Any], Any], walk_objective: Callable[[Any], Any], place: str) -> None:
+        self._walk, self._walk_objective, self._place = walk, walk_objective, place
+        self._squares: dict[tuple[int, int], float] = {}
         self._identities: list[int] = []
         self._values = array("d")  # which refuses Pyomo's placeholder for a number that has no value
 
@@ -117,19 +120,22 @@ class _Reading:
 
         position = dict(zip(met_variables, count()))
         met = np.fromiter(map(position.__getitem__, self._identities), np.int64, len(self._identities))
-        is_used = np.bincount(met, minlength=len(position)) > 0
+        pairs = np.array([(position[one], position[other]) for one, other in self._squares], np.int64).reshape(-1, 2).T
+        is_used = np.bincount(np.append(met, pairs), minlength=len(position)) > 0
         variables = list(compress(met_variables.values(), is_used.tolist()))
         columns, values = is_used.cumsum()[met] - 1, np.array(self._values)
         c = np.zeros(len(variables))
         c[columns[:costs]] = values[:costs]
         matrix = Entries(np.arange(len(names)).repeat(lengths), columns[costs:], values[costs:])
-        return LinearForm(variables, c, constant, sense, Rows(names, matrix, np.array(lower), np.array(upper)))
+        squares = Squares(pairs[0], pairs[1], np.array(list(self._squares.values()))).moved(is_used.cumsum() - 1)
+        return LinearForm(variables, c, constant, sense, Rows(names, matrix, np.array(lower), np.array(upper), squares))
 
     def _objective(self, objectives: list[Any]) -> tuple[float, str | None]:
         constant, sense = 0.0, None
         for objective in objectives:
             try:
-                terms = self._walk(objective.expr)
+                terms = self._walk_objective(objective.expr)
+                self._squares = {pair: float(value) for pair, value in (getattr(terms, "quadratic", None) or {}).items()}
                 self._values.extend(terms.linear.values())
                 constant = float(terms.constant)
             except _refusals() as error:
@@ -187,7 +193,8 @@ class _Reading:
 
     def _nonlinear(self, kind: str, component: Any) -> ModelError:
         return ModelError(
-            f"{self._place}: the {kind} ({component.name}) contains nonlinear terms, but bqdask solves linear programs"
+            f"{self._place}: the {kind} ({component.name}) contains nonlinear terms, but bqdask solves linear programs, "
+            "with at most a quadratic objective"
         )
 
     def _without_value(self, kind: str, component: Any, error: Exception) -> ModelError:

@@ -175,7 +175,7 @@ class _Translator:
         c = np.zeros(start[-1])
         c[column] = form.c
         columns = Columns([parts.names[id(variable)] for variable in own], c[start[-2] :], lower, upper)
-        rows = form.rows._replace(matrix=form.rows.matrix.moved(column))
+        rows = form.rows._replace(matrix=form.rows.matrix.moved(column), squares=form.rows.squares.moved(column))
         if c[: start[-2]].any():
             columns, rows = _with_ancestors_cost(columns, rows, c[: start[-2]])
             start[-1] += 1
@@ -207,5 +207,6 @@ def _with_ancestors_cost(columns: Columns, rows: Rows, costs: Floats) -> tuple[C
             Entries(*(np.append(old, new) for old, new in zip(rows.matrix, definition, strict=True))),
             np.append(rows.lower, 0.0),
             np.append(rows.upper, 0.0),
+            rows.squares,
         ),
     )

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Iterator
 from typing import Any
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -62,7 +63,7 @@ def _twins(layer: Layer, inner: Ints, tidy: Ints, bare: Ints) -> Iterator[tuple[
 
 
 def _numbers(lp: NodeLP) -> Hashable:
-    matrices = ((lag, matrix.pattern, matrix.values.tobytes()) for lag, matrix in lp.matrices.items())
+    matrices = ((lag, matrix.pattern, matrix.values.tobytes()) for lag, matrix in chain(lp.matrices.items(), lp.quadratic.items()))
     return lp.constant, *(getattr(lp, name).tobytes() for name in VECTORS), *matrices
 
 

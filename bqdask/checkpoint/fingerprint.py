@@ -31,6 +31,9 @@ def fingerprint(tree: FlatTree) -> str:
         if digests.any():
             whole.update(lag.to_bytes(8, "little"))
             whole.update(digests[tree.lp_index])
+    for lags in sorted({lags for lp in tree.lps for lags in lp.quadratic}):
+        whole.update(f"Q{lags[0]},{lags[1]}".encode())
+        whole.update(_digests([lp.quadratic.get(lags) for lp in tree.lps], _of_matrix)[tree.lp_index])
     return whole.hexdigest()
 
 

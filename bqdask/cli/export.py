@@ -28,7 +28,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> int:
     from bqdask.smps.smps_writer import smps_paths
 
-    is_mps = plain_name(Path(options.output)).name.lower().endswith(".mps")
+    is_mps = plain_name(Path(options.output)).name.lower().endswith((".mps", ".qps"))
     if not is_mps and not options.output.lower().endswith(".smps"):
         raise InputError(
             f"{options.output}: the name must end in .mps[.gz|.bz2|.xz] or .smps, the formats that export writes"

@@ -27,7 +27,7 @@ def elastic_problem(arrangement: Arrangement, row_scale: Floats) -> Arrangement:
         column = np.concatenate([group.column, group.columns + np.arange(len(rows))])
         order = np.lexsort((row, lag))
         stretched.append(
-            group._replace(
+            group.linear()._replace(
                 lag=lag[order],
                 row=row[order],
                 column=column[order],
@@ -44,7 +44,7 @@ def elastic_problem(arrangement: Arrangement, row_scale: Floats) -> Arrangement:
 
 
 def ray_problem(arrangement: Arrangement, scaling: Scaling, penalty: float) -> Arrangement:
-    """Optimize over the directions that no row or bound ever stops, within a box.
+    """Optimize over the directions that no row, bound or curvature ever stops, within a box.
 
     The `penalty` on each scaled move keeps out directions that gain nothing, whose noise could hide a faint gain.
     """
@@ -68,4 +68,25 @@ def ray_problem(arrangement: Arrangement, scaling: Scaling, penalty: float) -> A
         )
         for number, group in enumerate(groups)
     ]
-    return arrangement.with_groups(cones)
+    return arrangement.with_groups([_without_curvature(cone) if cone.squares else cone for cone in cones])
+
+
+def _without_curvature(group: Group) -> Group:
+    """In place of the quadratic cost, the rows `Q d = 0`, one for each column that it touches."""
+    assert group.squares
+    (lags, columns, products), own = group.products, np.flatnonzero(group.squares.magnitude())
+    mirrored = np.flatnonzero((lags[0] != lags[1]) | (columns[0] != columns[1]))
+    lags, columns = (np.hstack([new, old, old[::-1, mirrored]]) for new, old in (([0 * own] * 2, lags), ([own] * 2, columns)))
+    lines, row = np.unique(lags[0] * (columns.max(initial=0) + 1) + columns[0], return_inverse=True)
+    lag, row = np.append(group.lag, lags[1]), np.append(group.row, group.rows + row)
+    values = Varying.join([group.values, group.squares.take(own), products, products.take(mirrored)])
+    order, zeros = np.lexsort((row, lag)), Varying(np.zeros(len(lines)))
+    return group.linear()._replace(
+        lag=lag[order],
+        row=row[order],
+        column=np.append(group.column, columns[1])[order],
+        values=values.take(order),
+        row_lower=Varying.join([group.row_lower, zeros]),
+        row_upper=Varying.join([group.row_upper, zeros]),
+        row_origin=np.append(group.row_origin, 0 * lines),
+    )

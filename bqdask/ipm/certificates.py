@@ -8,7 +8,7 @@ import numpy as np
 
 from bqdask.arrays import Floats, Ints, ranges
 from bqdask.ipm.kernels.nodes import TERM_SHARE
-from bqdask.model.extensive import joined
+from bqdask.model.extensive import joined, joined_quadratic
 from bqdask.model.validation import INFINITE_BOUND
 from bqdask.plan.arrangement import Arrangement, Lines
 from bqdask.plan.presolve import unreduced
@@ -80,11 +80,13 @@ class Judge:
         tree = self.tree
         costs = joined(tree, "c") * tree.probability.repeat(np.diff(tree.column_start))
         direction = np.where(np.isinf(np.where(direction > 0, self.upper, self.lower)), direction, 0.0)
+        Q, typical = joined_quadratic(tree), np.append(self.row_scale * self.scaling.objective, self.column_scale)
         for ray in _cleaned(direction, self.column_scale):
             activity, size = self._multiply(ray)
             stray = abs(activity) * np.isfinite(np.where(activity > 0, self.row_upper, self.row_lower))
             gain = -tree.sign * float((costs * ray).sum())
-            if _proves(gain, abs(costs * ray).sum(), stray, size, self.row_scale * self.scaling.objective):
+            stray, size = np.append(stray, abs(Q @ ray)), np.append(size, abs(Q) @ abs(ray))
+            if _proves(gain, abs(costs * ray).sum(), stray, size, typical):
                 largest = np.argsort(-abs(ray), kind="stable")[: min(COLUMNS_SHOWN, np.count_nonzero(ray))]
                 columns = self._named(ray, largest, tree.column_start, "column_names")
                 return Unboundedness(NodeValues(tree, tree.column_start, ray), -tree.sign * gain, columns)

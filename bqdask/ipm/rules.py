@@ -37,6 +37,7 @@ class Tuning(NamedTuple):
     closeness: float = 0.999  # the share of the way to the boundary that a long step goes
     may_be_bold: bool = True
     headroom: float = 1.0  # how many times larger than any of the data the solution may be
+    steps_alike: bool = False  # Q brings x into the dual residual, which unequal steps would leave behind
 
 
 def allows_boldness(tuning: Tuning, errors: Errors) -> bool:
@@ -50,6 +51,8 @@ def longest(reach: Reach, share: float = 1.0) -> Step:
 
 def step_to_take(measures: Measures, reach: Reach, tuning: Tuning, is_bold: bool) -> Step:
     primal, dual, *_ = longest(reach, tuning.closeness - CAUTION * (1 - longest(reach).shorter))
+    if tuning.steps_alike:
+        primal = dual = min(primal, dual)
     if not (is_bold and reach.curvature):
         return Step(primal, dual)
     most = min(BOLD_STEP, (measures.complementarity / reach.curvature) ** 0.5)

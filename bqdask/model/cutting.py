@@ -7,10 +7,12 @@ from itertools import pairwise, repeat
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from bqdask.arrays import Bools, Floats, Ints
 from bqdask.model.matrix import Matrix, Pattern
 from bqdask.model.node import NodeLP
+from bqdask.model.quadratic import LINEAR, Blocks
 from bqdask.model.sums import Sums
 from bqdask.patience import pause
 
@@ -64,8 +66,19 @@ def node_matrices(entries: Entries, stage: Ints, row_start: Ints, column_start: 
     return matrices
 
 
+def node_blocks(Q: csr_array, probability: Floats, stage: Ints, column_start: Ints) -> list[Blocks]:
+    """Of an extensive form's Q. An entry goes to its later column's node, per unit of that column's `probability`."""
+    if not Q.nnz:
+        return [LINEAR] * len(stage)
+    Q = Q.sorted_indices()
+    row, end = np.arange(Q.shape[0]).repeat(np.diff(Q.indptr)), column_start[1:].repeat(np.diff(column_start))
+    row, column, values = Entries(row, Q.indices, Q.data).take((Q.indices < end[row]) & (Q.data != 0))
+    by_lag = node_matrices(Entries(row, column, values / probability[np.maximum(row, column)]), stage, column_start, column_start)
+    return [{(0, lag): block for lag, block in some.items() if len(block.values)} for some in by_lag]
+
+
 def node_lps(
-    vectors: Iterable[Floats], matrices: list[dict[int, Matrix]], row_start: Ints, column_start: Ints
+    vectors: Iterable[Floats], matrices: list[dict[int, Matrix]], blocks: list[Blocks], row_start: Ints, column_start: Ints
 ) -> list[NodeLP]:
     """The vectors are those of `node.VECTORS`."""
     by_row, by_column = (
@@ -73,4 +86,4 @@ def node_lps(
     )
     cuts = by_column, by_column, by_column, by_row, by_row
     pieces = (list(map(vector.__getitem__, slices)) for vector, slices in zip(vectors, cuts, strict=True))
-    return NodeLP.assemble_many(*pieces, repeat(0.0), matrices, repeat(None), repeat(None))
+    return NodeLP.assemble_many(*pieces, repeat(0.0), matrices, repeat(None), repeat(None), blocks)

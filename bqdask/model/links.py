@@ -65,6 +65,8 @@ def warn_if_unlinked(parent: Ints, lps: list[NodeLP], lp_index: Ints) -> None:
     """Unless the ancestors have nothing to decide, as under a root that only gathers separate problems."""
     if any(lag and matrix.values.any() for lp in lps for lag, matrix in lp.matrices.items()):
         return
+    if any(lags != (0, 0) for lp in lps for lags in lp.quadratic):
+        return
     if any((lps[inner].lower < lps[inner].upper).any() for inner in np.unique(lp_index[parent[1:]]).tolist()):
         warn_of_input(
             "no node's rows touch a column of an ancestor, so no decision affects a later one, and each node is "

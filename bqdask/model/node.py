@@ -16,6 +16,7 @@ from bqdask.errors import ModelError
 from bqdask.model.alignment import NO_LABELS, Axis, Labels, aligned, any_labelled
 from bqdask.model.labels import Names
 from bqdask.model.matrix import Matrix, real_array
+from bqdask.model.quadratic import LINEAR, Blocks, blocks_of
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -27,12 +28,15 @@ NO_BOUND = {"lower": -np.inf, "upper": np.inf, "row_lower": -np.inf, "row_upper"
 class NodeLP:
     """One node's costs, rows and bounds::
 
-        minimize    c'x + constant
+        minimize    c'x + x'Qx / 2 + constant
         subject to  row_lower <= T x_parent + A x <= row_upper,    lower <= x <= upper
 
     `A` and `T` are dense or scipy.sparse, and either may be None. `T` acts on the parent's columns, or is
     `{lag: matrix}`, where lag 1 is the parent and lag 2 the grandparent. `b` sets both row bounds. A scalar
     bound holds for every row or column, and None is no bound. Names default to x0, x1, ... and r0, r1, ...
+
+    `Q` is dense, sparse, or a vector for a diagonal. `{(i, j): matrix}` gives its blocks by lag, where 0 is the node
+    itself: `(0, 1)` adds `x' matrix x_parent`. `cost_of_change` makes such blocks.
 
     The labels of a Series or DataFrame are matched to the names, or else to each other, and those of T's
     columns to the ancestor's. A default index is positional. So are labels that only partly agree, with an
@@ -49,7 +53,7 @@ class NodeLP:
     (array([14.]), True)
     """
 
-    __slots__ = (*VECTORS, "constant", "matrices", "given_column_names", "given_row_names")
+    __slots__ = (*VECTORS, "constant", "matrices", "given_column_names", "given_row_names", "quadratic")
 
     c: Floats  # (column,)
     lower: Floats  # (column,)
@@ -60,6 +64,7 @@ class NodeLP:
     matrices: dict[int, Matrix]  # by ascending lag; lag 0 is A, and is always there
     given_column_names: tuple[str, ...] | None
     given_row_names: tuple[str, ...] | None
+    quadratic: Blocks
     labels = NO_LABELS  # only a _LabelledLP spends memory on its own
 
     def __new__(
@@ -76,19 +81,20 @@ class NodeLP:
         constant: float = 0.0,
         column_names: Sequence[str] | None = None,
         row_names: Sequence[str] | None = None,
+        Q: Any = None,
     ) -> NodeLP:
         if b is not None and (row_lower is not None or row_upper is not None):
             raise ModelError("give b for equalities, or row_lower and row_upper, but not both")
         column_names, row_names = _names(column_names), _names(row_names)
-        if any_labelled(c, A, T, b, row_lower, row_upper, lower, upper):
+        if any_labelled(c, A, T, b, row_lower, row_upper, lower, upper, Q):
             given = {"c": c, "A": A, "T": T, "b": b, "lower": lower, "upper": upper}
-            given |= {"row_lower": row_lower, "row_upper": row_upper}
+            given |= {"row_lower": row_lower, "row_upper": row_upper, "Q": Q}
             axes = Axis("column", column_names, {}), Axis("row", row_names, {})
             plain, labels = aligned(given, *axes, {})
             for axis in axes:
                 axis.warn_of_doubt()
             return cls._of_arrays(column_names, row_names, constant, **plain).with_labels(labels)
-        return cls._of_arrays(column_names, row_names, constant, c, A, T, b, row_lower, row_upper, lower, upper)
+        return cls._of_arrays(column_names, row_names, constant, c, A, T, b, row_lower, row_upper, lower, upper, Q)
 
     @classmethod
     def _of_arrays(
@@ -104,6 +110,7 @@ class NodeLP:
         row_upper: Any,
         lower: Any,
         upper: Any,
+        Q: Any,
     ) -> NodeLP:
         costs = _vector(c, 1, "c")
         matrices = _lagged(T) if A is None else {0: Matrix.of(A, "A"), **_lagged(T)}
@@ -124,13 +131,17 @@ class NodeLP:
             matrices if 0 in matrices else {0: Matrix.empty(rows, len(costs)), **matrices},
             column_names,
             row_names,
+            blocks_of(Q, len(costs)),
         )
 
     @classmethod
     def assemble(cls, *fields: Any) -> NodeLP:
-        """For readers and builders: a NodeLP of finished fields in the order of `__slots__`, not copied."""
+        """For readers and builders: a NodeLP of finished fields in the order of `__slots__`, not copied.
+
+        Without the last one, it is linear.
+        """
         lp = object.__new__(cls)
-        for store, value in zip(_STORES, fields, strict=True):
+        for store, value in zip(_STORES, (*fields, LINEAR), strict=False):
             store(lp, value)
         return lp
 
@@ -138,7 +149,7 @@ class NodeLP:
     def assemble_many(cls, c: Sequence[Floats], *fields: Iterable[Any]) -> list[NodeLP]:
         """`assemble` for many LPs, twice as fast: each argument holds one field of them all."""
         lps = list(map(object.__new__, repeat(cls, len(c))))
-        for store, values in zip(_STORES, (c, *fields), strict=True):
+        for store, values in zip(_STORES, (c, *fields, repeat(LINEAR)), strict=False):
             deque(map(store, lps, values), maxlen=0)
         return lps
 
@@ -160,6 +171,8 @@ class NodeLP:
                 fields["matrices"] = {**fields["matrices"], 0: own}
             elif name == "T":
                 fields["matrices"] = {0: fields["matrices"][0], **_lagged(value)}
+            elif name == "Q":
+                fields["quadratic"] = blocks_of(value, self.columns)
             elif name == "constant":
                 fields[name] = float(value)
             elif name in ("column_names", "row_names"):
@@ -209,6 +222,11 @@ class NodeLP:
     def T(self) -> dict[int, csr_array]:
         """The matrices on the ancestors' columns, by lag."""
         return {lag: matrix.sparse for lag, matrix in self.matrices.items() if lag}
+
+    @property
+    def Q(self) -> csr_array:
+        """The block on the node's own columns, which is zero for a linear cost."""
+        return (self.quadratic.get((0, 0)) or Matrix.empty(self.columns, self.columns)).sparse
 
     @property
     def column_names(self) -> tuple[str, ...]:

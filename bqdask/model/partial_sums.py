@@ -66,7 +66,7 @@ class _Layout:
         tree = self.tree
         traits = [tree.lp_index, self.sums.which, self.outlook, self.place, np.minimum(tree.stage, 1)]
         ancestor = np.arange(len(tree.nodes))
-        for _ in range(max(1, *(max(lp.matrices) for lp in tree.lps))):
+        for _ in range(max(1, *(max([*lp.matrices, *(lag for _, lag in lp.quadratic)]) for lp in tree.lps))):
             ancestor = np.maximum(tree.parent[ancestor], 0)
             traits.append(self.width[ancestor])
         return traits
@@ -88,6 +88,7 @@ class _Layout:
             matrices,
             self._named(old.column_names, columns),
             self._named(old.row_names, rows),
+            {lags: self._widened(node, lags, block) for lags, block in old.quadratic.items()},
         )
 
     def _outlooks(self) -> Ints:
@@ -114,10 +115,8 @@ class _Layout:
         return Matrix(pattern, np.concatenate([own.values, terms.values, self.weight[below]])[order])
 
     def _linking_matrix(self, node: int, lag: int, rows: int) -> Matrix:
-        old, ancestor = self.tree.lp(node), node
-        for _ in range(lag):
-            ancestor = self.tree.parent[ancestor]
-        given, shape = old.matrices.get(lag, _EMPTY), (old.rows + rows, int(self.width[ancestor]))
+        old = self.tree.lp(node)
+        given, shape = old.matrices.get(lag, _EMPTY), (old.rows + rows, self._width_above(node, lag))
         count, start = (rows, shape[1] - int(self.place[node])) if lag == 1 else (0, 0)
 
         def pattern() -> Pattern:
@@ -125,6 +124,15 @@ class _Layout:
             return Pattern.of(shape, row, np.concatenate([given.pattern.columns, np.arange(start, start + count)]))
 
         return Matrix(self._once((given.pattern, shape, count, start), pattern), self._padded(given.values, count, -1))
+
+    def _widened(self, node: int, lags: tuple[int, int], block: Matrix) -> Matrix:
+        shape, old = (self._width_above(node, lags[0]), self._width_above(node, lags[1])), block.pattern
+        return self._once((block, shape), lambda: Matrix(Pattern.of(shape, old.rows, old.columns), block.values))
+
+    def _width_above(self, node: int, lag: int) -> int:
+        for _ in range(lag):
+            node = self.tree.parent[node]
+        return int(self.width[node])
 
     def _padded(self, vector: Floats, count: int, value: float) -> Floats:
         return self._once((id(vector), count, value), lambda: np.concatenate([vector, np.full(count, value)]))

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 from numbers import Real
+from operator import attrgetter
 from typing import Any
 
 import networkx as nx
@@ -86,6 +87,10 @@ class FlatTree:
         """The objective's expected constant term."""
         return float((self.probability * np.array([lp.constant for lp in self.lps])[self.lp_index]).sum())
 
+    @cached_property
+    def is_quadratic(self) -> bool:
+        return any(map(attrgetter("quadratic"), self.lps))
+
     @property
     def sign(self) -> float:
         """What the costs are multiplied by to give a minimization."""
@@ -135,6 +140,10 @@ def flatten(tree: nx.DiGraph | FlatTree, *, to_solve: bool = False) -> FlatTree:
     elif to_solve:
         warn_if_unlinked(parent, lps, lp_index)
     flat = FlatTree(nodes, parent, np.array(stage_start), conditional, probability, lps, lp_index, sense, sums)
+    if flat.is_quadratic:
+        from bqdask.model.convexity import check_quadratics
+
+        check_quadratics(flat)
     if not tree.graph.get("probabilities_as_written"):
         _warn_of_sums(flat)
     return flat

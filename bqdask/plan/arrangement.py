@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 from bqdask.arrays import Floats, Ints, offsets, sorted_distinct
-from bqdask.model.cutting import Entries, node_lps, node_matrices
-from bqdask.model.extensive import joined, joined_matrix
+from bqdask.model.cutting import Entries, node_blocks, node_lps, node_matrices
+from bqdask.model.extensive import joined, joined_matrix, joined_quadratic
 from bqdask.model.node import VECTORS, NodeLP
 from bqdask.model.tree import FlatTree
 from bqdask.patience import pause
@@ -151,7 +151,9 @@ def _node_lps(given: FlatTree, stage: Ints, rows: Lines, columns: Lines) -> list
     row = np.arange(given.rows).repeat(np.diff(matrix.indptr))
     matrices = node_matrices(Entries(row, matrix.indices, matrix.data), stage, rows.start, columns.start)
     vectors = (joined(given, name)[(rows if name.startswith("row") else columns).order] for name in VECTORS)
-    return node_lps(vectors, matrices, rows.start, columns.start)
+    probability = given.probability.repeat(np.diff(given.column_start))[columns.order]
+    blocks = node_blocks(joined_quadratic(given)[columns.order][:, columns.order], probability, stage, columns.start)
+    return node_lps(vectors, matrices, blocks, rows.start, columns.start)
 
 
 def _groups(tree: FlatTree, row_origin: list[Ints], column_origin: list[Ints], origins: Ints) -> list[Group]:

@@ -124,9 +124,11 @@ class Draft:
                 term = outlines[child].coupled
                 coupled.append(term.copies(standard.port[shape.parent_port][:, term.members - shape.structure.rows]))
 
-            cliques = Cliques.join(coupled).among(standard.active).simplified()
+            products = standard.form.product[standard.form.product[:, 0] != standard.form.product[:, 1]]
+            cliques = Cliques.join([*coupled, Cliques.of_pairs(*products.T)]).among(standard.active).simplified()
             pattern = standard.active, standard.row, standard.column, standard.port, cliques
-            structure = Structure(len(reduced.rows), standard.border.shape[1], standard.form.signed, *pattern)
+            linked = sorted_distinct(np.append(standard.port, products))
+            structure = Structure(len(reduced.rows), standard.border.shape[1], standard.form.signed, *pattern, linked)
             if (key := structure.key()) not in self.orders:
                 self.orders[key] = best_order(structure, self.budget)
             company = sharing[number], len(standard.border) > 1

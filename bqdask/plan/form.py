@@ -39,13 +39,20 @@ class Form(NamedTuple):
     origins: int
     pieces: int  # that share an origin's allowance for its gap
     origin: Ints  # (position,)
+    squares: int  # how many of x have a slot for the diagonal of Q: all or none
+    products: int  # the other entries in a triangle of Q
+    product: Ints  # (product,) of PRODUCT
     # Slots of the data
     target: int  # (position,) b for y, c for x, and the value for an explicit bound
     fixed_value: int  # (fixed column,)
+    square: int  # (position,) of x
+    product_value: int  # (product,)
     probability: int  # (origin,) then the weights that their barriers start with, and the least that they end with
 
 
 FORM = record_type(Form._fields)
+# The positions of its two columns, and its place in the inbox: for the factorization, Q is one more child's term.
+PRODUCT = record_type(["one", "other", "inbox"], np.int32)
 # The last slots of a node's data differ even between nodes that share a NodeLP: see Form.probability.
 ORIGIN_SLOTS = 3
 _ROW, _SIGNED, _FREE, _FIXED = range(4)
@@ -111,7 +118,8 @@ def standardize(
     row_position, entries = np.full(group.rows, -1), skeleton.entries[number]
     row_position[reduced.rows] = np.arange(rows)
     kept = np.flatnonzero(np.append(row_position[group.row], group.raised.row) >= 0)
-    touched = np.concatenate([entries.column[kept], ~entries.row[len(group.row) :], inherited])
+    products = skeleton.products[number]
+    touched = np.concatenate([entries.column[kept], ~entries.row[len(group.row) :], inherited, products.ravel()])
     borders, kind = _borders(sorted_distinct(touched[~skeleton.is_of(number, touched)]), entries.wires, kinds)
     border = borders[0]
 
@@ -146,6 +154,10 @@ def standardize(
         widths.times(-row_scale[slacks[ranged]]),
         reduced.lower.take(fixed_columns).times(1 / column_scale[fixed_columns]),
     ]
+    if group.squares:
+        vectors += [group.squares.times(column_scale**2 / scaling.objective).take(order), Varying(np.zeros(len(slacks)))]
+    vectors.append(group.products.values.times(scaling.column[products].prod(axis=0) / scaling.objective))
+    squares = size - first_x if group.squares else 0
     unit = [
         row_scale,
         np.ones(len(border)),
@@ -157,6 +169,7 @@ def standardize(
     bound_column = np.concatenate([position[bounded], slack_position[ranged]])
     bound_sign = np.where(np.arange(len(bound_column)) < len(lowers), 1.0, -1.0)
     fixed_value = len(column) + size + len(bound_column)
+    square = fixed_value + len(fixed_columns)
     row_origin = group.row_origin[reduced.rows]
     origin = np.concatenate([row_origin, 0 * border, group.column_origin[order], row_origin[slacks]])
     form = Form(
@@ -172,9 +185,14 @@ def standardize(
         origins=group.origins,
         pieces=group.pieces,
         origin=np.concatenate([origin, origin[bound_column]]),
+        squares=squares,
+        products=products.shape[1],
+        product=locate(products.T.ravel()).reshape(-1, 2),  # `programs` adds the places in the inbox
         target=len(column),
         fixed_value=fixed_value,
-        probability=fixed_value + len(fixed_columns),
+        square=square - first_x,
+        product_value=square + squares,
+        probability=square + squares + products.shape[1],
     )
     active = np.ones(size, bool)
     active[rows:first_x], active[first_x : form.free] = kind != _FIXED, False

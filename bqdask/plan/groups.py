@@ -39,6 +39,14 @@ class Raised(NamedTuple):
     values: Varying = Varying(np.zeros(0))
 
 
+class Products(NamedTuple):
+    """A triangle of Q, but for the diagonal of the node's own columns. Each entry's later column comes first."""
+
+    lag: Ints = np.zeros((2, 0), np.int64)  # (2, entry)
+    column: Ints = np.zeros((2, 0), np.int64)
+    values: Varying = Varying(np.zeros(0))
+
+
 class Group(NamedTuple):
     nodes: Ints  # (node,) ascending, so siblings are adjacent
     variant: Ints  # (node,)
@@ -59,6 +67,11 @@ class Group(NamedTuple):
     raised: Raised = Raised()
     shared_rows: Ints = np.zeros(0, np.int64)  # in which children have entries
     pieces: int = 1  # the most nodes that one of its origins was split into
+    squares: Varying | None = None  # (column,) the diagonal of Q
+    products: Products = Products()
+
+    def linear(self) -> Group:
+        return self._replace(squares=None, products=Products())
 
     @property
     def rows(self) -> int:
@@ -85,15 +98,20 @@ def find_groups(tree: FlatTree, shape: Ints | None = None) -> list[Group]:
 
 def _pinned_columns(tree: FlatTree) -> dict[int, Ints]:
     """By stage, the columns that later descendants than children touch. They must be the same for all children."""
-    if tree.stages < 3 or max(set().union(*map(attrgetter("matrices"), tree.lps))) < 2:
+    lags = set().union(*map(attrgetter("matrices"), tree.lps)) if tree.stages > 2 else {0}
+    if tree.stages < 3 or max([*lags, *(lag for lp in tree.lps for _, lag in lp.quadratic)]) < 2:
         return {}
-    patterns: dict[int, set[Pattern]] = {}
+    touched: dict[int, dict[int, Ints]] = {}
     for stage, lp in zip(
         *divmod(sorted_distinct(tree.stage * len(tree.lps) + tree.lp_index), len(tree.lps)), strict=True
     ):
         for lag in tree.lps[lp].matrices.keys() - {0, 1}:
-            patterns.setdefault(stage - lag, set()).add(tree.lps[lp].matrices[lag].pattern)
-    return {stage: np.concatenate([pattern.columns for pattern in some]) for stage, some in patterns.items()}
+            columns = tree.lps[lp].matrices[lag].pattern.columns
+            touched.setdefault(stage - lag, {})[id(columns)] = columns
+        for pair, block in tree.lps[lp].quadratic.items():
+            for lag, columns in zip(pair, (block.pattern.rows, block.pattern.columns), strict=True):
+                touched.setdefault(stage - lag, {})[id(columns)] = columns
+    return {stage: np.concatenate(list(some.values())) for stage, some in touched.items()}
 
 
 def _split(tree: FlatTree, nodes: Ints, parent: int, pinned: Ints) -> Iterator[Group]:
@@ -107,11 +125,16 @@ def _split(tree: FlatTree, nodes: Ints, parent: int, pinned: Ints) -> Iterator[G
     matrices = list(map(attrgetter("matrices"), lps))
     by_lag = {lag: [own.get(lag) or _ABSENT for own in matrices] for lag in sorted(set().union(*matrices))}
 
-    label, wiring = _wire(by_lag, pinned) if len(lps) > 1 and 1 in by_lag else (None, Wiring())
+    costs = list(map(attrgetter("quadratic"), lps))
+    blocks = {lags: [own.get(lags) or _ABSENT for own in costs] for lags in sorted(set().union(*costs))}
+
+    may_wire = len(lps) > 1 and 1 in by_lag and blocks.keys() <= {(0, 0)}
+    label, wiring = _wire(by_lag, pinned) if may_wire else (None, Wiring())
     if label is None:
-        label = _pattern_clusters(by_lag, len(lps))
+        label = _pattern_clusters([*by_lag.values(), *blocks.values()], len(lps))
     if label is None:
         group = _merge(nodes, variant, parent, lps, by_lag)._replace(wiring=wiring)
+        group = _with_quadratic(group, blocks) if blocks else group
         label = kinds_of(group)
         if label is None:
             yield group
@@ -145,11 +168,11 @@ def _wire(by_lag: dict[int, list[Matrix]], pinned: Ints) -> tuple[Ints | None, W
     return None, Wiring.of(lines[which])
 
 
-def _pattern_clusters(by_lag: dict[int, list[Matrix]], variants: int) -> Ints | None:
+def _pattern_clusters(by_kind: list[list[Matrix]], variants: int) -> Ints | None:
     """A label for each variant, unless all can share the union of their patterns."""
     if variants == 1:
         return None
-    found = [distinct(list(map(attrgetter("pattern"), matrices))) for matrices in by_lag.values()]
+    found = [distinct(list(map(attrgetter("pattern"), matrices))) for matrices in by_kind]
     if all(len(patterns) == 1 for patterns, _ in found):
         return None
     keys = [[pattern.rows * pattern.shape[1] + pattern.columns for pattern in patterns] for patterns, _ in found]
@@ -182,6 +205,29 @@ def _merge(nodes: Ints, variant: Ints, parent: int, lps: list[NodeLP], by_lag: d
     lower, upper, row_lower, row_upper = map(_with_infinities, bounds)
     origins = 1, np.zeros(lps[0].rows, np.int64), np.zeros(lps[0].columns, np.int64)
     return Group(nodes, variant, parent, lag, row, column, entries, c, lower, upper, row_lower, row_upper, *origins)
+
+
+def _with_quadratic(group: Group, blocks: dict[tuple[int, int], list[Matrix]]) -> Group:
+    squares, lags, columns, pieces = Varying(np.zeros(group.columns)), [], [], []
+    for (i, j), matrices in blocks.items():
+        one, other, values = _union(matrices)
+        if j == 0:
+            squares = squares.put(one[one == other], values.take(np.flatnonzero(one == other)))
+        kept = np.flatnonzero((i < j) | (one > other) | ((one == other) & (j > 0)))
+        if i == j and (one != other).any():  # rounding may have left the two triangles apart
+            values = _symmetric(one, other, values)
+        lags.append(np.array([[i], [j]]).repeat(len(kept), axis=1))
+        columns.append([one[kept], other[kept]])
+        pieces.append(values.take(kept))
+    return group._replace(squares=squares, products=Products(np.hstack(lags), np.hstack(columns), Varying.join(pieces)))
+
+
+def _symmetric(one: Ints, other: Ints, values: Varying) -> Varying:
+    width = int(max(one.max(), other.max())) + 1
+    keys, mirrored = one * width + other, other * width + one
+    partner = np.minimum(keys.searchsorted(mirrored), len(keys) - 1)
+    table = values.table()
+    return Varying.of((table + table[:, partner] * (keys[partner] == mirrored)) / 2)
 
 
 def _union(matrices: list[Matrix]) -> tuple[Ints, Ints, Varying]:

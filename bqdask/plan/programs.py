@@ -10,7 +10,7 @@ from bqdask.arrays import Floats, Ints, sorted_distinct
 from bqdask.bq.layout import Layout
 from bqdask.patience import pause
 from bqdask.plan.draft import Draft, Shape
-from bqdask.plan.form import ORIGIN_SLOTS, Standard
+from bqdask.plan.form import ORIGIN_SLOTS, Form, Standard
 from bqdask.plan.varying import Varying
 from bqdask.symbolic.schedule import Schedule, schedule
 
@@ -32,6 +32,7 @@ def compile_programs(draft: Draft) -> list[Program]:
     known: dict[tuple[Any, ...], Schedule] = {}
     waiting: dict[int, list[tuple[int, Schedule]]] = {}  # for their parent
     programs: dict[int, Program] = {}
+    forms: dict[int, Form] = {}
     for number in reversed(range(len(groups))):
         pause()
         structure, children = shapes[number].structure, waiting.pop(number, [])
@@ -39,20 +40,23 @@ def compile_programs(draft: Draft) -> list[Program]:
         for child, found in children:
             ends = [structure.port[shapes[child].parent_port].take(end, axis=1) for end in found.term_ends]
             keys.append(np.minimum(*ends) * size + np.maximum(*ends))
-        inbox = sorted_distinct(np.concatenate([_NONE, *map(np.ravel, keys)]))
+        form = shapes[number].standard.form
+        products = form.product.min(axis=1) * size + form.product.max(axis=1)
+        inbox = sorted_distinct(np.concatenate([products, *map(np.ravel, keys)]))
+        forms[number] = form._replace(product=np.column_stack([form.product, inbox.searchsorted(products)]))
         for (child, found), key in zip(children, keys, strict=True):
-            programs[child] = _program(shapes[child], found, inbox.searchsorted(key), len(groups[child].nodes))
+            programs[child] = _program(shapes[child], forms[child], found, inbox.searchsorted(key), len(groups[child].nodes))
         if (identity := (id(draft.outlines[number]), inbox.tobytes())) not in known:
             known[identity] = schedule(structure, draft.outlines[number], np.array(divmod(inbox, size)))
         waiting.setdefault(groups[number].parent, []).append((number, known[identity]))
 
     ((root, found),) = waiting[-1]
-    programs[root] = _program(shapes[root], found, _NONE[None], 1)
+    programs[root] = _program(shapes[root], forms[root], found, _NONE[None], 1)
     return [programs[number] for number in range(len(groups))]
 
 
-def _program(shape: Shape, found: Schedule, parent_inbox: Ints, nodes: int) -> Program:
-    standard, form = shape.standard, shape.standard.form
+def _program(shape: Shape, form: Form, found: Schedule, parent_inbox: Ints, nodes: int) -> Program:
+    standard = shape.standard._replace(form=form)
     data = Varying.join([standard.values.take(found.entry_order), standard.vectors])
     is_whole = nodes <= FEW_NODES or len(data.slots) == len(data.base)
     patches = data.table() if is_whole else data.values

@@ -47,7 +47,22 @@ def residual_unit(one: Floats | float) -> Floats:
 
 def find_scaling(groups: list[Group], reductions: list[Reduced], skeleton: Skeleton) -> Scaling:
     """Make the entries, and the typical right-hand side and cost, about 1."""
-    (row, column, size, shares), sides, costs, bounds = _magnitudes(groups, reductions, skeleton)
+    sizes, sides, costs, bounds = _magnitudes(groups, reductions, skeleton)
+    scaling = _scaling(groups, reductions, sizes, sides, costs, bounds)
+    if all(group.squares is None for group in groups):
+        return scaling
+    # A square costs as much as its slope at the column's typical value, which is known only now.
+    squares = np.concatenate([(group.squares or Varying(0 * group.c.base)).magnitude() for group in groups])
+    for group, (one, other) in zip(groups, skeleton.products, strict=True):
+        np.add.at(squares, one[one == other], group.products.values.magnitude()[one == other])
+    squares[np.concatenate([reduced.fixed for reduced in reductions])] = 0.0
+    return _scaling(groups, reductions, sizes, sides, np.maximum(costs, squares * scaling.column), bounds)
+
+
+def _scaling(
+    groups: list[Group], reductions: list[Reduced], sizes: _Sizes, sides: Floats, costs: Floats, bounds: Floats
+) -> Scaling:
+    row, column, size, shares = sizes
     rows, columns = len(sides), len(costs)
     sides = np.where(_far_limits(groups, sides), 0.0, sides)
     # The right-hand side counts as one more column and the costs as one more row, which ties together the units

@@ -26,6 +26,7 @@ class Skeleton(NamedTuple):
     row_start: Ints  # (group + 1,)
     column_start: Ints  # (group + 1,)
     entries: list[Entries]  # (group,)
+    products: list[Ints]  # (group,) the columns (2, entry) of its Products
 
     def rows(self, group: int) -> slice:
         return slice(self.row_start[group], self.row_start[group + 1])
@@ -40,15 +41,24 @@ class Skeleton(NamedTuple):
 
 def skeleton_of(groups: list[Group]) -> Skeleton:
     row_start, column_start = offsets([group.rows for group in groups]), offsets([group.columns for group in groups])
-    return Skeleton(
-        row_start, column_start, [_entries(groups, at, row_start, column_start) for at in range(len(groups))]
-    )
+    entries = [_entries(groups, at, row_start, column_start) for at in range(len(groups))]
+    products = [
+        column_start[_lineage(groups, at, lag.max(initial=0))][lag] + column if lag.size else column
+        for at, (lag, column, _) in enumerate(group.products for group in groups)
+    ]
+    return Skeleton(row_start, column_start, entries, products)
+
+
+def _lineage(groups: list[Group], number: int, lag: int) -> list[int]:
+    lineage = [number]
+    for _ in range(lag):
+        lineage.append(groups[lineage[-1]].parent)
+    return lineage
 
 
 def _entries(groups: list[Group], number: int, row_start: Ints, column_start: Ints) -> Entries:
-    group, ancestors = groups[number], [number]
-    for _ in range(group.lag[-1] if len(group.lag) else 0):
-        ancestors.append(groups[ancestors[-1]].parent)
+    group = groups[number]
+    ancestors = _lineage(groups, number, group.lag[-1] if len(group.lag) else 0)
     row, column, values = row_start[number] + group.row, column_start[ancestors][group.lag] + group.column, group.values
     if len((raised := group.raised).row):
         row = np.concatenate([row, row_start[group.parent] + raised.row])

@@ -42,7 +42,7 @@ def split(arrangement: Arrangement) -> Arrangement | None:
     splits = {}
     for number, group in enumerate(arrangement.groups):
         is_leaf = arrangement.tree.is_leaf[group.nodes].all()
-        if is_leaf and len(group.row) >= LARGE_LEAF and len(group.nodes) < MANY_NODES:
+        if is_leaf and not group.products.lag.size and len(group.row) >= LARGE_LEAF and len(group.nodes) < MANY_NODES:
             pause()
             if (slices := find_slices(group)) and (found := _Splitter(group, slices).split(number)):
                 splits[number] = found
@@ -116,6 +116,7 @@ class _Splitter:
             column_origin=self.column_origin[columns],
             shared_rows=self.shared_rows,
             pieces=self._pieces,
+            squares=group.squares and group.squares.take(columns),
         )
 
     @property
@@ -155,6 +156,7 @@ class _Splitter:
                 else wiring,
                 raised=Raised(row[raised], column[raised], values.stacked(entries[:, raised], variants)),
                 pieces=self._pieces,
+                squares=group.squares and group.squares.stacked(columns, variants),
             )
             kinds = kinds_of(found)
             label = label if kinds is None else distinct_rows(kinds.reshape(variants, -1).T)[1]

@@ -5,15 +5,17 @@ from itertools import pairwise
 import numpy as np
 
 from bqdask.arrays import Floats
-from bqdask.model.extensive import joined
+from bqdask.model.extensive import joined, quadratic_terms
 from bqdask.model.tree import FlatTree
 
 
 def node_costs(tree: FlatTree, x: Floats) -> Floats:
-    """Each node's `c'x + constant`, not weighted by probability. `x` is in the extensive form's order."""
+    """Each node's `c'x + x'Qx / 2 + constant`, not weighted by probability. `x` is in the extensive form's order."""
     count = len(tree.nodes)
     owner = np.arange(count).repeat(np.diff(tree.column_start))
     constants = np.array([lp.constant for lp in tree.lps])[tree.lp_index]
+    for node, one, other, value in quadratic_terms(tree):
+        constants += np.bincount(node, value * x[one] * x[other], count) / 2
     return constants + np.bincount(owner, joined(tree, "c") * x, count)
 
 

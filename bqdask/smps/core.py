@@ -57,6 +57,7 @@ class Core:
     column_index: dict[str, int] = field(default_factory=dict)
     only_in_bounds: set[int] = field(default_factory=set)  # columns that COLUMNS does not list
     coefficients: Coefficients = field(default_factory=Coefficients)
+    quadratic: Coefficients = field(default_factory=Coefficients)  # the lower triangle of Q
     rhs: dict[int, float] = field(default_factory=dict)  # on the objective, minus its constant
     ranges: dict[int, float] = field(default_factory=dict)
     lower: dict[int, float] = field(default_factory=dict)

@@ -13,6 +13,7 @@ from bqdask.smps.conventions import is_from_glpk, objective_sense
 from bqdask.smps.core import OBJECTIVE, Core
 from bqdask.smps.fields import Fields
 from bqdask.smps.lines import Lines, Texts
+from bqdask.smps.quadratic_section import QUADRATIC_SECTIONS, read_quadratic
 from bqdask.smps.row_sections import read_row_values, read_rows
 from bqdask.smps.source import SENSES, Source
 
@@ -33,7 +34,7 @@ class _CoreReader:
 
     def read(self, maximize: bool) -> Core:
         source, core = self.source, self.core
-        for (section, *words), batches in source.batched_sections(_SECTIONS):
+        for (section, *words), batches in source.batched_sections(_SECTIONS | QUADRATIC_SECTIONS):
             if section == "ROWS":
                 for lines in batches:
                     self.sense = read_rows(source, core, lines) or self.sense
@@ -45,6 +46,8 @@ class _CoreReader:
                 read_row_values(source, core, section, batches)
                 if words:
                     core.set_names.setdefault(section, words[0])
+            elif section in QUADRATIC_SECTIONS:
+                read_quadratic(source, core, section, words, batches)
             else:
                 self._objective(section, words, batches)
         core.name = source.title or source.path.name.partition(".")[0]
@@ -77,7 +80,7 @@ class _CoreReader:
             raise self.source.error("OBJSENSE must be followed by MIN or MAX", header)
 
     def _relax(self, lines: Lines, columns: Texts) -> None:
-        advice = "and bqdask solves linear programs; --relax-integers (relax_integers=True) solves the relaxation"
+        advice = "and bqdask solves continuous programs; --relax-integers (relax_integers=True) solves the relaxation"
         is_refused = np.full(len(columns), not self.relax_integers)
         self.source.refuse(
             lines, is_refused, lambda at: self.source.error(f"column {columns[at]} is integer, {advice}")

@@ -13,7 +13,7 @@ PathLike = str | os.PathLike[str]
 
 ROLES = ("core", "time", "stoch")
 _ROLE_OF_EXTENSION = {
-    **dict.fromkeys((".cor", ".core", ".mps"), "core"),
+    **dict.fromkeys((".cor", ".core", ".mps", ".qps"), "core"),
     **dict.fromkeys((".tim", ".time"), "time"),
     **dict.fromkeys((".sto", ".stoch"), "stoch"),
     ".smps": "list",
@@ -48,7 +48,7 @@ def _from_one(path: Path, notes: list[str]) -> list[Path]:
     if _role(path) is None:
         return [path]
     namesakes = [file for file in _files(path.parent) if plain_name(file).stem == plain_name(path).stem]
-    if plain_name(path).suffix.lower() != ".mps":
+    if plain_name(path).suffix.lower() not in (".mps", ".qps"):
         return _one_of_each([path, *(file for file in namesakes if _role(file) != _role(path))], path)
     if stoch := [file.name for file in namesakes if _role(file) == "stoch"]:
         notes.append(f"{path} is read as a plain LP; to use {stoch[0]}, give the core, time and stoch files")
@@ -60,7 +60,7 @@ def _in_folder(folder: Path) -> list[Path]:
     roles = list(map(_role, files))
     if roles.count("list") == 1:
         return _listed(files[roles.index("list")])
-    if roles == ["core"] and plain_name(files[0]).suffix.lower() == ".mps":
+    if roles == ["core"] and plain_name(files[0]).suffix.lower() in (".mps", ".qps"):
         return files
     return _one_of_each(files, folder)
 

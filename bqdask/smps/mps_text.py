@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple, TextIO
 
 import numpy as np
+from scipy.sparse import csr_array, triu
 
 from bqdask.arrays import Bools, Floats, Ints
 from bqdask.model.validation import INFINITE_BOUND
@@ -33,6 +34,7 @@ class MpsLP(NamedTuple):
     rows: Ints  # (entry,)
     columns: Ints  # (entry,)
     values: Floats  # (entry,)
+    Q: csr_array
 
 
 def row_form(lower: Floats, upper: Floats) -> tuple[np.ndarray, Floats, Floats]:
@@ -67,6 +69,9 @@ def write_lp(file: TextIO, lp: MpsLP) -> None:
         file.write("RANGES\n")
         write_lines(file, f"    {RANGE_SET:8}  {{:8}}  {{}}\n", lp.row_names[lp.has_range], lp.ranges[lp.has_range])
     _write_bounds(file, lp)
+    if (Q := triu(lp.Q, format="csr").tocoo()).nnz:
+        file.write("QUADOBJ\n")
+        write_lines(file, "    {:8}  {:8}  {}\n", lp.column_names[Q.row], lp.column_names[Q.col], Q.data)
     file.write("ENDATA\n")
 
 

@@ -34,7 +34,7 @@ def write_mps(tree: nx.DiGraph, path: PathLike) -> None:
     <NodeLP: 20 rows, 24 columns>
     """
     check_writable(path)
-    warn_of_misleading_name(plain_name(Path(path)), (".mps", ".cor", ".core"), f"{path} is written as MPS")
+    warn_of_misleading_name(plain_name(Path(path)), (".mps", ".qps", ".cor", ".core"), f"{path} is written as MPS")
     form = extensive_form(tree)
     matrix = form.A.tocoo()
     row_types, (rhs,), (row_ranges,) = row_form(form.row_lower[None], form.row_upper[None])
@@ -54,6 +54,7 @@ def write_mps(tree: nx.DiGraph, path: PathLike) -> None:
         rows=matrix.row,
         columns=matrix.col,
         values=matrix.data,
+        Q=form.Q,
     )
     with atomic_path(path) as temporary, open_for_text(temporary, Path(path).suffix) as file:
         write_lp(file, lp)

@@ -19,7 +19,7 @@ from bqdask.model.tree import FlatTree, flatten
 from bqdask.smps.locate import PathLike
 from bqdask.smps.mps_text import MpsLP, write_lines, write_lp
 from bqdask.smps.names import OBJECTIVE_NAME, RHS_SET, safe_name, safe_names
-from bqdask.smps.stage_tables import StageTable, stage_tables
+from bqdask.smps.stage_tables import StageTable, core_quadratic, stage_tables
 
 _EXTENSIONS = (".smps", ".cor", ".tim", ".sto")
 # A change in a node's probability that is smaller than this is rounding, and is not worth a warning.
@@ -50,12 +50,13 @@ def write_smps(tree: nx.DiGraph, path: PathLike) -> Path:
     flat = flatten(tree)
     flat.refuse_sums("SMPS has no such rows; write_mps writes them")
     tables, name = stage_tables(flat), safe_name(str(tree.name or "TREE"))
+    Q = core_quadratic(flat)
     with ExitStack() as renames, ExitStack() as closes:
         temporaries = [renames.enter_context(atomic_path(target)) for target in paths]
         listing, core, time, stoch = (closes.enter_context(open(file, "w", encoding="utf-8")) for file in temporaries)
         listing.writelines(f"{target.name}\n" for target in paths[1:])
         arrays = {key: np.concatenate([table.core[key] for table in tables]) for key in tables[0].core}
-        write_lp(core, MpsLP(name, flat.sense, flat.lp(0).constant, **arrays))
+        write_lp(core, MpsLP(name, flat.sense, flat.lp(0).constant, **arrays, Q=Q))
         _write_time(time, name, tables)
         stoch.write(f"STOCH         {name}\n")
         if _is_stagewise(flat, tables):

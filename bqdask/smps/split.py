@@ -7,9 +7,12 @@ from itertools import pairwise
 from math import inf
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from bqdask.arrays import Floats, Ints, offsets
+from bqdask.model.cutting import node_blocks
 from bqdask.model.matrix import Matrix, Pattern
+from bqdask.model.quadratic import Blocks
 from bqdask.smps.core import OBJECTIVE, Core
 from bqdask.smps.entries import Entry
 from bqdask.smps.periods import Periods
@@ -49,7 +52,7 @@ def split_core(core: Core, periods: Periods, entries: Sequence[Entry], files: st
     if all(entry.kind != "constant" for entry in entries):
         constants[0] = core.rhs.get(OBJECTIVE, 0.0)
 
-    templates = []
+    templates, blocks = [], _blocks(core, columns)
     for period, matrices in enumerate(_matrices(core, entries, rows, columns)):
         own_rows, own_columns = rows.members[period], columns.members[period]
         vectors = {kind: vector[own_columns] for kind, vector in column_vectors.items()}
@@ -63,6 +66,7 @@ def split_core(core: Core, periods: Periods, entries: Sequence[Entry], files: st
                 row_types[own_rows],
                 {kind: _slots(vector) for kind, vector in vectors.items()},
                 {lag: (matrix, _slots(matrix.values)) for lag, matrix in matrices.items()},
+                blocks[period],
             )
         )
     _mark_random(templates, entries, rows, columns)
@@ -85,6 +89,14 @@ def _matrices(core: Core, entries: Sequence[Entry], rows: _Axis, columns: _Axis)
         pattern = Pattern.of((shapes[here][0], shapes[here - back][1]), row[start:end], column[start:end])
         matrices[here][back] = Matrix(pattern, values[start:end])
     return matrices
+
+
+def _blocks(core: Core, columns: _Axis) -> list[Blocks]:
+    """A product of two periods' columns is a cost of the later one."""
+    given, start = core.quadratic, offsets(list(map(len, columns.members)))
+    place, count = start[columns.period] + columns.local, len(columns.period)
+    half = csr_array((given.value / (1 + (given.row == given.column)), (place[given.row], place[given.column])), (count, count))
+    return node_blocks(csr_array(half + half.T), np.ones(count), np.arange(len(columns.members)), start)
 
 
 def _by_rows(core: Core, entries: Sequence[Entry]) -> tuple[Ints, Ints, Floats]:

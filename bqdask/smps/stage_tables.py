@@ -7,10 +7,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 
+from typing import Any
+
 import numpy as np
+from scipy.sparse import csr_array
 
 from bqdask.arrays import Bools, Floats, Ints, distinct, offsets
 from bqdask.errors import InputWarning, ModelError
+from bqdask.model.extensive import joined_quadratic
 from bqdask.model.matrix import Matrix
 from bqdask.model.node import NodeLP
 from bqdask.model.tree import FlatTree
@@ -62,6 +66,19 @@ def stage_tables(tree: FlatTree) -> list[StageTable]:
             table.core[name] = np.concatenate(pieces)
         tables.append(table)
     return tables
+
+
+def core_quadratic(tree: FlatTree) -> csr_array:
+    """Of any one scenario. Raises ModelError unless that is the same for all."""
+    if not tree.is_quadratic:
+        return csr_array((0, 0))
+    kinds: dict[Any, int] = {}
+    costs = ([(lags, block.pattern, block.values.tobytes()) for lags, block in lp.quadratic.items()] for lp in tree.lps)
+    kind, first = np.array([kinds.setdefault(tuple(cost), len(kinds)) for cost in costs])[tree.lp_index], tree.stage_start[:-1]
+    for node in np.flatnonzero(kind != kind[first[tree.stage]]):
+        raise ModelError(f"node {tree.nodes[node]!r} has another Q than the first node of its stage; {_USE_MPS}")
+    stages, ones = np.arange(tree.stages + 1), np.ones(tree.stages)
+    return joined_quadratic(FlatTree([*range(tree.stages)], stages[:-1] - 1, stages, ones, ones, tree.lps, tree.lp_index[first], tree.sense))
 
 
 def _distinct_lps(tree: FlatTree, start: int, end: int) -> tuple[list[NodeLP], Ints]:

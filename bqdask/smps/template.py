@@ -13,6 +13,7 @@ from bqdask.arrays import Floats, Ints
 from bqdask.errors import InputError
 from bqdask.model.matrix import Matrix
 from bqdask.model.node import NodeLP
+from bqdask.model.quadratic import Blocks
 from bqdask.model.validation import INFINITE_BOUND
 from bqdask.smps.core import row_bounds
 
@@ -44,6 +45,7 @@ class Template:
     row_types: np.ndarray  # (row,) "E", "G" or "L"
     vectors: dict[str, Slots]  # by the kind of their entries
     matrices: dict[int, tuple[Matrix, Slots]]  # by ascending lag
+    quadratic: Blocks
 
     @property
     def nonzeros(self) -> int:
@@ -70,7 +72,7 @@ class Template:
         matrices = _shared(self._matrices, values, matrix_entries)
         self._check_column_bounds(values)
         names = repeat(self.column_names), repeat(self.row_names)
-        return NodeLP.assemble_many(c, lower, upper, row_lower, row_upper, constants, matrices, *names)
+        return NodeLP.assemble_many(c, lower, upper, row_lower, row_upper, constants, matrices, *names, repeat(self.quadratic))
 
     def _row_bounds(self, values: Floats) -> list[tuple[Floats, Floats]]:
         rhs, ranges = self.vectors["rhs"].filled(values), self.vectors["range"].filled(values)

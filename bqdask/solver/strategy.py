@@ -42,7 +42,7 @@ def decide(session: Session, problem: Problem, tolerance: float) -> Verdict:
     seems_solvable = problem.error <= NEAR * tolerance or all(_feasible_sides(session, problem, tolerance))
     if not seems_solvable and (verdict := _disprove(session, problem, tolerance)):
         return verdict
-    if session.follow(problem, CAREFUL, tolerance):
+    if session.follow(problem, _for(problem, CAREFUL), tolerance):
         return Verdict("optimal")
     if seems_solvable and (verdict := _disprove(session, problem, tolerance)):
         return verdict
@@ -51,7 +51,12 @@ def decide(session: Session, problem: Problem, tolerance: float) -> Verdict:
 
 def _first_tuning(problem: Problem) -> Tuning:
     plan = problem.plan
-    return Tuning(correctors=2, short_step=0.9) if plan.factoring > FACTORING_DOMINATES * plan.work else Tuning()
+    is_dear = plan.factoring > FACTORING_DOMINATES * plan.work
+    return _for(problem, Tuning(correctors=2, short_step=0.9) if is_dear else Tuning())
+
+
+def _for(problem: Problem, tuning: Tuning) -> Tuning:
+    return tuning._replace(steps_alike=any(group.squares for group in problem.plan.groups))
 
 
 def _feasible_sides(session: Session, problem: Problem, tolerance: float) -> tuple[bool, bool]:

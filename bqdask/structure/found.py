@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bqdask.arrays import Floats, Ints
-from bqdask.model.cutting import Entries, node_lps, node_matrices, without_sums
+from bqdask.model.cutting import Entries, node_blocks, node_lps, node_matrices, without_sums
 from bqdask.model.tree import FlatTree
 from bqdask.result.records import Infeasibility, Unboundedness, Violation
 from bqdask.result.restriction import largest_entries
@@ -67,7 +67,7 @@ class Structure(NamedTuple):
         stage = np.arange(len(stage_start) - 1).repeat(np.diff(stage_start))
         matrices = node_matrices(entries, stage, *starts)
         vectors = lp.c / weight, lp.lower, lp.upper, lp.row_lower, lp.row_upper
-        lps = node_lps(vectors, matrices, *starts)
+        lps = node_lps(vectors, matrices, node_blocks(lp.Q, weight, stage, self.column_start), *starts)
         lps[0] = lps[0].replace(constant=lp.constant)
         shape = self.parent, stage_start, self.conditional, probability
         return FlatTree(list(range(len(nodes))), *shape, lps, nodes, given.sense, sums)
@@ -90,7 +90,8 @@ class Structure(NamedTuple):
         elif isinstance(certificate, Unboundedness):
             ray = by_column(certificate.ray.flat[self.places.column])
             certificate = replace(certificate, ray=ray, columns=largest_entries(given, ray, len(certificate.columns)))
-        y, z = self.places.duals(lp, sign * lp.c, sign * result.duals.flat, sign * result.reduced_costs.flat)
+        gradient = lp.c + lp.Q @ result.x.flat[self.places.column]
+        y, z = self.places.duals(lp, sign * gradient, sign * result.duals.flat, sign * result.reduced_costs.flat)
         x, duals, costs = (
             by_column(result.x.flat[self.places.column]),
             by_row(sign * y + 0.0),

@@ -10,6 +10,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.sparse import csr_array, vstack
 
 from bqdask.arrays import Bools, Floats, Ints, offsets, ranges
 from bqdask.model.node import NodeLP
@@ -39,14 +40,16 @@ LEAST_WEIGHT = 1e-12
 
 
 def find_structure(given: NodeLP) -> Structure | None:
-    if len(given.matrices[0].values) < FEWEST_ENTRIES:
+    if given.A.nnz + given.Q.nnz < FEWEST_ENTRIES:
         return None
     untied = untie(given)
     lp = untied.reduce(given) if untied else given
+    rows, lp = lp.rows, _with_products_as_rows(lp)
     graph = Graph.of(lp)
     colours, best, least = first_colours(lp, graph), None, np.inf
     for branches, is_aside in _branchings(graph, colours):
         pause()
+        is_aside[graph.columns + rows :] = False
         if branches.any() and (work := _work(tree := coarsened(dissect(graph, branches, is_aside)))) < least:
             best, least = (tree, is_aside), work
             if work <= GOOD_WORK or tree.size[tree.is_leaf].sum() >= GOOD_LEAVES * tree.size.sum():
@@ -54,8 +57,19 @@ def find_structure(given: NodeLP) -> Structure | None:
     if not best:
         return None
     pause()
-    found = _structure(lp, *best, colours)
+    found = _structure(lp, rows, *best, colours)
     return found._replace(places=untied.then(found.places)) if untied else found
+
+
+def _with_products_as_rows(lp: NodeLP) -> NodeLP:
+    """A product of two columns binds them to one path of the tree, as a row does."""
+    Q = lp.Q.tocoo()
+    if not (count := int(np.count_nonzero(is_below := Q.row > Q.col))):
+        return lp
+    ends = np.column_stack([Q.col[is_below], Q.row[is_below]]).ravel()
+    pairs = csr_array((np.ones(2 * count), ends, np.arange(0, 2 * count + 1, 2)), (count, lp.columns))
+    sides = {name: np.append(getattr(lp, name), np.zeros(count)) for name in ("row_lower", "row_upper")}
+    return NodeLP(lp.c, vstack([lp.A, pairs]), lower=lp.lower, upper=lp.upper, Q=lp.Q, **sides)
 
 
 def _branchings(graph: Graph, coarse: Colours) -> Iterator[tuple[Bools, Bools]]:
@@ -93,7 +107,7 @@ def _work(tree: Nesting) -> float:
     return float(tree.size @ (1 / np.minimum(count, LANES))) / total
 
 
-def _structure(lp: NodeLP, tree: Nesting, is_aside: Bools, colours: Colours) -> Structure:
+def _structure(lp: NodeLP, own_rows: int, tree: Nesting, is_aside: Bools, colours: Colours) -> Structure:
     first = np.full(tree.nodes, tree.graph.vertices)
     np.minimum.at(first, tree.home, np.arange(tree.graph.vertices))
     by_first = np.append(0, 1 + first[1:].argsort())
@@ -103,11 +117,12 @@ def _structure(lp: NodeLP, tree: Nesting, is_aside: Bools, colours: Colours) -> 
     order, is_across = numbered(tree, colours), np.zeros(tree.graph.vertices, bool)
     is_across[across] = True
     columns, rows = order[order < lp.columns], order[(order >= lp.columns) & ~is_across[order]]
-    rows = np.insert(rows, tree.rows[0] - len(across), across) - lp.columns
-    places = Places(np.empty(lp.columns, np.int64), np.empty(lp.rows, np.int64))
-    places.column[columns], places.row[rows] = np.arange(lp.columns), np.arange(lp.rows)
-    starts = offsets(tree.columns), offsets(tree.rows)
-    return Structure(places, tree.parent, _conditional(tree, lp.c), *starts, len(across))
+    rows = np.insert(rows, tree.rows[0] - len(across), across)
+    rows = rows[rows < lp.columns + own_rows]
+    places = Places(np.empty(lp.columns, np.int64), np.empty(own_rows, np.int64))
+    places.column[columns], places.row[rows - lp.columns] = np.arange(lp.columns), np.arange(own_rows)
+    starts = offsets(tree.columns), offsets(np.bincount(tree.home[rows], minlength=tree.nodes))
+    return Structure(places, tree.parent, _conditional(tree, abs(lp.c) + abs(lp.Q.diagonal())), *starts, len(across))
 
 
 def _with_rows_placed(tree: Nesting, rows: Ints) -> tuple[Nesting, Ints]:
@@ -128,7 +143,7 @@ def _with_rows_placed(tree: Nesting, rows: Ints) -> tuple[Nesting, Ints]:
 
 def _conditional(tree: Nesting, c: Floats) -> Floats:
     """(node,) what its probability seems to be, given its parent's: the costs of like siblings differ by that."""
-    costs = tree.in_subtrees(np.bincount(tree.home[: len(c)], abs(c), tree.nodes))
+    costs = tree.in_subtrees(np.bincount(tree.home[: len(c)], c, tree.nodes))
     kind, count = kinds(tree.parent, tree.shape)
     kind, count = kinds(tree.parent, np.where(count > 1, kind, -1))
     with np.errstate(invalid="ignore"):

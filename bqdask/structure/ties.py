@@ -12,6 +12,7 @@ from scipy.sparse.linalg import spsolve
 from bqdask.arrays import Floats, Ints
 from bqdask.model.matrix import Matrix, Pattern
 from bqdask.model.node import NodeLP
+from bqdask.model.quadratic import blocks_of
 from bqdask.structure.graph import scrambled
 
 TIE = -1
@@ -33,10 +34,12 @@ class Places(NamedTuple):
         A.sum_duplicates()
         matrix = Matrix(Pattern(A.shape, np.arange(len(kept)).repeat(np.diff(A.indptr)), A.indices), A.data)
         vectors = np.bincount(self.column, lp.c), *_tightest(lp, self.column), lp.row_lower[kept], lp.row_upper[kept]
-        return NodeLP.assemble(*vectors, lp.constant, {0: matrix}, None, None)
+        Q = lp.Q.tocoo()
+        blocks = blocks_of(csr_array((Q.data, (self.column[Q.row], self.column[Q.col])), (columns, columns)), columns)
+        return NodeLP.assemble(*vectors, lp.constant, {0: matrix}, None, None, blocks)
 
     def duals(self, lp: NodeLP, c: Floats, y: Floats, z: Floats) -> tuple[Floats, Floats]:
-        """The duals and reduced costs of a minimization with these costs, from those of its reduced LP."""
+        """The duals and reduced costs of a minimization whose objective has the gradient c, from those of its reduced LP."""
         is_tie = self.row == TIE
         y = np.append(y / np.bincount(self.row[~is_tie], minlength=len(y)), 0.0)[self.row]
         z = z[self.column]

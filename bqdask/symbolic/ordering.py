@@ -29,10 +29,11 @@ class Structure(NamedTuple):
     row: Ints  # (entry,)
     column: Ints  # (entry,)
     port: Ints
-    coupled: Cliques  # by the children's terms
+    coupled: Cliques  # by the children's terms and by Q
+    linked: Ints  # the positions that those touch
 
     def key(self) -> tuple[Any, ...]:
-        arrays = self.active, self.row, self.column, self.port, *self.coupled
+        arrays = self.active, self.row, self.column, self.port, self.linked, *self.coupled
         return self.rows, self.border, self.signed, *(array.tobytes() for array in arrays)
 
 
@@ -55,7 +56,7 @@ def best_order(structure: Structure, budget: Budget) -> Order:
     own = structure.active & (np.arange(size) >= first_x)
     length = np.bincount(structure.column, minlength=size) * own
     linked, none = np.zeros((2, size), bool)
-    linked[structure.port] = own[structure.port]
+    linked[structure.linked] = own[structure.linked]
 
     long = length >= max(SHORTEST_LONG_COLUMN, 5 * length.sum() / max(own.sum(), 1))
 

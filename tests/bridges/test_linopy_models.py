@@ -161,7 +161,7 @@ def test_integers_are_refused_by_name_unless_relaxed():
 @pytest.mark.parametrize(
     ("spoil", "cause"),
     [
-        (lambda m, x: m.add_objective((x * x).sum(), overwrite=True), "quadratic"),
+        (lambda m, x: m.add_objective((-1 * x * x).sum(), overwrite=True), "not convex"),
         (lambda m, x: m.add_variables(1, 2, semi_continuous=True, name="y"), "semi-continuous.*'y'"),
         (lambda m, x: m.add_sos_constraints(x, 1, "k"), "ordered sets.*'x'"),
         (

@@ -171,8 +171,8 @@ def test_what_cannot_be_solved_says_why():
             bqdask.optimize_pypsa(network, **options)
     with pytest.raises(InputError, match="not a str"):
         bqdask.optimize_pypsa("network.nc")
-    network.generators["marginal_cost_quadratic"] = 0.1
-    with pytest.raises(ModelError, match="quadratic"):
+    network.generators["marginal_cost_quadratic"] = -0.1
+    with pytest.raises(ModelError, match="not convex"):
         bqdask.optimize_pypsa(network)
     network.add("Load", "lost", bus="nowhere")
     with pytest.raises(pypsa.consistency.ConsistencyError):

@@ -66,13 +66,6 @@ def test_integers_are_relaxed_only_on_request():
     assert_same_optimum(names(12), aircond.scenario_creator, kwargs, relax_integers=True)
 
 
-def test_a_nonlinear_term_is_refused_by_component():
-    with pytest.raises(ModelError, match=r"scenario 'scen0': .*TotalCostObjective.* nonlinear"):
-        tree_from_mpisppy(names(12), aircond.scenario_creator, AIRCOND | {"QuadShortCoeff": 1})
-
-
-BRANCH = {"scen0": "A", "scen1": "A", "scen2": "B", "scen3": "B", "scen4": None}
-PROBABILITY = {"scen0": 0.1, "scen1": 0.3, "scen2": 0.15, "scen3": 0.25, "scen4": 0.2}
 
 
 def awkward(name, seed=0, edit=None):

@@ -329,7 +329,7 @@ STRANGER = stock(0, 1, None)
     [
         (lambda m, up: pyo.Constraint(expr=m.keep * up.keep <= 1), r"\(odd\) contains nonlinear"),
         (lambda m, up: pyo.Constraint(expr=abs(m.keep) <= 1), r"\(odd\) contains nonlinear"),
-        (lambda m, up: pyo.Objective(expr=m.keep**2), r"\(odd\) contains nonlinear"),
+        (lambda m, up: pyo.Objective(expr=m.keep**3), r"\(odd\) contains nonlinear"),
         (lambda m, up: pyo.Objective(expr=m.keep), "cost and odd are both active"),
         (lambda m, up: pyo.SOSConstraint(var=m.buy, sos=1), "odd"),
         (lambda m, up: pyo.Constraint(expr=m.demand <= -1), "infeasible constraint, 'odd'"),

@@ -122,7 +122,7 @@ def test_integers_are_refused_or_relaxed_with_a_warning(tmp_path, text, bounds):
         ("BND       X2", "BND", "line 21: column BND is not in the COLUMNS section"),
         (" UP BND", " SC BND", "line 21: semi-continuous"),
         (" UP BND", " LO BND X2 16\n UP BND", r"column X2 has the impossible bounds \[16, 15\]"),
-        ("BOUNDS", "QUADOBJ", "line 20: section QUADOBJ is not supported"),
+        ("BOUNDS", "SOS", "line 20: section SOS is not supported"),
         ("RANGES", "RANGE", r"line 18: section RANGE is not supported \(did you mean RANGES\?"),
         ("ROWS", "OBJSENSE\nROWS", "line 2: OBJSENSE must be followed by MIN or MAX"),
     ],

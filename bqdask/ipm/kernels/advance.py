@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from bqdask.bq.block import WORK_VECTORS, Block, open_block
 from bqdask.bq.forest import Frame
-from bqdask.bq.lanes import Lanes, between, lanes_at, largest, maximum, minimum, multiply_add, total, where
+from bqdask.bq.lanes import Lanes, Vector, between, lanes_at, largest, maximum, minimum, multiply_add, total, where
 from bqdask.bq.ldl import eliminate_block, factor_block
 from bqdask.bq.pointers import Address, record_at
 from bqdask.ipm.kernels.nodes import TERM_SHARE, Forms, Nodes, find_residuals, open_nodes, relative_errors
@@ -44,10 +44,11 @@ def advance(
         _take_step(block, before, dv, dz, step, settings.weight_decay, nodes)
 
         u, size = lanes_at(out.u, block.at.vector, lanes), block.work
-        find_residuals(block, nodes, nodes.v, u, size, out.residual_ports, out.size_ports)
-        _measure(block, nodes, u, size, settings.objective, out.measures)
+        curvature = find_residuals(block, nodes, nodes.v, u, size, out.residual_ports, out.size_ports)
+        _measure(block, nodes, u, size, curvature, settings.objective, out.measures)
         diagonal = block.work
         _linearize(block, nodes, settings, size, diagonal, u)
+        _add_quadratic(block, nodes, diagonal, lanes_at(out.inboxes, block.at.inbox, lanes))
         factor_block(block, diagonal, settings.noise, out.factors, out.inboxes)
         if not block.layout.is_heavy:
             eliminate_block(block, out.factors, u, out.ports)
@@ -81,7 +82,7 @@ def _take_step(block: Block, old: Nodes, dv: Lanes, dz: Lanes, step: Step, decay
 
 
 @routine
-def _measure(block: Block, nodes: Nodes, residual: Lanes, size: Lanes, objective: float, measures: Address) -> None:
+def _measure(block: Block, nodes: Nodes, residual: Lanes, size: Lanes, curvature: Vector, objective: float, measures: Address) -> None:
     """The residuals (9) and the objectives."""
     layout, form, v, z, target, origin = block.layout, nodes.form, nodes.v, nodes.z, nodes.target, nodes.origin
     primal_error, dual_error = relative_errors(block, nodes, z, residual, size, block.work + layout.length)
@@ -89,7 +90,7 @@ def _measure(block: Block, nodes: Nodes, residual: Lanes, size: Lanes, objective
     pair_gap, turnover = gap + form.origins, gap + 2 * form.origins
     for k in range(3 * form.origins):
         gap[k] = 0.0
-    primal = dual = weight = 0.0
+    primal, dual, weight = 0.5 * curvature, -0.5 * curvature, 0.0
     objective /= form.pieces
 
     for i in range(layout.rows):
@@ -146,3 +147,14 @@ def _linearize(block: Block, nodes: Nodes, settings: Settings, size: Lanes, diag
         j, sign, stiffness = nodes.column[k], nodes.sign[k], z[k] / v[k]
         diagonal[j] -= stiffness
         u[j] += sign * stiffness * (sign * v[j] - nodes.target[k] - v[k])
+
+
+@routine
+def _add_quadratic(block: Block, nodes: Nodes, diagonal: Lanes, inbox: Lanes) -> None:
+    """`G = p Q + D^-1 + the children's terms`."""
+    form, p, origin, end = nodes.form, nodes.probability, nodes.origin, block.layout.size
+    square, value = block.data + form.square, block.data + form.product_value
+    for j in range(end - form.squares, end):
+        diagonal[j] -= p[origin[j]] * square[j]
+    for k in range(form.products):
+        inbox[nodes.product[k].inbox] -= p[origin[nodes.product[k].one]] * value[k]

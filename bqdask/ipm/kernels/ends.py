@@ -93,7 +93,7 @@ def price(
     ports: Address,
     sizes: Address,
 ) -> None:
-    """The reduced costs: `p c - A'y` for a fixed column, and for any other the duals of its bounds."""
+    """The reduced costs: `p (c + Q x) - A'y` for a fixed column, and for any other the duals of its bounds."""
     for turn in range(frame.turns):
         block = open_block(frame, lanes, turn)
         nodes = open_nodes(block, forms, iterate)

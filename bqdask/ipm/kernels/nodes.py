@@ -6,10 +6,10 @@ from bqdask.bq.block import Block
 from bqdask.bq.lanes import Lanes, Vector, between, lanes_at, largest, maximum, total, width_of
 from bqdask.bq.layout import record_type
 from bqdask.bq.ldl import subtract_products
-from bqdask.bq.pointers import Address, Pointer, Record, doubles_at, indices_at, record_at
+from bqdask.bq.pointers import Address, Pointer, Record, doubles_at, indices_at, record_at, records
 from bqdask.ipm.state import REACH, Iterate
-from bqdask.jit import routine
-from bqdask.plan.form import FORM
+from bqdask.jit import inlined, routine
+from bqdask.plan.form import FORM, PRODUCT
 
 Pair = tuple[Vector, Vector]
 OFFSET = record_type(["at"])
@@ -50,6 +50,7 @@ class Nodes(NamedTuple):
     column: Pointer  # of each explicit bound
     sign: Pointer
     unit: Pointer
+    product: Record  # PRODUCT
     pair_at: int  # where position 0 would be in an array over pairs
 
 
@@ -69,6 +70,7 @@ def open_nodes(block: Block, forms: Forms, iterate: Iterate) -> Nodes:
         indices_at(forms.indices, form.bound_column - size),
         doubles_at(forms.numbers, form.bound_sign - size),
         doubles_at(forms.numbers, form.unit),
+        records(indices_at(forms.indices, form.product), PRODUCT),
         pair_at,
     )
 
@@ -76,14 +78,37 @@ def open_nodes(block: Block, forms: Forms, iterate: Iterate) -> Nodes:
 @routine
 def find_residuals(
     block: Block, nodes: Nodes, v: Lanes, residual: Lanes, size: Lanes, ports: Address, sizes: Address
-) -> None:
-    """`b - A x` at the rows and `p c - A'y` at the columns, with the size of the terms in A x and A'y."""
+) -> Vector:
+    """`b - A x` at the rows and `p (c + Q x) - A'y` at the columns, with the size of the terms. Returns `p x'Qx`."""
     p, origin, target = nodes.probability, nodes.origin, nodes.target
     for i in range(block.layout.rows):
         residual[i], size[i] = target[i], 0.0
     for j in range(block.layout.rows, block.layout.size):
         residual[j], size[j] = p[origin[j]] * target[j], 0.0
+    curvature = _add_slopes(block, nodes, v, residual, size)
     subtract_products(block, v, residual, size, ports, sizes)
+    return curvature
+
+
+@inlined
+def _add_slopes(block: Block, nodes: Nodes, v: Lanes, residual: Lanes, size: Lanes) -> Vector:
+    form, p, origin, end = nodes.form, nodes.probability, nodes.origin, block.layout.size
+    square, value, curvature = block.data + form.square, block.data + form.product_value, 0.0 * p[0]
+    for j in range(end - form.squares, end):
+        slope = p[origin[j]] * square[j] * v[j]
+        residual[j] += slope
+        size[j] += abs(slope)
+        curvature += slope * v[j]
+    for k in range(form.products):
+        i, j = nodes.product[k].one, nodes.product[k].other
+        entry = p[origin[i]] * value[k] * (0.5 if i == j else 1.0)
+        along_i, along_j = entry * v[j], entry * v[i]
+        residual[i] += along_i
+        size[i] += abs(along_i)
+        residual[j] += along_j
+        size[j] += abs(along_j)
+        curvature += 2.0 * along_i * v[i]
+    return curvature
 
 
 @routine

@@ -1,0 +1,138 @@
+"""Quadratic costs in the solver.
+
+    python -m tests.quadratic.test_solving 0 1000
+
+checks more random trees.
+"""
+
+import argparse
+import sys
+
+import numpy as np
+import pytest
+
+import bqdask
+from bqdask import NodeLP
+from bqdask.model.tree import flatten
+from bqdask.plan.plan import compile_plan
+from bqdask.structure.search import find_structure
+from graphs import control, portfolio
+from tests import instances
+from tests.conditions import TOLERANCE, result_faults
+from tests.models import ORDERS, as_one_node
+from tests.plan.islands import island, slices
+from tests.quadratic import references
+from tests.quadratic.references import assert_solves, clarabel
+from tests.random_trees import highs_can_judge, random_tree
+from tests.runtime.clusters import assert_same_bits, in_process
+from tests.seeds import add_seed_arguments, run_seeds
+
+
+def curved_tree(seed):
+    """A random tree whose nodes get a diagonal, singular or dense Q, or one that reaches their ancestors."""
+    tree, rng = random_tree(seed), np.random.default_rng(seed)
+    flat, kind = flatten(tree), ("diagonal", "singular", "dense", "ancestors")[seed % 4]
+    unit = np.broadcast_to(tree.graph["planted"].units.columns, flat.columns)
+    for node in range(len(flat.nodes)):
+        path = [node]
+        while kind == "ancestors" and len(path) < 3 and path[-1]:
+            path.append(flat.parent[path[-1]])
+        units = [unit[flat.column_start[at] : flat.column_start[at + 1]] for at in path]
+        ends = np.cumsum([0, *map(len, units)])
+        if kind == "diagonal":
+            root = np.diag(rng.uniform(0, 2, ends[-1]) * (rng.random(ends[-1]) < 0.7))
+        else:
+            root = rng.normal(size=(ends[-1] if kind == "dense" else 2, ends[-1]))
+        root = np.split(root / np.concatenate(units), ends[1:-1], axis=1)
+        Q = {(i, j): flat.sign * root[i].T @ root[j] for j in range(len(path)) for i in range(j + 1)}
+        tree.nodes[flat.nodes[node]]["lp"] = flat.lp(node).replace(Q=Q if rng.random() < 0.8 else None)
+    return tree
+
+
+def check(seed):
+    tree = curved_tree(seed)
+    planted, result = tree.graph["planted"], bqdask.solve(tree, scheduler="sync", partitions=1 + seed % 3)
+    if result.status not in ({planted.status, "optimal"} if planted.status == "unbounded" else {planted.status}):
+        return [f"{result.status} after {result.iterations} iterations"]
+    faults = result_faults(tree, result, planted.units)
+    if result.status == "optimal" and highs_can_judge(tree):
+        status, objective = clarabel(tree)
+        if status == "optimal" and not instances.error(result.objective, objective) <= TOLERANCE:
+            faults.append(f"the optimum is {result.objective:.10g}, but Clarabel has {objective:.10g}")
+    return faults
+
+
+@pytest.mark.filterwarnings("ignore::bqdask.InputWarning")
+@pytest.mark.parametrize("seed", range(120))
+def test_a_random_tree_gets_its_status_and_optimum_with_proof(seed):
+    assert check(seed) == []
+
+
+@references.needs_problems
+@pytest.mark.parametrize("name", list(references.manifest()) or [None])
+def test_a_public_problem_has_its_listed_optimum(name):
+    tree = bqdask.read_smps(references.FOLDER / f"{name}.QPS")
+    result = bqdask.solve(tree)
+    assert (result.status, result_faults(tree, result)) == ("optimal", [])
+    assert instances.error(result.objective, references.manifest()[name]) <= 1e-6
+
+
+@pytest.mark.parametrize("example", [portfolio, control])
+@pytest.mark.parametrize("order", [None, *ORDERS])
+def test_the_examples_agree_with_clarabel_as_trees_and_as_flat_programs(example, order):
+    tree = example.build(3)
+    if order:
+        tree = as_one_node(tree, order)
+        assert find_structure(tree.nodes[0]["lp"]).facts()["scenarios"] >= 27
+    assert_solves(tree)
+
+
+def test_slices_carry_a_diagonal():
+    tree = island()
+    for node, lp in list(tree.nodes(data="lp")):
+        tree.nodes[node]["lp"] = lp.replace(Q=lp.c * np.linspace(1, 2, lp.columns))
+    assert slices(tree) >= 8
+    assert_solves(tree)
+
+
+def test_merged_nodes_keep_their_weights_on_a_cost_of_change():
+    ramp = NodeLP([1.0], [[1.0]], row_lower=[0.0], Q=bqdask.cost_of_change([3.0]))
+    stages = [[(0.3, ramp), (0.7, ramp.replace(row_lower=[2.0]))]]
+    stages += [[(1.0, ramp.replace(row_lower=[stage % 5]))] for stage in range(150)]
+    tree = bqdask.tree_from_outcomes(NodeLP([1.0]), stages)
+    assert len(compile_plan(flatten(tree), lambda work: 1).groups) < 5
+    assert_solves(tree)
+
+
+def test_a_ray_must_have_no_curvature():
+    def solved(c):
+        later = NodeLP(c, lower=None, Q=bqdask.cost_of_change([1.0, 1.0], Q=[0.0, 1.0]))
+        tree = bqdask.tree_from_outcomes(NodeLP([0.0, 0.0], lower=None), [[(0.5, later)] * 2])
+        assert result_faults(tree, result := bqdask.solve(tree)) == []
+        return result
+
+    assert solved([0.0, -1.0]).status == "optimal"
+    assert solved([-1.0, -1.0]).certificate.ray.flat == pytest.approx([1, 0] * 3, abs=1e-8)
+
+
+def test_a_bound_on_an_expectation_holds_with_a_cost_of_change():
+    tree = control.build(2)
+    bqdask.bound_expectation(tree, "push", {"force 0": 1.0}, lower=3.0)
+    assert assert_solves(tree).expectations()["price"].item() > 0
+
+
+def test_a_cluster_gives_the_same_bits_and_a_checkpoint_knows_its_q(tmp_path):
+    tree = portfolio.build(3)
+    with in_process(2) as client:
+        assert_same_bits(bqdask.solve(tree, scheduler=client, partitions=3), bqdask.solve(tree, partitions=3))
+    bqdask.solve(tree, checkpoint=tmp_path, max_iter=4)
+    assert assert_solves(tree, checkpoint=tmp_path).history[0].number == 4
+    tree.nodes["root"]["lp"] = tree.nodes["root"]["lp"].replace(Q=1.0)
+    with pytest.raises(bqdask.InputError, match="another problem"):
+        bqdask.solve(tree, checkpoint=tmp_path)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    add_seed_arguments(parser)
+    sys.exit(run_seeds(parser.parse_args(), check, lambda seed: random_tree(seed).graph["planted"]))
