@@ -51,7 +51,14 @@ def minimization(form: "ExtensiveForm") -> LP:
     # without this factor, HiGHS calls a point optimal that is 0.3% off on sgpf5y6.
     scale = form.tree.sign * form.tree.scenarios
     bounds = form.row_lower, form.row_upper, form.lower, form.upper
-    return LP(scale * form.c, sparse.csc_matrix(form.A), *bounds, scale, form.constant, sparse.csc_matrix(sparse.triu(scale * form.Q)))
+    return LP(
+        scale * form.c,
+        sparse.csc_matrix(form.A),
+        *bounds,
+        scale,
+        form.constant,
+        sparse.csc_matrix(sparse.triu(scale * form.Q)),
+    )
 
 
 def singleton_rows_as_bounds(lp: LP) -> LP:

@@ -7,7 +7,20 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from benchmarks import building, client, compiling, curvature, finding, kernels, machine, networks, ours, peers, reading, small
+from benchmarks import (
+    building,
+    client,
+    compiling,
+    curvature,
+    finding,
+    kernels,
+    machine,
+    networks,
+    ours,
+    peers,
+    reading,
+    small,
+)
 from benchmarks.isolation import Job, run_isolated
 from benchmarks.lshaped import method as l_shaped
 from benchmarks.problems import ENERGY, QUADRATIC, listed_optimum

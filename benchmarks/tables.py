@@ -7,8 +7,19 @@ from statistics import geometric_mean
 import psutil
 
 from benchmarks.machine import processor
-from benchmarks.problems import ENERGY_TARGETS, TARGETS
-from benchmarks.runs import CLUSTER, CORES, ENERGY_PEERS, KERNELS, LINEAR_SYSTEM, ONE_THREAD, OURS, PEERS, Run
+from benchmarks.problems import ENERGY_TARGETS, QUADRATIC, TARGETS
+from benchmarks.runs import (
+    CLUSTER,
+    CORES,
+    ENERGY_PEERS,
+    KERNELS,
+    LINEAR_SYSTEM,
+    ONE_THREAD,
+    OURS,
+    PEERS,
+    QUADRATIC_PEERS,
+    Run,
+)
 from benchmarks.verdicts import Contest, seconds
 
 PACKAGES = "bqdask", "highspy", "piqp", "clarabel", "numba", "dask"
@@ -91,6 +102,10 @@ def energy(contests: Sequence[Contest]) -> str:
     if any(contest.peers for contest in contests):
         return comparison(contests, ENERGY_PEERS, ENERGY_TARGETS)
     return phases(contests)
+
+
+def quadratic(contests: Sequence[Contest]) -> str:
+    return comparison(contests, QUADRATIC_PEERS, QUADRATIC)
 
 
 def phases(contests: Sequence[Contest]) -> str:

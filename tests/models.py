@@ -58,7 +58,15 @@ def as_one_node(tree, order="by stage"):
     bounds = {"lower": form.lower[columns], "upper": form.upper[columns]}
     sides = {"row_lower": form.row_lower[rows], "row_upper": form.row_upper[rows]}
     flat.add_node(
-        0, lp=bqdask.NodeLP(form.c[columns], form.A[rows][:, columns], constant=form.constant, Q=form.Q[columns][:, columns], **bounds, **sides)
+        0,
+        lp=bqdask.NodeLP(
+            form.c[columns],
+            form.A[rows][:, columns],
+            constant=form.constant,
+            Q=form.Q[columns][:, columns],
+            **bounds,
+            **sides,
+        ),
     )
     flat.graph["sense"] = form.sense
     return flat

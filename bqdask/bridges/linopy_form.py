@@ -114,7 +114,9 @@ def _quadratic(model: Any, columns: int) -> sparse.csr_array:
     if not model.is_quadratic:
         return sparse.csr_array((columns, columns))
     by_label, position = model.objective.expression.to_matrix().tocoo(), model.variables.label_index.label_to_pos
-    Q = sparse.csr_array((by_label.data.astype(float), (position[by_label.row], position[by_label.col])), (columns,) * 2)
+    Q = sparse.csr_array(
+        (by_label.data.astype(float), (position[by_label.row], position[by_label.col])), (columns,) * 2
+    )
     Q.eliminate_zeros()
     return Q
 

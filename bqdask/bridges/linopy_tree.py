@@ -46,8 +46,10 @@ def split_by_scenario(form: LinopyForm, dimension: Hashable, probabilities: pd.S
     A.sort_indices()
     across = np.count_nonzero(spans)
     Q = form.Q[columns][:, columns]
-    is_counted = (form.c[columns] != 0) | (np.diff(Q.indptr) > 0) | np.isin(
-        np.arange(len(columns)), A[row_start[1] - across : row_start[1]].indices
+    is_counted = (
+        (form.c[columns] != 0)
+        | (np.diff(Q.indptr) > 0)
+        | np.isin(np.arange(len(columns)), A[row_start[1] - across : row_start[1]].indices)
     )
     probability = _weights(probabilities.to_numpy(float), np.bincount(column_node[columns], is_counted, count) > 0)
     divisor = np.where(probability > 0, probability, 1.0)

@@ -35,8 +35,8 @@ def optimize_pypsa(
     Without a solution the network keeps its old results, and the Result's certificate, which is also logged, names
     the constraints, components, scenarios and snapshots at fault.
 
-    Raises ModelError for costs that are not convex, and for integers without `relax_integers`; InputError for a bad option;
-    and ImportError without the extra `pypsa`.
+    Raises ModelError for costs that are not convex, and for integers without `relax_integers`;
+    InputError for a bad option; and ImportError without the extra `pypsa`.
 
     >>> import pypsa
     >>> network = pypsa.Network()

@@ -67,18 +67,26 @@ def evaluated(expression: Any, place: str) -> Any:
         raise ModelError(f"{place} has no value: {_cause(error)}") from error
 
 
+class _ByIdentity:
+    """The order in which Pyomo's walker puts a product's two variables. Any serves."""
+
+    def __getitem__(self, identity: int) -> int:
+        return identity
+
+
 class Reader(Lister):
     """Reads many models with one walker, which knows a variable by its identity."""
 
     def __init__(self) -> None:
         super().__init__()
         self.var_map: dict[int, Variable] = {}
+        self.var_order = _ByIdentity()
         self._expressions: dict[int, Any] = {}
         self._walk = pyomo("repn.linear").LinearRepnVisitor(self._expressions, var_recorder=self).walk_expression
         self._walk_quadratic = pyomo("repn.quadratic").QuadraticRepnVisitor({}, var_recorder=self)
 
     def linear_form(self, parts: Parts, fixed: Sequence[Variable], place: str) -> LinearForm:
-        """The model's active rows and objective. Raises ModelError, naming a component that is not linear or quadratic."""
+        """The model's active rows and objective. Raises ModelError, naming a component of too high a degree."""
         # A fixed variable stays a column, and so gets its reduced cost, unless the model is linear only with
         # that variable as a constant.
         if fixed:
@@ -135,7 +143,9 @@ class _Reading:
         for objective in objectives:
             try:
                 terms = self._walk_objective(objective.expr)
-                self._squares = {pair: float(value) for pair, value in (getattr(terms, "quadratic", None) or {}).items()}
+                self._squares = {
+                    pair: float(value) for pair, value in (getattr(terms, "quadratic", None) or {}).items()
+                }
                 self._values.extend(terms.linear.values())
                 constant = float(terms.constant)
             except _refusals() as error:
@@ -193,8 +203,8 @@ class _Reading:
 
     def _nonlinear(self, kind: str, component: Any) -> ModelError:
         return ModelError(
-            f"{self._place}: the {kind} ({component.name}) contains nonlinear terms, but bqdask solves linear programs, "
-            "with at most a quadratic objective"
+            f"{self._place}: the {kind} ({component.name}) contains nonlinear terms, but bqdask solves "
+            "linear programs, with at most a quadratic objective"
         )
 
     def _without_value(self, kind: str, component: Any, error: Exception) -> ModelError:

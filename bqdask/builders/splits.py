@@ -1,8 +1,8 @@
 """Finding nodes that only a comment, a spelling or rounding noise keeps apart, so that they see the future."""
 
 from collections.abc import Hashable, Iterator
-from typing import Any
 from itertools import chain
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -63,7 +63,10 @@ def _twins(layer: Layer, inner: Ints, tidy: Ints, bare: Ints) -> Iterator[tuple[
 
 
 def _numbers(lp: NodeLP) -> Hashable:
-    matrices = ((lag, matrix.pattern, matrix.values.tobytes()) for lag, matrix in chain(lp.matrices.items(), lp.quadratic.items()))
+    matrices = (
+        (lag, matrix.pattern, matrix.values.tobytes())
+        for lag, matrix in chain(lp.matrices.items(), lp.quadratic.items())
+    )
     return lp.constant, *(getattr(lp, name).tobytes() for name in VECTORS), *matrices
 
 

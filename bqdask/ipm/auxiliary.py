@@ -76,7 +76,9 @@ def _without_curvature(group: Group) -> Group:
     assert group.squares
     (lags, columns, products), own = group.products, np.flatnonzero(group.squares.magnitude())
     mirrored = np.flatnonzero((lags[0] != lags[1]) | (columns[0] != columns[1]))
-    lags, columns = (np.hstack([new, old, old[::-1, mirrored]]) for new, old in (([0 * own] * 2, lags), ([own] * 2, columns)))
+    lags, columns = (
+        np.hstack([new, old, old[::-1, mirrored]]) for new, old in (([0 * own] * 2, lags), ([own] * 2, columns))
+    )
     lines, row = np.unique(lags[0] * (columns.max(initial=0) + 1) + columns[0], return_inverse=True)
     lag, row = np.append(group.lag, lags[1]), np.append(group.row, group.rows + row)
     values = Varying.join([group.values, group.squares.take(own), products, products.take(mirrored)])

@@ -114,9 +114,12 @@ def aligned(
                 plain["T"][lag] = _taken(matrix, rows.order(down, name, _shape(matrix)[0]), slice(None))
                 if across:
                     ancestors[lag] = across
-    if is_pandas(Q := arguments.get("Q")) and Q.ndim == 2:
+    Q: Any = arguments.get("Q")
+    if is_pandas(Q) and Q.ndim == 2:
         matrix, down, across = _split_matrix(Q, "Q")
-        plain["Q"] = _taken(matrix, columns.order(down, "Q", Q.shape[0]), columns.order(across, "Q's columns", Q.shape[1]))
+        plain["Q"] = _taken(
+            matrix, columns.order(down, "Q", Q.shape[0]), columns.order(across, "Q's columns", Q.shape[1])
+        )
     elif is_pandas(Q):
         vectors(columns, "Q")
     vectors(rows, "b", "row_lower", "row_upper")

@@ -28,7 +28,9 @@ LARGEST_DENSE, BATCH = 300, 1 << 22
 def check_quadratics(tree: FlatTree) -> None:
     """Raise ModelError, naming the node and a column, unless the objective is convex for the tree's sense."""
     _check_shapes(tree)
-    distinct = {tuple(lp.quadratic.items()): number for number, lp in reversed(list(enumerate(tree.lps))) if lp.quadratic}
+    distinct = {
+        tuple(lp.quadratic.items()): number for number, lp in reversed(list(enumerate(tree.lps))) if lp.quadratic
+    }
     patterns: dict[Hashable, int] = {}
     numbers = np.array(sorted(distinct.values()))
     shapes = ([(lags, block.pattern) for lags, block in tree.lps[number].quadratic.items()] for number in numbers)
@@ -55,7 +57,9 @@ def _check_shapes(tree: FlatTree) -> None:
         shapes = [lp.quadratic[lags].pattern.shape if lags in lp.quadratic else (-1, -1) for lp in tree.lps]
         given, needed = np.array(shapes)[tree.lp_index], width[[ancestors[min(lag, tree.stages)] for lag in lags]].T
         for node in np.flatnonzero((given[:, 0] >= 0) & (given != needed).any(axis=1)):
-            shapes_differ = f"has shape {tuple(given[node].tolist())}, but the columns need {tuple(needed[node].tolist())}"
+            shapes_differ = (
+                f"has shape {tuple(given[node].tolist())}, but the columns need {tuple(needed[node].tolist())}"
+            )
             fault = "reaches past the root" if needed[node, 1] < 0 else shapes_differ
             raise ModelError(f"node {tree.nodes[node]!r}: {block_name(lags)} {fault}")
 
@@ -66,7 +70,9 @@ class _Alike:
     def __init__(self, tree: FlatTree, numbers: Ints) -> None:
         self.tree, self.numbers = tree, numbers
         first: Blocks = tree.lps[numbers[0]].quadratic
-        widths = {lag: size for lags, block in first.items() for lag, size in zip(lags, block.pattern.shape, strict=True)}
+        widths = {
+            lag: size for lags, block in first.items() for lag, size in zip(lags, block.pattern.shape, strict=True)
+        }
         self.lags = sorted(widths)
         self.start = offsets([widths[lag] for lag in self.lags])
         self.size, start, pieces = int(self.start[-1]), dict(zip(self.lags, self.start, strict=False)), []
@@ -100,7 +106,9 @@ class _Alike:
     def _refuse(self, faults: Any, fault: Callable[[int, int], str]) -> None:
         for which, at in np.argwhere(faults)[:1].tolist():
             (node, one), (_, other) = self.place(which, self.row[at]), self.place(which, self.column[at])
-            raise ModelError(f"node {self.tree.nodes[node]!r}: Q {fault(which, at)} for the columns {one!r} and {other!r}")
+            raise ModelError(
+                f"node {self.tree.nodes[node]!r}: Q {fault(which, at)} for the columns {one!r} and {other!r}"
+            )
 
 
 def _not_convex(tree: FlatTree, node: int, column: str) -> ModelError:

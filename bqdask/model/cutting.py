@@ -73,12 +73,18 @@ def node_blocks(Q: csr_array, probability: Floats, stage: Ints, column_start: In
     Q = Q.sorted_indices()
     row, end = np.arange(Q.shape[0]).repeat(np.diff(Q.indptr)), column_start[1:].repeat(np.diff(column_start))
     row, column, values = Entries(row, Q.indices, Q.data).take((Q.indices < end[row]) & (Q.data != 0))
-    by_lag = node_matrices(Entries(row, column, values / probability[np.maximum(row, column)]), stage, column_start, column_start)
+    by_lag = node_matrices(
+        Entries(row, column, values / probability[np.maximum(row, column)]), stage, column_start, column_start
+    )
     return [{(0, lag): block for lag, block in some.items() if len(block.values)} for some in by_lag]
 
 
 def node_lps(
-    vectors: Iterable[Floats], matrices: list[dict[int, Matrix]], blocks: list[Blocks], row_start: Ints, column_start: Ints
+    vectors: Iterable[Floats],
+    matrices: list[dict[int, Matrix]],
+    blocks: list[Blocks],
+    row_start: Ints,
+    column_start: Ints,
 ) -> list[NodeLP]:
     """The vectors are those of `node.VECTORS`."""
     by_row, by_column = (

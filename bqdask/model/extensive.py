@@ -107,7 +107,8 @@ def quadratic_terms(tree: FlatTree) -> Iterator[tuple[Ints, Ints, Ints, Floats]]
         sizes, which = np.array([len(block.values) for block in blocks]), which[tree.lp_index]
         entries, node = ranges(offsets(sizes)[which], sizes[which]), ancestors[0].repeat(sizes[which])
         one, other = (
-            np.concatenate([getattr(block.pattern, side) for block in blocks])[entries] + tree.column_start[ancestors[lag][node]]
+            np.concatenate([getattr(block.pattern, side) for block in blocks])[entries]
+            + tree.column_start[ancestors[lag][node]]
             for side, lag in zip(("rows", "columns"), lags, strict=True)
         )
         yield node, one, other, np.concatenate([block.values for block in blocks])[entries] * (1 + (lags[0] != lags[1]))

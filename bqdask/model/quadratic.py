@@ -26,7 +26,9 @@ def blocks_of(Q: Any, columns: int) -> Blocks:
         is_pair = isinstance(lags, tuple) and len(lags) == 2 and all(isinstance(lag, int | np.integer) for lag in lags)
         if not (is_pair and 0 <= lags[0] <= lags[1]):
             raise ModelError(f"Q has the key {lags!r}, but a key is two lags in order, such as (0, 0) or (0, 1)")
-    blocks = {(int(i), int(j)): _matrix(Q[i, j], columns, block_name((i, j))) for i, j in sorted(Q) if Q[i, j] is not None}
+    blocks = {
+        (int(i), int(j)): _matrix(Q[i, j], columns, block_name((i, j))) for i, j in sorted(Q) if Q[i, j] is not None
+    }
     return {lags: block for lags, block in blocks.items() if block.values.any()} or LINEAR
 
 

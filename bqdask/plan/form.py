@@ -155,7 +155,10 @@ def standardize(
         reduced.lower.take(fixed_columns).times(1 / column_scale[fixed_columns]),
     ]
     if group.squares:
-        vectors += [group.squares.times(column_scale**2 / scaling.objective).take(order), Varying(np.zeros(len(slacks)))]
+        vectors += [
+            group.squares.times(column_scale**2 / scaling.objective).take(order),
+            Varying(np.zeros(len(slacks))),
+        ]
     vectors.append(group.products.values.times(scaling.column[products].prod(axis=0) / scaling.objective))
     squares = size - first_x if group.squares else 0
     unit = [

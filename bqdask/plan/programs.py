@@ -45,7 +45,9 @@ def compile_programs(draft: Draft) -> list[Program]:
         inbox = sorted_distinct(np.concatenate([products, *map(np.ravel, keys)]))
         forms[number] = form._replace(product=np.column_stack([form.product, inbox.searchsorted(products)]))
         for (child, found), key in zip(children, keys, strict=True):
-            programs[child] = _program(shapes[child], forms[child], found, inbox.searchsorted(key), len(groups[child].nodes))
+            programs[child] = _program(
+                shapes[child], forms[child], found, inbox.searchsorted(key), len(groups[child].nodes)
+            )
         if (identity := (id(draft.outlines[number]), inbox.tobytes())) not in known:
             known[identity] = schedule(structure, draft.outlines[number], np.array(divmod(inbox, size)))
         waiting.setdefault(groups[number].parent, []).append((number, known[identity]))

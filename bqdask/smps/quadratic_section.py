@@ -38,7 +38,9 @@ def read_quadratic(source: Source, core: Core, section: str, words: Fields, batc
             refuse(at, f"is in both triangles, which is ambiguous: {section} lists one, and QMATRIX both")
         core.quadratic = folded
         return
-    _, first, which = np.unique(folded.row * len(core.column_index) + folded.column, return_index=True, return_inverse=True)
+    _, first, which = np.unique(
+        folded.row * len(core.column_index) + folded.column, return_index=True, return_inverse=True
+    )
     mean = np.bincount(which, value) / np.where(one[first] == other[first], 1, 2)
     for at in np.flatnonzero(~np.isclose(value, mean[which], rtol=1e-5, atol=0))[:1].tolist():
         refuse(at, "differs from its mirror image, or has none: QMATRIX lists both triangles, and QUADOBJ one")

@@ -95,7 +95,9 @@ def _blocks(core: Core, columns: _Axis) -> list[Blocks]:
     """A product of two periods' columns is a cost of the later one."""
     given, start = core.quadratic, offsets(list(map(len, columns.members)))
     place, count = start[columns.period] + columns.local, len(columns.period)
-    half = csr_array((given.value / (1 + (given.row == given.column)), (place[given.row], place[given.column])), (count, count))
+    half = csr_array(
+        (given.value / (1 + (given.row == given.column)), (place[given.row], place[given.column])), (count, count)
+    )
     return node_blocks(csr_array(half + half.T), np.ones(count), np.arange(len(columns.members)), start)
 
 

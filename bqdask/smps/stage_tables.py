@@ -6,7 +6,6 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
-
 from typing import Any
 
 import numpy as np
@@ -74,11 +73,16 @@ def core_quadratic(tree: FlatTree) -> csr_array:
         return csr_array((0, 0))
     kinds: dict[Any, int] = {}
     costs = ([(lags, block.pattern, block.values.tobytes()) for lags, block in lp.quadratic.items()] for lp in tree.lps)
-    kind, first = np.array([kinds.setdefault(tuple(cost), len(kinds)) for cost in costs])[tree.lp_index], tree.stage_start[:-1]
+    kind, first = (
+        np.array([kinds.setdefault(tuple(cost), len(kinds)) for cost in costs])[tree.lp_index],
+        tree.stage_start[:-1],
+    )
     for node in np.flatnonzero(kind != kind[first[tree.stage]]):
         raise ModelError(f"node {tree.nodes[node]!r} has another Q than the first node of its stage; {_USE_MPS}")
     stages, ones = np.arange(tree.stages + 1), np.ones(tree.stages)
-    return joined_quadratic(FlatTree([*range(tree.stages)], stages[:-1] - 1, stages, ones, ones, tree.lps, tree.lp_index[first], tree.sense))
+    return joined_quadratic(
+        FlatTree([*range(tree.stages)], stages[:-1] - 1, stages, ones, ones, tree.lps, tree.lp_index[first], tree.sense)
+    )
 
 
 def _distinct_lps(tree: FlatTree, start: int, end: int) -> tuple[list[NodeLP], Ints]:

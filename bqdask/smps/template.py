@@ -72,7 +72,9 @@ class Template:
         matrices = _shared(self._matrices, values, matrix_entries)
         self._check_column_bounds(values)
         names = repeat(self.column_names), repeat(self.row_names)
-        return NodeLP.assemble_many(c, lower, upper, row_lower, row_upper, constants, matrices, *names, repeat(self.quadratic))
+        return NodeLP.assemble_many(
+            c, lower, upper, row_lower, row_upper, constants, matrices, *names, repeat(self.quadratic)
+        )
 
     def _row_bounds(self, values: Floats) -> list[tuple[Floats, Floats]]:
         rhs, ranges = self.vectors["rhs"].filled(values), self.vectors["range"].filled(values)

@@ -179,7 +179,9 @@ def _matrix_alone(group: Group) -> Group:
     """Equality rows and free columns, which the standard form leaves as they are."""
     zero, infinite = Varying(np.zeros(group.rows)), np.full(group.columns, np.inf)
     costs = Varying(np.zeros(group.columns))
-    return group.linear()._replace(c=costs, lower=Varying(-infinite), upper=Varying(infinite), row_lower=zero, row_upper=zero)
+    return group.linear()._replace(
+        c=costs, lower=Varying(-infinite), upper=Varying(infinite), row_lower=zero, row_upper=zero
+    )
 
 
 def _joined(tree: FlatTree, kind: str, vectors: Mapping[Hashable, ArrayLike], name: str) -> Floats:

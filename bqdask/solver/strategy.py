@@ -56,7 +56,11 @@ def _first_tuning(problem: Problem) -> Tuning:
 
 
 def _for(problem: Problem, tuning: Tuning) -> Tuning:
-    return tuning._replace(steps_alike=any(group.squares for group in problem.plan.groups))
+    return tuning._replace(steps_alike=_is_quadratic(problem))
+
+
+def _is_quadratic(problem: Problem) -> bool:
+    return any(group.squares for group in problem.plan.groups)
 
 
 def _feasible_sides(session: Session, problem: Problem, tolerance: float) -> tuple[bool, bool]:
@@ -81,7 +85,8 @@ def _disprove(session: Session, problem: Problem, tolerance: float) -> Verdict |
             point = Vectors(x, np.full(tree.rows, np.nan), np.full(tree.columns, np.nan))
             residual = float(judge.misses(x)[1].max(initial=0.0))
             if residual <= tolerance:
-                ray = None if is_bounded else _find_ray(session, judge)
+                # Far along a ray, the terms of Q x cancel, and hide the dual residual.
+                ray = None if is_bounded and not _is_quadratic(problem) else _find_ray(session, judge)
                 return Verdict("unbounded", ray, point, residual) if ray else None
             if farkas := judge.infeasibility(x, duals, judge.for_all_rows(row_scale), tolerance):
                 return Verdict("infeasible", farkas, point, residual)

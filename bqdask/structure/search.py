@@ -68,8 +68,10 @@ def _with_products_as_rows(lp: NodeLP) -> NodeLP:
         return lp
     ends = np.column_stack([Q.col[is_below], Q.row[is_below]]).ravel()
     pairs = csr_array((np.ones(2 * count), ends, np.arange(0, 2 * count + 1, 2)), (count, lp.columns))
-    sides = {name: np.append(getattr(lp, name), np.zeros(count)) for name in ("row_lower", "row_upper")}
-    return NodeLP(lp.c, vstack([lp.A, pairs]), lower=lp.lower, upper=lp.upper, Q=lp.Q, **sides)
+    row_lower, row_upper = (np.append(side, np.zeros(count)) for side in (lp.row_lower, lp.row_upper))
+    return NodeLP(
+        lp.c, vstack([lp.A, pairs]), lower=lp.lower, upper=lp.upper, row_lower=row_lower, row_upper=row_upper, Q=lp.Q
+    )
 
 
 def _branchings(graph: Graph, coarse: Colours) -> Iterator[tuple[Bools, Bools]]:

@@ -39,7 +39,7 @@ class Places(NamedTuple):
         return NodeLP.assemble(*vectors, lp.constant, {0: matrix}, None, None, blocks)
 
     def duals(self, lp: NodeLP, c: Floats, y: Floats, z: Floats) -> tuple[Floats, Floats]:
-        """The duals and reduced costs of a minimization whose objective has the gradient c, from those of its reduced LP."""
+        """The duals and reduced costs of a minimization with the gradient c, from those of its reduced LP."""
         is_tie = self.row == TIE
         y = np.append(y / np.bincount(self.row[~is_tie], minlength=len(y)), 0.0)[self.row]
         z = z[self.column]

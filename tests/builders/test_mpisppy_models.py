@@ -66,6 +66,8 @@ def test_integers_are_relaxed_only_on_request():
     assert_same_optimum(names(12), aircond.scenario_creator, kwargs, relax_integers=True)
 
 
+BRANCH = {"scen0": "A", "scen1": "A", "scen2": "B", "scen3": "B", "scen4": None}
+PROBABILITY = {"scen0": 0.1, "scen1": 0.3, "scen2": 0.15, "scen3": 0.25, "scen4": 0.2}
 
 
 def awkward(name, seed=0, edit=None):

@@ -108,7 +108,8 @@ def test_a_ray_must_have_no_curvature():
     def solved(c):
         later = NodeLP(c, lower=None, Q=bqdask.cost_of_change([1.0, 1.0], Q=[0.0, 1.0]))
         tree = bqdask.tree_from_outcomes(NodeLP([0.0, 0.0], lower=None), [[(0.5, later)] * 2])
-        assert result_faults(tree, result := bqdask.solve(tree)) == []
+        result = bqdask.solve(tree)
+        assert result_faults(tree, result) == []
         return result
 
     assert solved([0.0, -1.0]).status == "optimal"

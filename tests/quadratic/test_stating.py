@@ -24,7 +24,9 @@ COVARIANCE = np.array([[2.0, 1.0, 0.0], [1.0, 3.0, -1.0], [0.0, -1.0, 1.0]])
 
 
 def under_a_root(Q, sense="min", columns=3):
-    leaf = NodeLP(np.ones(columns), T=np.ones(3), row_lower=[1.0], upper=1.0, Q=Q, column_names=NAMES * (columns == 3) or None)
+    leaf = NodeLP(
+        np.ones(columns), T=np.ones(3), row_lower=[1.0], upper=1.0, Q=Q, column_names=NAMES * (columns == 3) or None
+    )
     return bqdask.tree_from_outcomes(NodeLP(np.ones(3), upper=1.0), [{"leaf": (1.0, leaf)}], sense=sense)
 
 
@@ -139,7 +141,15 @@ def test_a_pyomo_objective_may_hold_the_parents_variables():
         return model
 
     def lp(need):
-        return NodeLP([-2.0, 3.0], [[0, -1]], T=[[1, 0]], b=[0], lower=[need, None], constant=1.5, Q=bqdask.cost_of_change([3.0, 0]))
+        return NodeLP(
+            [-2.0, 3.0],
+            [[0, -1]],
+            T=[[1, 0]],
+            b=[0],
+            lower=[need, None],
+            constant=1.5,
+            Q=bqdask.cost_of_change([3.0, 0]),
+        )
 
     tree = bqdask.tree_from_pyomo(bqdask.tree_from_outcomes(0, [[(0.4, 2), (0.6, 7)]] * 2), rule)
     same = bqdask.tree_from_outcomes(NodeLP([1.0, 0.0]), [[(0.4, lp(2)), (0.6, lp(7))]] * 2)
@@ -158,10 +168,14 @@ def test_aircond_with_a_quadratic_shortage_matches_the_extensive_form():
 def test_a_linopy_objective_may_hold_any_products(joins_scenarios):
     def model():
         made, demand = linopy.Model(), pd.Series({"low": 2.0, "high": 6.0}).rename_axis("scenario")
-        stock, rush = made.add_variables(lower=0, name="stock"), made.add_variables(0, coords=[demand.index], name="rush")
+        stock, rush = (
+            made.add_variables(lower=0, name="stock"),
+            made.add_variables(0, coords=[demand.index], name="rush"),
+        )
         made.add_constraints(stock + rush >= demand, name="demand")
-        spread = rush.sel(scenario="low", drop=True) - rush.sel(scenario="high", drop=True)
-        made.add_objective(((rush - 0.5 * stock) ** 2).sum() + 3 * stock + (spread**2 if joins_scenarios else 0 * stock))
+        low, high = (rush.sel(scenario=name, drop=True) for name in ("low", "high"))
+        cost = (rush * rush - rush * stock).sum() + 0.5 * stock * stock + 3 * stock
+        made.add_objective(cost + low * low - 2 * low * high + high * high if joins_scenarios else cost)
         return made
 
     ours, theirs = model(), model()
@@ -189,7 +203,7 @@ def test_the_analyses_count_the_quadratic_cost(tmp_path):
     assert result.scenario_costs()["cost"].tolist() == pytest.approx([4, 4], rel=1e-4)
     found = bqdask.analyze(tree)
     assert (found.evpi, found.vss) == pytest.approx((4, 0), abs=1e-5)
-    assert bqdask.evaluate(tree, [2.0]).objective == pytest.approx(5)
+    assert bqdask.evaluate(tree, [2.0]).mean == pytest.approx(5)
     bounds = bqdask.estimate(bqdask.load_smps(bqdask.write_smps(tree, tmp_path / "guess")), sample=20)
     assert (bounds.lower.mean, bounds.upper.mean) == pytest.approx((4, 4), rel=1e-4)
     bqdask.write_report(result, tmp_path / "report.html")

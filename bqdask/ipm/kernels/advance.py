@@ -82,7 +82,9 @@ def _take_step(block: Block, old: Nodes, dv: Lanes, dz: Lanes, step: Step, decay
 
 
 @routine
-def _measure(block: Block, nodes: Nodes, residual: Lanes, size: Lanes, curvature: Vector, objective: float, measures: Address) -> None:
+def _measure(
+    block: Block, nodes: Nodes, residual: Lanes, size: Lanes, curvature: Vector, objective: float, measures: Address
+) -> None:
     """The residuals (9) and the objectives."""
     layout, form, v, z, target, origin = block.layout, nodes.form, nodes.v, nodes.z, nodes.target, nodes.origin
     primal_error, dual_error = relative_errors(block, nodes, z, residual, size, block.work + layout.length)
