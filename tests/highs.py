@@ -21,6 +21,7 @@ class Reference(NamedTuple):
 
 def solve_with_highs(tree, **options):
     form = bqdask.extensive_form(tree)
+    assert not form.Q.nnz, "this reference is for linear programs"
     # Costs times small probabilities would fall under HiGHS's absolute dual tolerance.
     scale = form.tree.sign * form.tree.scenarios
     matrix = form.A.tocsc()

@@ -14,22 +14,24 @@ from benchmarks.problems import HEADLINE
 from benchmarks.runs import COMPILING, HIPO, IPX, L_SHAPED, ONE_THREAD, OURS, PIQP, READING, SIMPLEX, Results, Run
 from benchmarks.tables import time_of
 from benchmarks.verdicts import Contest
+from bqdask.model.tree import flatten
 from bqdask.result.records import TaskSpan
 from tests import models
 from tests.conditions import TOLERANCE
 from tests.families import far_bounds
 from tests.highs import solve_with_highs
 from tests.instances import error, needs_instances
+from tests.quadratic.references import clarabel
 
 
 @pytest.mark.parametrize("name", GENERATORS)
-def test_a_tiny_generated_tree_has_the_optimum_that_highs_finds(name):
+def test_a_tiny_generated_tree_has_the_optimum_that_a_peer_finds(name):
     tree = GENERATORS[name](3)
-    reference = solve_with_highs(tree)
-    assert reference.status == "optimal"
+    status, objective, *_ = clarabel(tree) if flatten(tree).is_quadratic else solve_with_highs(tree)
+    assert status == "optimal"
     result = bqdask.solve(tree)
     assert result.status == "optimal"
-    assert error(result.objective, reference.objective) <= TOLERANCE
+    assert error(result.objective, objective) <= TOLERANCE
 
 
 def test_the_headline_has_the_size_that_the_paper_reports():

@@ -12,7 +12,6 @@ from bqdask.ipm.accuracy import Regularization
 from bqdask.ipm.newton import Newton, Point, Proposal, aimed, passes_of
 from bqdask.ipm.rules import NO_STEP, Tuning, allows_boldness, weight_decay
 from bqdask.ipm.start import outgrown, starting_step
-from bqdask.ipm.state import Scale
 from bqdask.ipm.sweeps import Advance
 from bqdask.ipm.termination import Units
 
@@ -32,7 +31,7 @@ def central_path(runner: Runner, units: Units, tuning: Tuning, tolerance: float,
 
 
 def _iterates(runner: Runner, units: Units, tuning: Tuning, tolerance: float, start: Any) -> Iterator[Point]:
-    regularization, scale = Regularization(), Scale()
+    regularization, scale = Regularization(), tuning.start
     settings = regularization.settings(units, None)
     step, inputs = (NO_STEP, (start,)) if start is not None else starting_step(runner, settings, scale)
     del start

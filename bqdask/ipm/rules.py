@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from bqdask.ipm.state import Measures, Reach, Step
+from bqdask.ipm.state import Measures, Reach, Scale, Step
 from bqdask.ipm.termination import Errors
 
 NO_STEP = Step(0.0, 0.0)
@@ -36,6 +36,7 @@ class Tuning(NamedTuple):
     short_step: float = 0.5  # a step under this asks for one
     closeness: float = 0.999  # the share of the way to the boundary that a long step goes
     may_be_bold: bool = True
+    start: Scale = Scale()
     headroom: float = 1.0  # how many times larger than any of the data the solution may be
     steps_alike: bool = False  # Q brings x into the dual residual, which unequal steps would leave behind
 

@@ -7,12 +7,10 @@ from itertools import pairwise
 from math import inf
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from bqdask.arrays import Floats, Ints, offsets
-from bqdask.model.cutting import node_blocks
 from bqdask.model.matrix import Matrix, Pattern
-from bqdask.model.quadratic import Blocks
+from bqdask.model.quadratic import LINEAR, Blocks
 from bqdask.smps.core import OBJECTIVE, Core
 from bqdask.smps.entries import Entry
 from bqdask.smps.periods import Periods
@@ -94,6 +92,12 @@ def _matrices(core: Core, entries: Sequence[Entry], rows: _Axis, columns: _Axis)
 def _blocks(core: Core, columns: _Axis) -> list[Blocks]:
     """A product of two periods' columns is a cost of the later one."""
     given, start = core.quadratic, offsets(list(map(len, columns.members)))
+    if not len(given.value):
+        return [LINEAR] * len(columns.members)
+    from scipy.sparse import csr_array  # slow to import, so a linear file is read without it
+
+    from bqdask.model.cutting import node_blocks
+
     place, count = start[columns.period] + columns.local, len(columns.period)
     half = csr_array(
         (given.value / (1 + (given.row == given.column)), (place[given.row], place[given.column])), (count, count)

@@ -10,6 +10,7 @@ import numpy as np
 from bqdask.ipm.auxiliary import elastic_problem, ray_problem
 from bqdask.ipm.certificates import Judge
 from bqdask.ipm.rules import Tuning
+from bqdask.ipm.state import Scale
 from bqdask.plan.arrangement import Arrangement
 from bqdask.plan.plan import compile_as_arranged
 from bqdask.result.records import Infeasibility, Status, Unboundedness
@@ -20,6 +21,8 @@ from bqdask.solver.session import Session
 FACTORING_DOMINATES = 0.7
 # For a second run, if the first has stalled and no certificate explains that.
 CAREFUL = Tuning(correctors=3, short_step=0.9, closeness=0.9, may_be_bold=False, headroom=1e8)
+# For a third. A long chain of rows can make the solution far larger than any of the data, and no iterate need show it.
+FROM_AFAR = Tuning(start=Scale(1e6, 1e6))
 # An error within this factor of the tolerance is nearly optimal.
 NEAR = 1e3
 # A certificate is checked more strictly than an optimum, so its LP is solved more accurately.
@@ -42,7 +45,7 @@ def decide(session: Session, problem: Problem, tolerance: float) -> Verdict:
     seems_solvable = problem.error <= NEAR * tolerance or all(_feasible_sides(session, problem, tolerance))
     if not seems_solvable and (verdict := _disprove(session, problem, tolerance)):
         return verdict
-    if session.follow(problem, _for(problem, CAREFUL), tolerance):
+    if any(session.follow(problem, _for(problem, tuning), tolerance) for tuning in (CAREFUL, FROM_AFAR)):
         return Verdict("optimal")
     if seems_solvable and (verdict := _disprove(session, problem, tolerance)):
         return verdict
@@ -111,7 +114,7 @@ def _solutions(
         plan = compile_as_arranged(arrangement, session.backend.partitions, session.backend.is_local)
     problem = session.open(plan, phase)
     try:
-        for tuning in (_first_tuning(problem), CAREFUL):
+        for tuning in (_first_tuning(problem), CAREFUL, FROM_AFAR):
             session.follow(problem, tuning, tolerance)
             yield problem.gather()
             if problem.error <= AUXILIARY_TOLERANCE:

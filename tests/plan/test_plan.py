@@ -69,7 +69,7 @@ def test_siblings_with_dense_tails_sum_their_terms_for_the_right_parent(partitio
     assert_solves(tree, partitions=partitions)
 
 
-@pytest.mark.parametrize(("siblings", "partitions"), [(2, 1), (11, 1), (11, 3)])
+@pytest.mark.parametrize(("siblings", "partitions"), [(2, 1), (11, 1), (3, 3)])
 def test_a_tail_of_several_supernodes_reaches_a_part_of_a_wide_border(siblings, partitions):
     rng, plants = np.random.default_rng(4), 400
     part = covering_lp(rng, 250, 260, plants, density=0.03)

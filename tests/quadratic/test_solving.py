@@ -10,6 +10,7 @@ import sys
 
 import numpy as np
 import pytest
+from scipy import sparse
 
 import bqdask
 from bqdask import NodeLP
@@ -102,6 +103,16 @@ def test_merged_nodes_keep_their_weights_on_a_cost_of_change():
     tree = bqdask.tree_from_outcomes(NodeLP([1.0]), stages)
     assert len(compile_plan(flatten(tree), lambda work: 1).groups) < 5
     assert_solves(tree)
+
+
+def test_a_convex_fit_is_solved_though_its_duals_dwarf_the_data():
+    # LISWET7 of Maros and Meszaros, from its formula and with its published optimum.
+    points = 10_002
+    data = np.sin(np.linspace(0, np.pi, points)) + 0.1 * np.sin(np.arange(1, points + 1))
+    bends = sparse.diags([1.0, -2.0, 1.0], [0, 1, 2], (points - 2, points))
+    lp = NodeLP(-data, bends, row_lower=np.zeros(points - 2), lower=None, Q=1.0, constant=data @ data / 2)
+    result = bqdask.solve(bqdask.tree_from_outcomes(lp, []))
+    assert (result.status, result.objective) == ("optimal", pytest.approx(498.84089, rel=1e-5))
 
 
 def test_a_ray_must_have_no_curvature():
