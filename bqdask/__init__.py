@@ -15,13 +15,14 @@ if TYPE_CHECKING:
     from bqdask.builders.branching import tree_from_markov, tree_from_outcomes
     from bqdask.builders.mpisppy_models import tree_from_mpisppy
     from bqdask.builders.pyomo_nodes import tree_from_pyomo
+    from bqdask.builders.reduction import reduce_scenarios
     from bqdask.builders.table import tree_from_table
     from bqdask.errors import ClusterError, InputError, InputWarning, ModelError
     from bqdask.model.expectations import bound_expectation
     from bqdask.model.extensive import extensive_form
     from bqdask.model.node import NodeLP
     from bqdask.model.quadratic import cost_of_change
-    from bqdask.report.public import plot, write_report
+    from bqdask.report.public import plot, plot_reduction, write_report
     from bqdask.result.result import Result
     from bqdask.result.storage import read_solution
     from bqdask.smps.mps_writer import write_mps
@@ -54,6 +55,8 @@ _HOMES = {
     "load_smps": "smps.reader",
     "optimize_pypsa": "bridges.pypsa_networks",
     "plot": "report.public",
+    "plot_reduction": "report.public",
+    "reduce_scenarios": "builders.reduction",
     "read_smps": "smps.reader",
     "read_solution": "result.storage",
     "solve_linopy": "bridges.linopy_models",
@@ -89,8 +92,10 @@ __all__ = [
     "load_smps",
     "optimize_pypsa",
     "plot",
+    "plot_reduction",
     "read_smps",
     "read_solution",
+    "reduce_scenarios",
     "solve",
     "solve_linopy",
     "tree_from_markov",

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from os import PathLike
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -56,7 +57,7 @@ class Estimate:
 
 
 def estimate(
-    problem: StochasticProgram | DrawTree,
+    problem: str | PathLike[str] | StochasticProgram | DrawTree,
     sample: Sample,
     *,
     replications: int = 10,
@@ -69,16 +70,15 @@ def estimate(
 ) -> Estimate:
     """A lower and an upper bound on the optimum, each with a 95% interval, and a candidate first stage.
 
-    `problem` is what `load_smps` returns, or a function of a sample size and a numpy Generator that draws a
-    tree. The optima of `replications` sampled trees give the optimistic bound: the lower one when minimizing.
+    `problem` is a path, what `load_smps` returns, or a function of a sample size and a numpy Generator that draws
+    a tree. The optima of `replications` sampled trees give the optimistic bound: the lower one when minimizing.
     The candidate is the mean of their first stages. Its cost on `batches` fresh samples of `batch_size` paths
     gives the other bound. Beyond two stages a rolling-horizon policy takes the later decisions, which needs
     an SMPS problem. `options` are those of `solve`, and the other arguments are as in `read_smps`.
 
     Raises InputError for a bad argument or a tree that is too large, and ModelError for a malformed tree.
 
-    >>> import bqdask
-    >>> bounds = estimate(bqdask.load_smps("graphs/plant"), sample=[4, 5], replications=3, batches=3)
+    >>> bounds = estimate("graphs/plant", sample=[4, 5], replications=3, batches=3)
     >>> round(bounds.lower.mean), round(bounds.upper.mean, -1), round(bounds.first_stage["BUILD"])
     (2160, 2160.0, 90)
     """

@@ -36,7 +36,9 @@ class Outcome(NamedTuple):
     violations: list[Violation]  # largest first; for a bound, `row` is the column's name
 
 
-def solve_with_fixed(series: Series, step: str, tree: FlatTree, stages: int, x: Floats) -> Outcome:
+def solve_with_fixed(
+    series: Series, step: str, tree: FlatTree, stages: int, x: Floats, near: Result | None = None
+) -> Outcome:
     """Optimize the later stages, given `x` in the first ones, in the extensive form's order."""
     decided = extensive_form(pruned(tree, tree.stage < stages))
     leeway = max(LEEWAY, LEEWAY_IN_TOLERANCES * series.tol) * (1 + abs(x))
@@ -45,7 +47,7 @@ def solve_with_fixed(series: Series, step: str, tree: FlatTree, stages: int, x: 
 
     x = x.clip(decided.lower, decided.upper)
     no_bound = np.full(len(decided.row_lower), np.inf)
-    result = exact = series.attempt(step, _with_bounds(tree, decided.tree, x, x, -no_bound, no_bound))
+    result = exact = series.attempt(step, _with_bounds(tree, decided.tree, x, x, -no_bound, no_bound), near=near)
     if exact.status in ("infeasible", "near_optimal", "numerical_error"):
         lower, upper = np.maximum(x - leeway, decided.lower), np.minimum(x + leeway, decided.upper)
         nearby = _with_bounds(tree, decided.tree, lower, upper, decided.row_lower, decided.row_upper)

@@ -149,7 +149,7 @@ def _follow_the_mean(series: Series, tree: FlatTree, found: Analysis) -> None:
         if eev != tree.sign * inf:  # what is infeasible stays so when more is fixed
             step = "the mean-value plan" + (f" through stage {stage}" if stage else "")
             x = np.append(x, np.tile(plan[stage], np.diff(tree.stage_start)[stage]))
-            outcome = solve_with_fixed(series, step, tree, stage + 1, x)
+            outcome = solve_with_fixed(series, step, tree, stage + 1, x, near=found.result)
             eev = _no_better(series, step, outcome.objective, eev, tree.sign)
             if outcome.status == "infeasible":
                 found.infeasible_nodes = list(dict.fromkeys(node for node, *_ in outcome.violations))

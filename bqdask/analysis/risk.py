@@ -115,9 +115,11 @@ def efficient_frontier(
     flat, _ = normalized(tree, allow_sums=True)
     probability, lines = flat.probability[flat.is_leaf], []
     with open_series(options) as series:
+        latest = None
         for risk in risks:
             averse, nodes = risk._transform(flat)
-            result = restricted(series.attempt(f"weight {risk.weight:g}", averse), flat, nodes)
+            latest = series.attempt(f"weight {risk.weight:g}", averse, near=latest)
+            result = restricted(latest, flat, nodes)
             mean, cvar, first_stage = np.nan, np.nan, {}
             if result.status in SOLVED:
                 costs, first_stage = scenario_costs(flat, result.x.flat), result.first_stage

@@ -42,14 +42,16 @@ class Series:
         self.tol: float = options["tol"]
         self.status: Status = "optimal"
 
-    def attempt(self, step: str, tree: FlatTree, tol: float | None = None) -> Result:
-        """One solve, however it ends. `step` names it in the log."""
+    def attempt(self, step: str, tree: FlatTree, tol: float | None = None, near: Result | None = None) -> Result:
+        """One solve, however it ends. `step` names it in the log, and it starts from `near` if that is an optimum."""
         self._count += 1
         options = {
             **self._options,
             "tol": tol or self.tol,
             "callback": _Pulse(step, self._options["callback"]),
         }
+        if self._count > 1:  # the user's start is for their own tree
+            options["start"] = near if near and near.status in SOLVED and near.tree.columns else None
         if options["time_limit"] is not None:
             options["time_limit"] = max(options["time_limit"] - (time.monotonic() - self._began), 0.0)
         if options["checkpoint"] is not None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable
 from dataclasses import replace
 from itertools import pairwise
@@ -18,6 +19,7 @@ from bqdask.arrays import Floats
 from bqdask.errors import InputError, ModelError
 from bqdask.model.tree import FlatTree, flatten
 from bqdask.smps.program import StochasticProgram
+from bqdask.smps.reader import load_smps
 from bqdask.smps.sampling import Sample, Sampler
 from bqdask.smps.size import check_size
 
@@ -81,9 +83,12 @@ def open_source(problem: Any, sample: Sample, batch_size: int | None, sampling: 
         raise InputError("an estimate needs a sample size")
     if callable(problem):
         return FunctionSource(problem, sample, batch_size or sample)
+    if isinstance(problem, str | os.PathLike):
+        problem = load_smps(problem)
     if not isinstance(problem, StochasticProgram):
         raise InputError(
-            f"estimate takes what load_smps returns, or a function that draws a tree, not a {type(problem).__name__}"
+            f"estimate takes a path, what load_smps returns, or a function that draws a tree, "
+            f"not a {type(problem).__name__}"
         )
     if problem.stages == 1:
         raise InputError(f"{problem.files[0]} has one stage, so there is nothing to sample")

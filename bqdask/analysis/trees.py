@@ -16,6 +16,7 @@ from bqdask.arrays import Bools, Floats, Ints, distinct
 from bqdask.errors import InputWarning, ModelError
 from bqdask.model.node import NodeLP
 from bqdask.model.tree import FlatTree, flatten
+from bqdask.solver.arguments import tree_at
 
 # A sum of probabilities that is this close to one moves no result by as much as the solver's tolerance.
 ROUNDING = 1e-9
@@ -54,6 +55,7 @@ def normalized(tree: nx.DiGraph | FlatTree, *, allow_sums: bool = False) -> tupl
 
     Warns with InputWarning if it did. Raises ModelError for a malformed tree.
     """
+    tree = tree_at(tree)
     if isinstance(tree, nx.DiGraph):  # `flatten` would warn that the probabilities are used as written
         tree = copy.copy(tree)
         tree.graph = {**tree.graph, "probabilities_as_written": True}

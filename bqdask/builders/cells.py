@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bqdask.arrays import Bools, Floats
+from bqdask.arrays import Bools, Floats, Ints
 
 # Those of the dtypes that can hold text, Arrow's included.
 TEXT_KINDS = "OU"
+ARRAYS = (np.ndarray, list, tuple, pd.Series, pd.DataFrame)
 
 
 def spelling(cell: Any) -> str:
@@ -19,11 +20,29 @@ def spelling(cell: Any) -> str:
     return text.removesuffix(".0") if text[:1].isdigit() else text
 
 
+def factorized(column: pd.Series, precision: type = np.float64) -> tuple[Ints, int]:
+    """A number for each cell, the same for equal ones and for blank ones; and how many there are."""
+    try:
+        codes, values = column.factorize(use_na_sentinel=False)
+    except TypeError:
+        codes, values = column.map(lambda cell: _key(cell, precision)).factorize(use_na_sentinel=False)
+    return codes, len(values)
+
+
+def _key(cell: Any, precision: type) -> Any:
+    if not isinstance(cell, ARRAYS):
+        return cell
+    array = np.asarray(cell)
+    if array.dtype.kind not in "biuf":
+        return array.shape, *array.ravel().tolist()
+    with np.errstate(over="ignore"):
+        return array.shape, (array.astype(precision) + 0).tobytes()
+
+
 def is_blank(column: pd.Series) -> Bools:
     if column.dtype.kind not in TEXT_KINDS:
         return column.isna().to_numpy()
-    codes, cells = column.factorize()
-    return np.array([*(isinstance(cell, str) and not cell.strip() for cell in cells), True])[codes]
+    return column.isna().to_numpy() | np.array([isinstance(cell, str) and not cell.strip() for cell in column], bool)
 
 
 def shares(column: pd.Series) -> Floats:

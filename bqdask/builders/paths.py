@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bqdask.arrays import Floats, Ints
-from bqdask.builders.cells import is_blank, shares, spelling
+from bqdask.builders.cells import factorized, is_blank, shares, spelling
 from bqdask.builders.layers import distribution, pick
 from bqdask.builders.stage_order import stage_order
 from bqdask.errors import ModelError
@@ -62,9 +62,7 @@ def read_paths(table: pd.DataFrame, scenario: Hashable, stage: Hashable, probabi
 
 def differing_columns(paths: Paths, first: int, second: int) -> list[Hashable]:
     """Of two of the outcomes."""
-    return [
-        name for name, cells in paths.data.iloc[[first, second]].items() if cells.factorize(use_na_sentinel=False)[0][1]
-    ]
+    return [name for name, cells in paths.data.iloc[[first, second]].items() if factorized(cells)[0][1]]
 
 
 def _with_columns(table: pd.DataFrame, roles: dict[str, Hashable]) -> pd.DataFrame:
@@ -85,7 +83,7 @@ def _with_columns(table: pd.DataFrame, roles: dict[str, Hashable]) -> pd.DataFra
                 f"the table has no column {name!r}, only {table.columns.tolist()!r:.300}: "
                 f"name the right one with {role}=...{otherwise}"
             )
-    table = table.dropna(how="all")  # spreadsheets save blank lines
+    table = pd.DataFrame(table).dropna(how="all")  # spreadsheets save blank lines
     if table.empty:
         raise ModelError("the table has no rows")
     return table
@@ -156,10 +154,10 @@ def distinct_rows(data: pd.DataFrame) -> Ints:
     numbers = np.zeros(len(data), np.int64)
     for name, column in data.items():
         try:
-            codes, values = column.factorize(use_na_sentinel=False)
-        except TypeError as error:
-            raise ModelError(f"column {name!r} must hold numbers, text or tuples: {error}") from None
-        numbers = pd.factorize(numbers * len(values) + codes)[0]
+            codes, count = factorized(column)
+        except (TypeError, ValueError) as error:
+            raise ModelError(f"column {name!r} must hold numbers, text or arrays: {error}") from None
+        numbers = pd.factorize(numbers * count + codes)[0]
     return numbers
 
 

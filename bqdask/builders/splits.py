@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bqdask.arrays import Floats, Ints, classes
-from bqdask.builders.cells import is_blank, spelling
+from bqdask.builders.cells import factorized, is_blank, spelling
 from bqdask.builders.layers import Layer
 from bqdask.builders.paths import Paths, differing_columns, distinct_rows
 from bqdask.model.node import VECTORS, NodeLP
@@ -72,7 +72,10 @@ def _numbers(lp: NodeLP) -> Hashable:
 
 def _tidy_codes(column: pd.Series) -> Ints:
     """A number for each cell, the same for cells that differ only by noise or in their spelling."""
-    codes, uniques = column.factorize()
+    try:
+        codes, uniques = column.factorize()
+    except TypeError:  # arrays
+        return factorized(column, np.float32)[0]
     cells = list(uniques)
     kind = pd.api.types.infer_dtype(cells)
     if kind == "integer":

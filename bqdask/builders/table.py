@@ -31,9 +31,9 @@ def tree_from_table(
     """The tree in which scenarios share their nodes for as long as their rows have been equal.
 
     `table` has a row for each scenario and stage. `scenario`, `stage` and `probability` name its columns;
-    every other column is data. The probability is that of the whole path, and None makes all paths equally
-    likely. The first stage is the root, unless `root` gives a NodeLP or data for a node before it. Stages are
-    sorted if their labels spell an order, as "t2" and "t10" or dates do, and else keep the table's order.
+    every other column is data, and may hold arrays. The probability is that of the whole path, and None makes
+    all paths equally likely. The first stage is the root, unless `root` gives a NodeLP or data for a node before it.
+    Stages are sorted if their labels spell an order, as "t2" and "t10" or dates do, and else keep the table's order.
 
     `build(stage, row)` returns the NodeLP for a row, which is a dict; the root's `stage` is 0. It is called
     once for equal rows. Leave it out to pass the tree to `tree_from_pyomo`.
@@ -68,7 +68,7 @@ def tree_from_table(
     elif len(layers) > 2 and 1 < len(layers[1].labels) == len(paths.scenarios):
         warn_of_input(
             "no two scenarios share a node after the root, so every later decision knows the whole future. "
-            "If that is not meant, drop columns that only label a row, and round or cluster the data."
+            "If that is not meant, drop columns that only label a row, and let reduce_scenarios cluster the data."
         )
     tree = stack(layers, sense)
     tree.graph["leaves"] = leaves

@@ -26,18 +26,18 @@ def configure(parser: argparse.ArgumentParser) -> None:
     reading.add_reading_options(parser)
     risk.add_risk_options(parser)
     running.add_running_options(parser)
+    add = parser.add_argument_group("starting and finishing").add_argument
+    add("--start", metavar="FILE", help="start near the solution that an earlier --output wrote")
+    add("--no-clean", action="store_true", help="leave the optimum as the iterations end, a little off its bounds")
     add = console.add_output_options(parser).add_argument
-    add("--output", metavar="FILE", help="write the whole solution as .csv, .json or .parquet")
+    add("--output", metavar="FILE", help="write the whole solution as .csv, .json, .parquet or .xlsx")
     add("--report", metavar="FILE.html", help="write a self-contained page of tables and plots")
 
 
 def run(options: argparse.Namespace) -> int:
-    from bqdask.report.progress import IterationLog
+    from bqdask.result.progress import IterationLog
 
-    if options.output is not None:
-        from bqdask.result.storage import check_solution_path
-
-        check_solution_path(options.output)
+    _check_output(options)
     if options.report is not None:
         _check_report(options)
 
@@ -48,6 +48,7 @@ def run(options: argparse.Namespace) -> int:
     if options.report is not None:
         reading.refuse_overwriting_input(program, [options.report])
     size = program.size(options.sample)
+    _check_output(options, size.columns, size.rows)
     running.check_room_to_solve(size, options)
     tree = reading.build_tree(program, options)
     read_seconds = perf_counter() - started
@@ -57,7 +58,9 @@ def run(options: argparse.Namespace) -> int:
         print(reading.headline(program, size), file=stream, flush=True)
         log = IterationLog(stream)
     solve = measure.solve if measure else bqdask.solve
-    result = solve(tree, callback=log, **running.solve_arguments(options))
+    result = solve(
+        tree, callback=log, start=options.start, clean=not options.no_clean, **running.solve_arguments(options)
+    )
     seconds = {"read": read_seconds, **result.seconds}
     try:
         if options.output is not None:
@@ -71,6 +74,13 @@ def run(options: argparse.Namespace) -> int:
         else:
             _print_summary(result, seconds, after_log=log is not None)
     return console.Exit.SUCCESS if result.status == "optimal" else console.Exit.NOT_OPTIMAL
+
+
+def _check_output(options: argparse.Namespace, columns: int = 0, rows: int = 0) -> None:
+    if options.output is not None:
+        from bqdask.result.storage import check_solution_path
+
+        check_solution_path(options.output, columns, rows)
 
 
 def _check_report(options: argparse.Namespace) -> None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from functools import partial
 from typing import Any
 
@@ -25,7 +25,7 @@ POLISHING = 8
 Passes = Iterator[tuple[Any, ...]]
 
 
-def central_path(runner: Runner, units: Units, tuning: Tuning, tolerance: float, start: Any = None) -> Iterator[Point]:
+def central_path(runner: Runner, units: Units, tuning: Tuning, tolerance: float, start: Any = None) -> Generator[Point]:
     """The iterates, without end, from Mehrotra's starting point or from a given iterate."""
     return _polished(_iterates(runner, units, tuning, tolerance, start), tolerance)
 
@@ -43,7 +43,8 @@ def _iterates(runner: Runner, units: Units, tuning: Tuning, tolerance: float, st
     while True:
         passes = begin(Advance(step, settings), *inputs)
         measures, iterate, factored = next(passes)
-        point = Point(iterate, measures, units.errors(measures), step)
+        errors = units.errors(measures)
+        point = Point(iterate, measures, errors, step, [(settings, factored)] if errors.worst <= tolerance else None)
         del inputs
         yield point
 
@@ -83,7 +84,7 @@ def _vetted(
     return proposal, regularization
 
 
-def _polished(points: Iterator[Point], tolerance: float) -> Iterator[Point]:
+def _polished(points: Iterator[Point], tolerance: float) -> Generator[Point]:
     """Hold back the first optimal points while a rare node's decisions can still get better.
 
     If such a node binds its ancestors, its large duals hide the gap of its other columns.

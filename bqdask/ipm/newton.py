@@ -10,7 +10,7 @@ from bqdask.bq.tasks import Pass, Runner
 from bqdask.ipm import rules
 from bqdask.ipm.accuracy import Excess
 from bqdask.ipm.rules import NO_STEP, Tuning
-from bqdask.ipm.state import Measures, Reach, Step
+from bqdask.ipm.state import Measures, Reach, Settings, Step
 from bqdask.ipm.sweeps import Amend, Correct, Predict, Review
 from bqdask.ipm.termination import Errors, Units
 
@@ -23,6 +23,8 @@ class Point(NamedTuple):
     measures: Measures
     errors: Errors
     step: Step  # that led here
+    # Of a point that meets the tolerance, its Settings and a handle of its `Factored`, for whoever takes them out
+    linearization: list[tuple[Settings, Any]] | None = None
 
 
 class Proposal(NamedTuple):

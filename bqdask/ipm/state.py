@@ -46,6 +46,21 @@ class Scale(NamedTuple):
     dual: float = 1.0
 
 
+class Lifting(NamedTuple):
+    """A warm start's pairs have the product of these, per unit of weight. One that was zero on both sides gets them."""
+
+    s: float
+    z: float
+
+
+class Landing(NamedTuple):
+    """Which sides of pairs vanish in a step, and what is left of them."""
+
+    clear: float  # those that keep less than this share of what their partner keeps
+    remainder: float  # as a share of what it was
+    negligible: float  # those under this, too
+
+
 class Settings(NamedTuple):
     """For one factorization."""
 

@@ -13,10 +13,10 @@ from bqdask.bq.forest import Message, Run
 from bqdask.bq.heavy import factor_heavy_tails
 from bqdask.bq.kernels import eliminate
 from bqdask.bq.tasks import Sweep
-from bqdask.ipm.kernels import advance, directions, ends
+from bqdask.ipm.kernels import advance, directions, ends, moves
 from bqdask.ipm.kernels.directions import Corrector
 from bqdask.ipm.kernels.nodes import Checks, Forms
-from bqdask.ipm.state import Direction, Iterate, Measures, Reach, Scale, Settings, Step
+from bqdask.ipm.state import Direction, Iterate, Landing, Lifting, Measures, Reach, Scale, Settings, Step
 from bqdask.plan.packing import Part
 
 Down = tuple[tuple[Any, ...], list[Floats]]
@@ -198,6 +198,70 @@ class Amend(_Finish):
     def down(self, part: Part, q: Floats | None, *inputs: Any) -> Down:
         iterate, factored, direction, reviewed = inputs
         return self.finish(directions.amend, part, q, 1, iterate, factored.factors, direction, reviewed)
+
+
+class Affine(Correct):
+    """From an iterate and its `Factored`, leaves the direction that aims at the optimum itself."""
+
+    def __init__(self) -> None:
+        super().__init__(0.0, 0.0)
+
+    def down(self, part: Part, q: Floats | None, *inputs: Any) -> Down:
+        iterate, factored = inputs
+        unused = Corrector(iterate.z, factored.predictor, factored.predictor)
+        return super().down(part, q, iterate, factored, unused)
+
+
+class _Move(Sweep):
+    """A sweep that leaves another point."""
+
+    descends = True
+
+    def move(self, kernel: Any, part: Part, q: Floats | None, *arguments: Any) -> Down:
+        forest, new = part.forest, new_iterate(part)
+        outbox = forest.new_outbox(1, q)
+        forest.launch(kernel, _forms(part), *arguments, new, outbox, downward=True)
+        return (new,), forest.messages_down(outbox)
+
+    def measured(self, part: Part, messages: Messages, iterate: Iterate, objective: float) -> Up:
+        forest, measures = part.forest, np.zeros(len(Measures._fields))
+        residuals, ports = forest.new_vector(), forest.new_ports(2, messages)
+        gauges = advance.Gauges(residuals, ports[0], ports[1], measures)
+        forest.launch(advance.measure, _forms(part), iterate, objective, gauges)
+        return (iterate, residuals), forest.message_up(Measures(*measures.tolist()), messages, ports)
+
+
+@dataclass(frozen=True)
+class Lift(_Move):
+    """From x and y and maybe their residuals, leaves a point and its residuals. Totals: Measures."""
+
+    name, results = "lift", 2
+    rule: Lifting
+
+    def down(self, part: Part, q: Floats | None, *inputs: Any) -> Down:
+        iterate, *residuals = inputs
+        known = residuals[0] if residuals else np.zeros_like(iterate.v)
+        return self.move(moves.lift, part, q, iterate, known, self.rule)
+
+    def up(self, part: Part, messages: Messages, *inputs: Any) -> Up:
+        return self.measured(part, messages, inputs[0], 1.0)
+
+
+@dataclass(frozen=True)
+class Land(_Move):
+    """From an iterate and its affine direction, leaves a point on or near its bounds."""
+
+    name, results = "land", 1
+    rule: Landing
+    objective: float | None  # as in Settings, if the totals are to be the point's Measures
+
+    def down(self, part: Part, q: Floats | None, *inputs: Any) -> Down:
+        return self.move(moves.land, part, q, *inputs, self.rule)
+
+    def up(self, part: Part, messages: Messages, *inputs: Any) -> Up:
+        if self.objective is None:
+            return inputs, Message(None)
+        return inputs, self.measured(part, messages, inputs[0], self.objective)[1]
 
 
 class Price(Sweep):

@@ -12,8 +12,10 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from scipy.sparse.linalg import splu
 
 from bqdask.arrays import Floats, Ints, offsets, ranges, sorted_distinct, unique_rows
+from bqdask.model.extensive import joined_matrix
 from bqdask.model.matrix import Matrix, Pattern
 from bqdask.model.node import NodeLP
 from bqdask.model.sums import Sums
@@ -30,6 +32,21 @@ def with_partial_sums(tree: FlatTree) -> FlatTree:
     layout = _Layout(tree, tree.sums)
     first, lp_index = unique_rows(*layout.traits())
     return replace(tree, lps=list(map(layout.lp, first.tolist())), lp_index=lp_index, sums=None)
+
+
+def with_partial_values(tree: FlatTree, larger: FlatTree, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+    """From a tree's x and duals, those of what `with_partial_sums` made of it. NaN counts as zero."""
+    columns, rows = np.zeros(larger.columns), np.zeros(larger.rows)
+    is_new_column, is_new_row = np.ones(larger.columns, bool), np.ones(larger.rows, bool)
+    is_new_column[ranges(larger.column_start[:-1], np.diff(tree.column_start))] = False
+    is_new_row[ranges(larger.row_start[:-1], np.diff(tree.row_start))] = False
+    columns[~is_new_column], rows[~is_new_row] = np.nan_to_num(x), np.nan_to_num(y)
+    if is_new_row.any():
+        matrix = joined_matrix(larger)
+        definitions = splu(matrix[is_new_row][:, is_new_column].tocsc())
+        columns[is_new_column] = definitions.solve(-(matrix @ columns)[is_new_row])
+        rows[is_new_row] = definitions.solve(-(rows @ matrix)[is_new_column], "T")
+    return columns, rows
 
 
 def _pairs(tree: FlatTree, sums: Sums) -> tuple[Ints, Ints]:

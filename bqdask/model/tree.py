@@ -42,6 +42,13 @@ class FlatTree:
     sense: str  # "min" or "max"
     sums: Sums | None = None
 
+    def path_to(self, node: int) -> Ints:
+        """From the root."""
+        path = [node]
+        while path[-1]:
+            path.append(self.parent[path[-1]])
+        return np.array(path[::-1])
+
     def lp(self, node: int) -> NodeLP:
         return self.lps[self.lp_index[node]]
 

@@ -10,9 +10,11 @@ import matplotlib.style
 from bqdask.report import summary
 from bqdask.report.canvas import NothingToDraw, as_svg
 from bqdask.report.diagnosis import diagnosis_tables, explanation
-from bqdask.report.figures import drawings
+from bqdask.report.figures import Choices, drawings
+from bqdask.report.prices import price_tables
 from bqdask.report.table import OPEN_LINES, Table
-from bqdask.report.wording import counted, printable
+from bqdask.report.wording import counted, objective_noun, printable
+from bqdask.report.worst import worst_tables
 from bqdask.result.result import Result
 from bqdask.version import __version__
 
@@ -25,8 +27,8 @@ class Section(NamedTuple):
     svg: str = ""
 
 
-def render(result: Result, title: str, variables: Sequence[str] | None, level: float) -> str:
-    draw = drawings(result, variables, level)
+def render(result: Result, title: str, choices: Choices) -> str:
+    draw, level = drawings(result, choices), choices.level
     sections, omitted = [], {}
     try:
         remark = "What to do now, before any uncertainty is resolved."
@@ -75,10 +77,25 @@ def _plotted_sections(result: Result, level: float) -> list[Section]:
         *diagnosis,
         Section("cost", "Range of outcomes", summary.cost_remark(tree, level)),
         Section(
+            "worst",
+            "The worst scenarios",
+            "What happens along the worst, beside the mean of all. The table names the variables that account for "
+            "most of the difference.",
+            worst_tables(result),
+        ),
+        Section(
             "variables",
             "Later decisions",
             "These depend on what happens. A variable that spans stages has bands that hold the stated share "
             "of the probability; a variable of one stage has its distribution.",
+        ),
+        Section(
+            "prices",
+            "Prices",
+            f"What one more unit on a constraint's right-hand side adds to the {objective_noun(tree)}, once its node "
+            "is reached. For a balance of water or stock, that is the worth of a unit in store; for a demand, its "
+            "marginal cost. A constraint that does not bind has no price.",
+            price_tables(result),
         ),
         Section("tree", "Scenario tree", size, [summary.stage_table(tree)]),
         Section(
@@ -87,5 +104,5 @@ def _plotted_sections(result: Result, level: float) -> list[Section]:
             "The residuals measure how far an iterate is from feasible, and the gap how far from optimal.",
             [summary.run_table(result)],
         ),
-        Section("timeline", "Task timeline", "When each worker factored and solved its part of the tree."),
+        Section("timeline", "Task timeline", summary.timeline_remark(result)),
     ]

@@ -17,6 +17,7 @@ from bqdask.warn import warn_of_input
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from pandas import DataFrame
 
 # An ending such as ".v2" or ".2030" promises no format.
 FORMAT_ENDING = re.compile(r"\.([a-z]{1,7}|[a-z]{2}\d|7z)")
@@ -30,11 +31,12 @@ def write_report(
     title: str = "Stochastic program",
     variables: str | Iterable[str] | None = None,
     level: float = 0.95,
+    constraints: str | Iterable[str] | None = None,
 ) -> None:
     """Write one HTML page on a result of any status, whole or not at all. It needs no network or other file.
 
     The page has the status, the first-stage decisions, and each plot of `bqdask.plot` that the result allows.
-    `variables` and `level` mean what they do there.
+    `variables`, `level` and `constraints` mean what they do there.
 
     Raises InputError for a path that cannot be written or a bad option, and ImportError without matplotlib.
     Warns with InputWarning if the name promises another format, as "plan.pdf" does.
@@ -48,7 +50,8 @@ def write_report(
     >>> "<h1>Spring order</h1>" in page
     True
     """
-    names = _checked(result, variables, level)
+    _check(result, level)
+    names = _names("variables", variables), _names("constraints", constraints)
     check_report_path(path)
     ending = Path(path).suffix.lower()
     if FORMAT_ENDING.fullmatch(ending) and ending not in HTML_ENDINGS:
@@ -56,19 +59,28 @@ def write_report(
             f"{os.fspath(path)}: a report is an HTML page, not the {ending} file that this name promises. "
             "End the name in .html; a browser can print the page to PDF."
         )
+    from bqdask.report.figures import Choices
     from bqdask.report.page import render
 
-    page = render(result, title, names, float(level))
+    page = render(result, title, Choices(*names, float(level)))
     with atomic_path(path) as temporary:
         temporary.write_text(page, encoding="utf-8")
 
 
-def plot(result: Result, kind: str, *, variables: str | Iterable[str] | None = None, level: float = 0.95) -> Figure:
+def plot(
+    result: Result,
+    kind: str,
+    *,
+    variables: str | Iterable[str] | None = None,
+    level: float = 0.95,
+    constraints: str | Iterable[str] | None = None,
+) -> Figure:
     """One of the report's plots, as a matplotlib Figure that pyplot does not hold.
 
-    `kind` is "cost", "variables", "tree", "convergence", "timeline" or "diagnosis". `level` is the CVaR's in
-    "cost": 0.95 averages the worst 5%. `variables` lists what "variables" shows, by default those that vary
-    most. A name with `*` stands for the sum, at each node, of the variables that match it.
+    `kind` is "cost", "worst", "variables", "prices", "tree", "convergence", "timeline" or "diagnosis". `level`
+    is the CVaR's in "cost": 0.95 averages the worst 5%. `variables` lists what "variables" and "worst" show, and
+    `constraints` what "prices" shows; by default those that vary most. A name with `*` stands for the sum, at each
+    node, of the variables that match it, or for the mean of the prices.
 
     Raises InputError for a bad option or a plot that the result does not allow, such as the cost of an
     infeasible problem; and ImportError without matplotlib.
@@ -80,18 +92,40 @@ def plot(result: Result, kind: str, *, variables: str | Iterable[str] | None = N
     >>> bqdask.plot(result, "cost", level=0.5).axes[0].get_legend_handles_labels()[1]
     ['mean 5', 'CVaR at 0.5: 8']
     """
-    names = _checked(result, variables, level)
+    _check(result, level)
+    names = _names("variables", variables), _names("constraints", constraints)
     require("matplotlib", "report")
     from bqdask.report.canvas import NothingToDraw
-    from bqdask.report.figures import drawings
+    from bqdask.report.figures import Choices, drawings
 
-    draw = drawings(result, names, float(level))
+    draw = drawings(result, Choices(*names, float(level)))
     if not isinstance(kind, str) or kind not in draw:
         raise InputError(f"kind must be one of {', '.join(map(repr, draw))}, not {kind!r}")
     try:
         return draw[kind]()
     except NothingToDraw as reason:
         raise InputError(f"there is no {kind} plot, because {reason}") from None
+
+
+def plot_reduction(table: DataFrame, reduced: DataFrame, *, columns: str | Iterable[str] | None = None) -> Figure:
+    """What `reduce_scenarios` made of a table, laid over its paths, as a matplotlib Figure.
+
+    There is a panel for each of `columns`, by default the first six that hold numbers or arrays.
+
+    Raises InputError unless `reduced` comes from `reduce_scenarios`, and ImportError without matplotlib.
+
+    >>> import bqdask, pandas
+    >>> table = pandas.DataFrame({"scenario": list("abcd"), "stage": 1, "demand": [10, 11, 12, 30]})
+    >>> figure = bqdask.plot_reduction(table, bqdask.reduce_scenarios(table, 2, probability=None))
+    >>> figure.axes[0].get_title(loc="left")
+    'demand'
+    """
+    if "paths" not in getattr(reduced, "attrs", ()):
+        raise InputError("reduced must be the table that reduce_scenarios returns, with its attrs")
+    require("matplotlib", "report")
+    from bqdask.report.reduction_plot import reduction_figure
+
+    return reduction_figure(table, reduced, _names("columns", columns))
 
 
 def check_report_path(path: str | os.PathLike[str]) -> None:
@@ -101,14 +135,16 @@ def check_report_path(path: str | os.PathLike[str]) -> None:
     check_writable(path)
 
 
-def _checked(result: Result, variables: str | Iterable[str] | None, level: float) -> list[str] | None:
-    """Check the arguments that both calls share, and list the variables."""
+def _check(result: Result, level: float) -> None:
     if not isinstance(result, Result):
         raise InputError(f"result must be what bqdask.solve returns, not a {type(result).__name__}")
     check_level(level)
-    if variables is None:
+
+
+def _names(option: str, given: str | Iterable[str] | None) -> list[str] | None:
+    if given is None:
         return None
-    names = [variables] if isinstance(variables, str) or not isinstance(variables, Iterable) else list(variables)
+    names = [given] if isinstance(given, str) or not isinstance(given, Iterable) else list(given)
     if not names or not all(isinstance(name, str) for name in names):
-        raise InputError(f"variables must be one or more names, not {variables!r}")
+        raise InputError(f"{option} must be one or more names, not {given!r}")
     return names

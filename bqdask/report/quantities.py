@@ -1,11 +1,11 @@
-"""Following a variable from stage to stage, though each node has columns and names of its own."""
+"""Following a variable or a price from stage to stage, though each node has names of its own."""
 
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from difflib import get_close_matches
 from itertools import chain
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,8 @@ from bqdask.report.wording import denoised, noise_floor
 
 # A band that is narrower than this share of its height is hidden by the line of its mean.
 VISIBLE_SHARE = 1e-3
+
+INDEX = re.compile(r"(?<=.)([\[(]).*([\])])$", re.DOTALL)
 
 # Where a name holds its stage: which of its numbers, and which decimal place of that.
 Place = tuple[int, int]
@@ -29,12 +31,13 @@ class Quantity(NamedTuple):
     values: Floats  # (entry,)
 
 
-class Variables:
-    """A solution's columns by name. A slot is a name at a stage."""
+class NamedValues:
+    """A value for each variable, or each constraint, by name. A slot is a name at a stage."""
 
-    def __init__(self, tree: FlatTree, x: Floats) -> None:
-        self._tree, self._x, self._noise = tree, x, noise_floor(x)
-        lists, list_of_lp = distinct([lp.column_names for lp in tree.lps])
+    def __init__(self, tree: FlatTree, x: Floats, noun: Literal["variable", "constraint"]) -> None:
+        self._tree, self._x, self._noise, self._noun = tree, x, noise_floor(x), noun
+        self._start = tree.column_start if noun == "variable" else tree.row_start
+        lists, list_of_lp = distinct([lp.column_names if noun == "variable" else lp.row_names for lp in tree.lps])
         kinds, kind = np.unique(tree.stage * len(lists) + list_of_lp[tree.lp_index], return_inverse=True)
         self._slots: list[dict[str, int]] = [{} for _ in range(tree.stages)]  # by stage and name
         self._names: list[str] = []  # (slot,)
@@ -44,7 +47,10 @@ class Variables:
         self._slot = slots[ranges(offsets(sizes)[kind], sizes[kind])]  # (column,)
 
     def named(self, pattern: str) -> Quantity:
-        """The variable of this name; or else each node's sum of those that match, `*` being any text."""
+        """The variable of this name; or else, `*` being any text, each node's sum of those that match.
+
+        Prices do not add up, so constraints give their mean.
+        """
         chosen = np.array([name == pattern for name in self._names], dtype=bool)
         if chosen.any():
             return self._quantity(pattern, chosen)
@@ -53,8 +59,13 @@ class Variables:
         if not chosen.any():
             close = get_close_matches(pattern, set(self._names), 1)
             hint = f" (did you mean {close[0]!r}?)" if close else ""
-            raise InputError(f"variables: no node has a variable {pattern!r}{hint}")
-        return self._quantity(f"sum of {pattern}", chosen)
+            raise InputError(f"{self._noun}s: no node has a {self._noun} {pattern!r}{hint}")
+        return self._quantity(f"{'sum' if self._noun == 'variable' else 'mean'} of {pattern}", chosen)
+
+    def stems(self) -> tuple[list[str], Ints]:
+        """The names without their indices, as "flow[…]" for "flow[3,east]"; and which each line has."""
+        stems, stem = distinct([INDEX.sub(r"\1…\2", name) for name in self._names])
+        return stems, stem[self._slot]
 
     def liveliest(self, most: int) -> tuple[list[Quantity], int]:
         """The variables after the first stage that vary most, and how many there are to choose from.
@@ -62,7 +73,7 @@ class Variables:
         First come those that both vary and span stages. Size breaks a tie, as where there is one scenario.
         """
         family = self._families()
-        weight = self._tree.probability.repeat(np.diff(self._tree.column_start))
+        weight = self._tree.probability.repeat(np.diff(self._start))
         slot_weight = np.bincount(self._slot, weight)
         mean = np.bincount(self._slot, weight * self._x) / np.where(slot_weight > 0, slot_weight, 1.0)
 
@@ -105,10 +116,10 @@ class Variables:
 
     def _quantity(self, title: str, chosen: Bools) -> Quantity:
         columns = np.flatnonzero(chosen[self._slot])
-        owners = self._tree.column_start.searchsorted(columns, "right") - 1
+        owners = self._start.searchsorted(columns, "right") - 1
         nodes, entry = np.unique(owners, return_inverse=True)
         sums = np.bincount(entry, denoised(self._x[columns], self._noise))
-        return Quantity(title, nodes, sums.astype(np.float64))
+        return Quantity(title, nodes, sums / (1.0 if self._noun == "variable" else np.bincount(entry)))
 
 
 def earlier_names(new: Sequence[str], old: set[str]) -> dict[str, str]:

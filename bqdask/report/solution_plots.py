@@ -9,15 +9,16 @@ from matplotlib.figure import Figure
 
 from bqdask.analysis.distribution import conditional_value_at_risk
 from bqdask.arrays import Floats
+from bqdask.model.tree import FlatTree
 from bqdask.report.canvas import INK, ORANGE, NothingToDraw, label, legend_below, literal, panels
-from bqdask.report.quantities import Quantity, Variables
+from bqdask.report.quantities import NamedValues, Quantity
 from bqdask.report.spread import by_stage, draw_fan, draw_histogram
 from bqdask.report.wording import number, objective_noun
 from bqdask.result.costs import node_costs, scenario_costs
 from bqdask.result.result import Result
 
 # Three rows of three fill a screen.
-MOST_VARIABLES = 9
+MOST_PANELS = 9
 
 
 class Costs(NamedTuple):
@@ -79,14 +80,17 @@ def cost_figure(result: Result, level: float) -> Figure:
 
 
 def variable_figure(result: Result, patterns: Sequence[str] | None) -> Figure:
-    tree, variables = result.tree, Variables(result.tree, decisions_of(result))
-    if patterns is None:
-        chosen, available = variables.liveliest(MOST_VARIABLES)
-    else:
-        chosen, available = list(map(variables.named, patterns)), len(patterns)
+    variables = NamedValues(result.tree, decisions_of(result), "variable")
+    if patterns is not None:
+        return quantity_figure(result.tree, list(map(variables.named, patterns)), "value")
+    chosen, available = variables.liveliest(MOST_PANELS)
     if not chosen:
         raise NothingToDraw("no decision is made after the first stage")
+    heading = f"The {len(chosen)} of {available:,} variables that vary most" * (available > len(chosen))
+    return quantity_figure(result.tree, chosen, "value", heading)
 
+
+def quantity_figure(tree: FlatTree, chosen: Sequence[Quantity], noun: str, heading: str = "") -> Figure:
     figure, grid = panels(len(chosen), height=2.4, across=2 if len(chosen) == 4 else 3)
     fans = []
     for axes, quantity in zip(grid, chosen, strict=True):
@@ -98,12 +102,11 @@ def variable_figure(result: Result, patterns: Sequence[str] | None) -> Figure:
         elif len(spread.stages) == 1:
             draw_histogram(axes, spread.values, np.diff(spread.reached, prepend=0.0))
             axes.axvline(spread.mean[0], color=INK, linewidth=1.4, label="mean")
-            label(axes, title, x=f"value at stage {spread.stages[0]}", y="probability")
+            label(axes, title, x=f"{noun} at stage {spread.stages[0]}", y="probability")
         else:
             label(axes, title, x="only at nodes of probability zero")
     if legible := [axes for axes in (*fans, *grid) if axes.has_data()]:
         legend_below(figure, legible[0])
-    if available > len(chosen):
-        heading = f"The {len(chosen)} of {available:,} variables that vary most"
+    if heading:
         figure.suptitle(heading, x=0.005, horizontalalignment="left", fontsize=10)
     return figure

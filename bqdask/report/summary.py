@@ -121,6 +121,19 @@ def run_table(result: Result) -> Table:
     return table("", list(cells), [list(cells.values())], names=0)
 
 
+def timeline_remark(result: Result) -> str:
+    remark = (
+        "How the computer spent its time; it has no bearing on the plan. Each line is a worker, and each bar a piece "
+        "of work. Blue (findy) prepares the equations of some scenarios, orange (updy) joins them at the decisions "
+        "that they share, and green (findysparse) solves them. A gap is waiting."
+    )
+    if not result.timeline:
+        return remark
+    _, workers, starts, stops = zip(*result.timeline, strict=True)
+    busy = (sum(stops) - sum(starts)) / (len(set(workers)) * (max(stops) - min(starts)) or 1.0)
+    return f"{remark} Here {counted(len(set(workers)), 'worker')} worked for {min(busy, 1.0):.0%} of the time."
+
+
 def cost_remark(tree: FlatTree, level: float) -> str:
     remark = (
         f"What the plan comes to in each scenario. CVaR at {level:g} is the "

@@ -19,7 +19,7 @@ from bqdask.result.result import Result
 MOST_LEAVES = 32
 MOST_STAGES = 12
 MOST_SIBLINGS = 8
-INCHES_PER_LINE = 0.17
+INCHES_PER_LINE, LETTERS_ACROSS = 0.17, 150
 
 
 class Sketch(NamedTuple):
@@ -40,11 +40,12 @@ def tree_figure(result: Result) -> Figure:
     if whole:
         _name_ends(axes, tree, sketch)
     else:
+        _name_branches(axes, tree, sketch)
         path = "the path to a node at fault" if len(faulty) else "the likeliest path"
         cut = f", for the first {stages} of {tree.stages:,} stages" if stages < tree.stages else ""
-        label(axes, f"Branches along {path}{cut}")
+        label(axes, f"Branches along {path}{cut}, each with its chance once its parent is reached")
     axes.set_xlim(-0.4, stages - 0.5)
-    axes.set_ylim(sketch.line.max() + 0.8, sketch.line.min() - 0.8)
+    axes.set_ylim(sketch.line.max() + 0.8, sketch.line.min() - (0.8 if whole else 1.6))
     axes.set_yticks([])
     axes.spines["left"].set_visible(False)
     return figure
@@ -65,10 +66,7 @@ def _whole(tree: FlatTree) -> Sketch:
 
 def _telling_path(tree: FlatTree, faulty: Ints) -> list[int]:
     """From the root through the deepest node at fault, if any, and on through the likeliest children."""
-    path = [int(faulty[tree.stage[faulty].argmax()]) if len(faulty) else 0]
-    while path[-1]:
-        path.append(int(tree.parent[path[-1]]))
-    path.reverse()
+    path = tree.path_to(faulty[tree.stage[faulty].argmax()] if len(faulty) else 0).tolist()
     while len(path) < MOST_STAGES and len(children := _children(tree, path[-1])):
         # A branch that goes on shows more of the tree than a leaf does.
         path.append(int(children[np.lexsort((-tree.conditional[children], tree.is_leaf[children]))[0]]))
@@ -82,7 +80,7 @@ def _along(tree: FlatTree, path: list[int]) -> Sketch:
         children = _children(tree, parent)
         shown = np.sort(children[np.lexsort((-tree.conditional[children], children != followed))][:MOST_SIBLINGS])
         nodes.append(shown)
-        lines.append(1.5 * (np.arange(len(shown)) - (len(shown) - 1) / 2))
+        lines.append(2.0 * (np.arange(len(shown)) - (len(shown) - 1) / 2))
     return Sketch(np.concatenate(nodes), np.concatenate(lines))
 
 
@@ -109,6 +107,23 @@ def _draw(axes: Axes, tree: FlatTree, sketch: Sketch, faulty: Ints) -> None:
         axes.text(*below, f"and {hidden:,} more", ha="center", va="center", fontsize=8, color=GREY)
         axes.tick_params(axis="x", pad=16)
         axes.spines["bottom"].set_visible(False)
+
+
+def _name_branches(axes: Axes, tree: FlatTree, sketch: Sketch) -> None:
+    """A label that continues its parent's, as "root/wet/dry" does, shows only what is new."""
+    room = LETTERS_ACROSS // min(tree.stages, MOST_STAGES)
+    for node, line in zip(sketch.nodes[1:], sketch.line[1:], strict=True):
+        name = str(tree.nodes[node]).removeprefix(f"{tree.nodes[tree.parent[node]]}/")
+        axes.annotate(
+            f"{literal(name, room - 6)} {100 * tree.conditional[node]:.3g}%",
+            (tree.stage[node], line),
+            xytext=(0, 5),
+            textcoords="offset points",
+            horizontalalignment="center",
+            fontsize=8,
+            color=INK,
+            bbox={"facecolor": "white", "linewidth": 0, "pad": 0.5, "alpha": 0.8},
+        )
 
 
 def _name_ends(axes: Axes, tree: FlatTree, sketch: Sketch) -> None:

@@ -107,10 +107,10 @@ class Result:
         return cost_table(self.tree, self.x.flat)
 
     def write(self, path: str | os.PathLike[str]) -> None:
-        """Save the status and both tables as .csv, .json or .parquet, whole or not at all.
+        """Save the status and both tables as .csv, .json, .parquet or .xlsx, whole or not at all.
 
-        Raises InputError for another extension or a path that cannot be written, and ImportError for Parquet
-        without pyarrow. `bqdask.read_solution` reads the file.
+        Raises InputError for another extension, a path that cannot be written or a table longer than a sheet,
+        and ImportError for a missing extra. `bqdask.read_solution` reads all but .xlsx, which is for people.
         """
         from bqdask.result.storage import write_solution
 

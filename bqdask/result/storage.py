@@ -17,21 +17,26 @@ from bqdask.files import atomic_path, check_writable
 from bqdask.result.formats import FIGURES, FORMATS, Contents, Format, Solution
 from bqdask.result.tables import constraint_table, variable_table
 from bqdask.result.values import batches
+from bqdask.result.workbook import check_fits, write_workbook
 from bqdask.spool import unload
 
 if TYPE_CHECKING:
     from bqdask.result.result import Result
 
 
-def check_solution_path(path: str | os.PathLike[str]) -> None:
+def check_solution_path(path: str | os.PathLike[str], columns: int = 0, rows: int = 0) -> None:
     """Raise now what `Result.write` would raise after the solve: InputError, or ImportError for an extra."""
-    _format_of(path)
+    if _is_workbook(path):
+        require("xlsxwriter", "excel")
+        check_fits(path, columns, rows)
+    else:
+        _format_of(path)
     check_writable(path)
 
 
 def write_solution(result: Result, path: str | os.PathLike[str]) -> None:
     """The tables are made and written a batch of nodes at a time."""
-    check_solution_path(path)
+    check_solution_path(path, result.tree.columns, result.tree.rows)
     tree, head = result.tree, {"status": result.status, "sense": result.tree.sense}
     figures = {name: (int if name == "iterations" else float)(getattr(result, name)) for name in FIGURES}
     name_lists = distinct([names for lp in tree.lps for names in (lp.column_names, lp.row_names)])[0]
@@ -48,7 +53,8 @@ def write_solution(result: Result, path: str | os.PathLike[str]) -> None:
         variables = tables(variable_table, reduced_costs, tree.column_start)
         lines = {"variables": variables, "constraints": tables(constraint_table, duals, tree.row_start)}
         counts = {"variables": tree.columns, "constraints": tree.rows}
-        _format_of(path).write(Contents(head | figures, counts, lines, is_ascii), temporary)
+        write = write_workbook if _is_workbook(path) else _format_of(path).write
+        write(Contents(head | figures, counts, lines, is_ascii), temporary)
 
 
 def read_solution(path: str | os.PathLike[str]) -> Solution:
@@ -69,6 +75,8 @@ def read_solution(path: str | os.PathLike[str]) -> Solution:
     >>> solution.status, solution.variables["value"].round(5).tolist()
     ('optimal', [3.0])
     """
+    if _is_workbook(path):
+        raise InputError(f"{os.fspath(path)}: a workbook is for people to read; bqdask reads {', '.join(FORMATS)}")
     read = _format_of(path).read
     try:
         return read(Path(path).expanduser())
@@ -83,10 +91,14 @@ def read_solution(path: str | os.PathLike[str]) -> Solution:
     raise InputError(f"cannot read {os.fspath(path)}: {fault}")
 
 
+def _is_workbook(path: str | os.PathLike[str]) -> bool:
+    return Path(path).suffix.lower() == ".xlsx"
+
+
 def _format_of(path: str | os.PathLike[str]) -> Format:
     extension = Path(path).suffix.lower()
     if extension not in FORMATS:
-        raise InputError(f"{os.fspath(path)}: a solution file's name ends in one of {', '.join(FORMATS)}")
+        raise InputError(f"{os.fspath(path)}: a solution file's name ends in one of {', '.join(FORMATS)}, .xlsx")
     if extension == ".parquet":
         require("pyarrow", "parquet")
     return FORMATS[extension]

@@ -44,10 +44,7 @@ def path_table(tree: FlatTree, last: Hashable, x: NodeValues, reduced_costs: Nod
     """The variables from the root to one node. Reads no other node's values, which may be on a cluster."""
     if last not in tree.index:
         raise KeyError(f"the tree has no node {last!r}; its last leaf, for one, is {tree.nodes[-1]!r}")
-    path = [tree.index[last]]
-    while path[-1]:
-        path.append(int(tree.parent[path[-1]]))
-    path.reverse()
+    path = tree.path_to(tree.index[last]).tolist()
     table = _places(tree, np.array(path), [tree.lp(node).column_names for node in path], np.arange(len(path)))
     return table.assign(
         value=np.concatenate([x[tree.nodes[node]] for node in path]),

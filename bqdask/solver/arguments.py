@@ -1,10 +1,20 @@
-"""Checks of the options that the public calls share."""
+"""Checks of the arguments that the public calls share."""
 
+import os
 from collections.abc import Callable
 from numbers import Integral, Real
 from typing import Any
 
 from bqdask.errors import InputError
+
+
+def tree_at(tree: Any) -> Any:
+    """The tree itself, or the one in the files at a path."""
+    if not isinstance(tree, str | os.PathLike):
+        return tree
+    from bqdask.smps.reader import read_smps
+
+    return read_smps(tree)
 
 
 def check_count(name: str, value: Any, least: int) -> None:

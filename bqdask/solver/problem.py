@@ -16,6 +16,7 @@ from bqdask.checkpoint.folder import CheckpointFolder
 from bqdask.ipm.newton import Point
 from bqdask.ipm.sweeps import Price
 from bqdask.ipm.termination import Units
+from bqdask.ipm.warm import Guess
 from bqdask.model.tree import FlatTree
 from bqdask.plan.arrangement import Arrangement, Lines
 from bqdask.plan.plan import Plan
@@ -52,6 +53,7 @@ class Problem:
     units: Units
     phase: str
     checkpoints: CheckpointFolder | None = None
+    guess: Guess | None = None  # to start from, until a run from it has ended
     snapshot: Snapshot | None = None  # of the latest run
     resumes: bool = True  # whether the next run starts from the snapshot or the checkpoint, if there is one
     best: Point | None = None  # of any run

@@ -8,7 +8,8 @@ from functools import partial
 from typing import NamedTuple
 
 from bqdask.checkpoint.folder import kept_structure
-from bqdask.model.partial_sums import with_partial_sums
+from bqdask.ipm.warm import Guess
+from bqdask.model.partial_sums import with_partial_sums, with_partial_values
 from bqdask.model.tree import FlatTree
 from bqdask.result.restriction import restricted
 from bqdask.result.result import Result
@@ -28,6 +29,12 @@ class Restated(NamedTuple):
     def gathers(self) -> bool:
         """The solution of one node cannot stay spread over a cluster."""
         return self.structure is not None
+
+    def guess(self, guess: Guess) -> Guess:
+        """From one for the given tree to one for `tree`."""
+        if self.structure:
+            guess = Guess(*self.structure.places.reduce_point(*guess))
+        return guess if self.tree is self.found else Guess(*with_partial_values(self.found, self.tree, *guess))
 
     def as_given(self, result: Result) -> Result:
         if self.tree is not self.found:

@@ -8,6 +8,7 @@ import time
 from typing import Any
 
 from bqdask.ipm.newton import Point
+from bqdask.ipm.warm import warm_start
 from bqdask.runtime.faults import MOST_SETBACKS, Remote, too_many_setbacks
 from bqdask.solver.problem import Problem, Snapshot
 
@@ -35,7 +36,7 @@ class Safeguard:
         problem.snapshot, self._unprotected = None, 0
         if resumes and problem.checkpoints and (iterates := problem.checkpoints.load(problem.plan)):
             return problem.runner.put(iterates)  # type: ignore[arg-type]
-        return None
+        return problem.guess and warm_start(problem.runner, problem.plan, problem.units, problem.guess)
 
     def protect(self, point: Point, iteration: int, is_last: bool) -> None:
         problem = self._problem

@@ -5,11 +5,12 @@ from __future__ import annotations
 import threading
 import time
 from collections.abc import Callable
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass, field
 
 from bqdask.bq.tasks import Runner
 from bqdask.checkpoint.folder import CheckpointFolder
+from bqdask.ipm.cleaning import cleaned
 from bqdask.ipm.method import central_path
 from bqdask.ipm.newton import Point
 from bqdask.ipm.rules import Tuning
@@ -56,6 +57,7 @@ class Session:
     max_iter: float
     deadline: float  # on the clock of `time.time`
     callback: Callable[[Iteration], object] | None
+    cleans: bool
     interruption: threading.Event = field(default_factory=threading.Event)
     began: float = field(default_factory=time.time)
     iterations: int = 0
@@ -80,6 +82,8 @@ class Session:
                 with self.stoppable():
                     return self._iterate(problem, tuning, tolerance, suspicious, guard)
             except Lost:
+                if problem.error <= tolerance:  # the rerun must come to its own last point, to clean that
+                    problem.best = None
                 guard.note_loss()
 
     def stoppable(self) -> AbstractContextManager[None]:
@@ -98,7 +102,7 @@ class Session:
             if number == 0 or point.step.is_start:
                 watch = Watch(tolerance, suspicious, problem.units)
             if point.errors.worst < problem.error:
-                problem.best = point
+                problem.best = point._replace(linearization=None)
             self._log(problem, point)
             is_solved = problem.error <= tolerance
             limit: Status | None = "iteration_limit" if self.iterations >= self.max_iter else self.urgency()
@@ -107,11 +111,20 @@ class Session:
             guard.protect(point, self.iterations, is_last)
             if is_last:
                 break
+        path.close()
         if limit and not is_solved:
             raise Stop(limit)
+        if is_solved and problem.phase == "optimize":
+            self._clean(problem, point, tolerance)
         if not is_solved or problem.phase != "optimize":
             protect_best(problem)
         return is_solved
+
+    def _clean(self, problem: Problem, point: Point, tolerance: float) -> None:
+        """A limit that is reached by now costs the cleaning, and not the optimum."""
+        if self.cleans and not self.urgency():
+            with suppress(Abandoned):
+                problem.best = cleaned(problem.runner, problem.units, point, tolerance) or problem.best
 
     def _log(self, problem: Problem, point: Point) -> None:
         objectives = map(problem.units.objective, (point.measures.primal_objective, point.measures.dual_objective))

@@ -15,10 +15,12 @@ import networkx as nx
 from bqdask.checkpoint.folder import CheckpointFolder
 from bqdask.model.tree import FlatTree, flatten
 from bqdask.plan.plan import compile_plan
+from bqdask.result.progress import logged
 from bqdask.result.records import Iteration
 from bqdask.result.result import Result
 from bqdask.runtime.backend import Backend
-from bqdask.solver.arguments import check_count, check_number
+from bqdask.solver.arguments import check_count, check_number, tree_at
+from bqdask.solver.matching import Start, matched, opened
 from bqdask.solver.outcome import conclude, without_point
 from bqdask.solver.restating import restate
 from bqdask.solver.session import Session, Stop, stoppable_by
@@ -26,7 +28,7 @@ from bqdask.solver.signals import deferred_sigterm
 
 
 def solve(
-    tree: nx.DiGraph | FlatTree,
+    tree: nx.DiGraph | FlatTree | str | os.PathLike[str],
     *,
     scheduler: Any = None,
     workers: int | None = None,
@@ -37,8 +39,11 @@ def solve(
     gather: bool = True,
     checkpoint: str | os.PathLike[str] | None = None,
     callback: Callable[[Iteration], object] | None = None,
+    log: bool = False,
+    start: Start | None = None,
+    clean: bool = True,
 ) -> Result:
-    """Optimize a scenario tree of NodeLPs.
+    """Optimize a scenario tree of NodeLPs, or the one that `read_smps` finds at a path.
 
     `scheduler` is "sync", "threads", "processes", a scheduler's address, a cluster or a distributed Client;
     by default the current Client, or else threads. `workers` counts the threads or processes, by default one
@@ -47,8 +52,11 @@ def solve(
 
     The status is `optimal` once the residuals and the gap are at most `tol`. After `max_iter` iterations or
     `time_limit` seconds, or on Ctrl-C, the result holds the best iterate so far, or NaN if the tree was still
-    compiling. `callback` gets each Iteration. With `gather=False`, a solution stays on your own cluster until
-    it is read, or the result closed.
+    compiling. `log` prints a line for each Iteration, and `callback` gets it. With `gather=False`, a solution
+    stays on your own cluster until it is read, or the result closed.
+
+    `start` is an earlier Result, or a solution file, to start near. Nodes are matched by label, and rows and
+    columns by name. With `clean`, an optimum lies exactly on its active bounds, if that meets `tol` too.
 
     `checkpoint` names a folder in which the iterate is saved, and from which a later call resumes. SIGTERM
     then takes effect only after a save.
@@ -73,12 +81,16 @@ def solve(
     if time_limit is not None:
         check_number("time_limit", time_limit, lambda value: value >= 0, "of seconds, at least 0")
 
+    tree, earlier = tree_at(tree), None if start is None else opened(start)
+    callback = logged(callback) if log else callback
+
     called, interruption = time.time(), threading.Event()
     deadline = math.inf if time_limit is None else called + time_limit
     try:
         given = flatten(tree, to_solve=True)
         with stoppable_by(lambda: "time_limit" if time.time() >= deadline else None):
             restated = restate(given, checkpoint)
+        guess = None if earlier is None else matched(earlier, given)
     except (Stop, KeyboardInterrupt) as stop:  # even an empty result needs the tree; a second Ctrl-C gets through
         return _stopped(flatten(tree), stop, 0, time.time() - called)
     flat = restated.tree
@@ -90,7 +102,7 @@ def solve(
         Backend(scheduler, workers, partitions) as backend,
     ):
         connected, last = time.time(), math.inf if max_iter is None else first + max_iter
-        session = Session(backend, last, deadline, callback, interruption, iterations=first)
+        session = Session(backend, last, deadline, callback, clean, interruption, iterations=first)
         try:
             with session.stoppable():
                 plan = compile_plan(flat, backend.partitions, backend.is_local)
@@ -98,6 +110,7 @@ def solve(
             return _stopped(given, stop, first, checking + time.time() - connected)
         session.began = time.time()
         problem = session.open(plan, "optimize", checkpoints)
+        problem.guess = guess and restated.guess(guess)
         result = conclude(session, problem, tol, gather or restated.gathers or not backend.outlives_solve)
         result.seconds.update(compile=checking + session.began - connected, solve=time.time() - session.began)
         return restated.as_given(result)

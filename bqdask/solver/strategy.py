@@ -39,6 +39,10 @@ class Verdict(NamedTuple):
 
 
 def decide(session: Session, problem: Problem, tolerance: float) -> Verdict:
+    if problem.guess:
+        if session.follow(problem, _first_tuning(problem), tolerance, suspicious=True):
+            return Verdict("optimal")
+        problem.guess = None
     if session.follow(problem, _first_tuning(problem), tolerance, suspicious=True):
         return Verdict("optimal")
     # Such signs only postpone the search for a certificate: a point that runs off along a ray can hide its misses.

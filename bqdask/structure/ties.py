@@ -38,6 +38,12 @@ class Places(NamedTuple):
         blocks = blocks_of(csr_array((Q.data, (self.column[Q.row], self.column[Q.col])), (columns, columns)), columns)
         return NodeLP.assemble(*vectors, lp.constant, {0: matrix}, None, None, blocks)
 
+    def reduce_point(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+        """The reduced LP's x and duals."""
+        kept = self.row != TIE
+        duals = np.bincount(self.row[kept], y[kept]).astype(float)
+        return np.bincount(self.column, x) / np.bincount(self.column), duals
+
     def duals(self, lp: NodeLP, c: Floats, y: Floats, z: Floats) -> tuple[Floats, Floats]:
         """The duals and reduced costs of a minimization with the gradient c, from those of its reduced LP."""
         is_tie = self.row == TIE

@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 import pytest
 
 import bqdask
-from graphs import capacity_expansion, farmer, hydro_thermal, paper_tree, savings
+from graphs import capacity_expansion, control, farmer, hydro_thermal, inflows, paper_tree, portfolio, savings
 from tests.builders.pyomo_reference import optimum
 from tests.highs import solve_with_highs
 
@@ -110,7 +110,9 @@ def test_capacity_expansion_has_the_optimum_of_the_problem_stated_anew(periods):
     assert solved(capacity_expansion.build(periods)).objective == pytest.approx(x.optimum(), rel=1e-6)
 
 
-@pytest.mark.parametrize("example", [capacity_expansion, farmer, hydro_thermal, paper_tree, savings])
+@pytest.mark.parametrize(
+    "example", [capacity_expansion, control, farmer, hydro_thermal, inflows, paper_tree, portfolio, savings]
+)
 def test_an_example_runs_as_a_script_with_a_size(example, monkeypatch, capsys, tmp_path):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "argv", [example.__file__, "2"])

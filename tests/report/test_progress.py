@@ -1,6 +1,6 @@
 import io
 
-from bqdask.report.progress import IterationLog
+from bqdask.result.progress import IterationLog
 from bqdask.result.records import Iteration
 
 

@@ -4,14 +4,14 @@ import pytest
 import bqdask
 from bqdask.model.extensive import joined
 from bqdask.model.tree import flatten
-from bqdask.report.quantities import Quantity, Variables, earlier_names
+from bqdask.report.quantities import NamedValues, Quantity, earlier_names
 from bqdask.report.spread import by_stage
 from tests.report.problems import fixed, uneven_tree
 
 
 def variables_of(root, *stages):
     tree = flatten(bqdask.tree_from_outcomes(root, [[(1 / len(lps), lp) for lp in lps] for lps in stages]))
-    return Variables(tree, joined(tree, "lower"))
+    return NamedValues(tree, joined(tree, "lower"), "variable")
 
 
 def test_a_variable_is_followed_by_its_name_and_not_its_position():
@@ -48,7 +48,7 @@ def test_variables_that_depend_on_the_scenario_are_preferred_to_large_ones():
 
 def test_a_fan_is_conditional_on_the_stage_and_ignores_what_cannot_happen():
     tree = flatten(uneven_tree())
-    spread = by_stage(tree, Variables(tree, joined(tree, "lower")).named("level"))
+    spread = by_stage(tree, NamedValues(tree, joined(tree, "lower"), "variable").named("level"))
     assert spread.mean == pytest.approx([1, 6, 24])
     assert spread.quantile(1).tolist() == [1, 10, 40]
     assert spread.quantile(0.75).tolist() == [1, 10, 20]

@@ -25,6 +25,13 @@ class Arrays(NamedTuple):
     measures: Address
 
 
+class Gauges(NamedTuple):
+    residuals: Address
+    residual_ports: Address
+    size_ports: Address
+    measures: Address
+
+
 @kernel
 def advance(
     frame: Frame,
@@ -52,6 +59,18 @@ def advance(
         factor_block(block, diagonal, settings.noise, out.factors, out.inboxes)
         if not block.layout.is_heavy:
             eliminate_block(block, out.factors, u, out.ports)
+
+
+@kernel
+def measure(
+    frame: Frame, lanes: tuple[int, ...], forms: Forms, iterate: Iterate, objective: float, out: Gauges
+) -> None:
+    """For a point that need not be interior, and is not factored."""
+    for turn in range(frame.turns):
+        block = open_block(frame, lanes, turn)
+        nodes, residual = open_nodes(block, forms, iterate), lanes_at(out.residuals, block.at.vector, lanes)
+        curvature = find_residuals(block, nodes, nodes.v, residual, block.work, out.residual_ports, out.size_ports)
+        _measure(block, nodes, residual, block.work, curvature, objective, out.measures)
 
 
 @routine

@@ -1,6 +1,7 @@
 """The iteration log."""
 
 import sys
+from collections.abc import Callable
 from typing import TextIO
 
 from bqdask.result.records import Iteration
@@ -37,6 +38,18 @@ class IterationLog:
             lines.append(_HEADER)
         self._phase = iteration.phase
         print(*lines, _line(iteration), sep="\n", file=self._file or sys.stdout, flush=True)
+
+
+def logged(callback: Callable[[Iteration], object] | None) -> Callable[[Iteration], None]:
+    """A callback that prints the log, and then calls this one."""
+    log = IterationLog()
+
+    def both(iteration: Iteration) -> None:
+        log(iteration)
+        if callback:
+            callback(iteration)
+
+    return both
 
 
 def _line(at: Iteration) -> str:

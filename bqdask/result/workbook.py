@@ -1,0 +1,66 @@
+"""A solution as an Excel workbook, for people to read."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+from bqdask.errors import InputError
+from bqdask.result.formats import FORMAT, VERSION, Contents
+
+# Excel's limits. A sheet's first line is its header.
+MOST_LINES, LONGEST_TEXT = 1_048_575, 32_767
+TEXT_WIDTH, NUMBER_WIDTH = 30, 14
+
+
+def check_fits(path: str | os.PathLike[str], columns: int, rows: int) -> None:
+    for count, kind in (columns, "variables"), (rows, "constraints"):
+        if count > MOST_LINES:
+            raise InputError(
+                f"{os.fspath(path)}: the solution has {count:,} {kind}, but a sheet holds {MOST_LINES:,} lines. "
+                "Write .parquet or .csv"
+            )
+
+
+def write_workbook(contents: Contents, path: Path) -> None:
+    import xlsxwriter
+
+    book = xlsxwriter.Workbook(path, {"constant_memory": True, "use_zip64": True})
+    bold = book.add_format({"bold": True})
+    summary = [("name", "value"), *contents.head.items(), ("format", FORMAT), ("version", VERSION)]
+    _fill(book.add_worksheet("summary"), iter(summary), bold)
+    for name, tables in contents.tables.items():
+        _fill(book.add_worksheet(name), _lines(tables), bold)
+    try:
+        book.close()
+    except xlsxwriter.exceptions.FileCreateError as error:
+        raise error.args[0] from None
+
+
+def _lines(tables: Iterator[Any]) -> Iterator[Iterable[Any]]:
+    for number, table in enumerate(tables):
+        if number == 0:
+            yield table.columns
+        yield from table.itertuples(index=False, name=None)
+
+
+def _fill(sheet: Any, lines: Iterator[Iterable[Any]], bold: Any) -> None:
+    """Each cell gets its type, so a name such as "=1+1", "007" or "MAR-1" stays text."""
+    header = list(next(lines))
+    for place, heading in enumerate(header):
+        sheet.set_column(place, place, TEXT_WIDTH if heading in ("node", "name") else NUMBER_WIDTH)
+        sheet.write_string(0, place, heading, bold)
+    row = 0
+    for row, line in enumerate(lines, 1):
+        for place, cell in enumerate(line):
+            if isinstance(cell, str) and len(cell) > LONGEST_TEXT:
+                raise InputError(f"the name {cell:.40}... is longer than a sheet's cell. Write .parquet or .csv")
+            if isinstance(cell, str) or math.isinf(cell):
+                sheet.write_string(row, place, str(cell))
+            elif not math.isnan(cell):
+                sheet.write_number(row, place, cell)
+    sheet.freeze_panes(1, 0)
+    sheet.autofilter(0, 0, row, len(header) - 1)
