@@ -160,3 +160,9 @@ def _weights(tree):
     for node in np.flatnonzero(weights == 0):
         weights[node] = weights[tree.parent[node]]
     return weights
+
+
+def noise_share(values):
+    """Of the values that are not zero, but under 1e-7 of the largest."""
+    sizes = abs(values)
+    return np.mean((sizes > 0) & (sizes < 1e-7 * sizes.max()))

@@ -41,7 +41,9 @@ def warm_start(runner: Runner, plan: Plan, units: Units, guess: Guess) -> Any:
     measures, raw, residuals = runner.run(Lift(UNLIFTED), raw)
     from_residuals = measures.primal_objective - measures.dual_objective - measures.complementarity
     misfit = measures.complementarity + abs(from_residuals)
-    height = (max(OBJECTIVE_SHARE * units.gap_scale(measures), MISFIT_SHARE * misfit) / (measures.weight or 1.0)) ** 0.5
+    mu = max(OBJECTIVE_SHARE * units.gap_scale(measures), MISFIT_SHARE * misfit) / (measures.weight or 1.0)
+    # What is new has no duals to price its misfit. A cold start has a mu of 1.
+    height = max(mu, float(np.isnan(guess.x).mean())) ** 0.5
     return runner.run(Lift(Lifting(height * SKEW, height / SKEW)), raw, residuals)[1]
 
 

@@ -64,8 +64,9 @@ class NamedValues:
 
     def stems(self) -> tuple[list[str], Ints]:
         """The names without their indices, as "flow[…]" for "flow[3,east]"; and which each line has."""
-        stems, stem = distinct([INDEX.sub(r"\1…\2", name) for name in self._names])
-        return stems, stem[self._slot]
+        stems: dict[str, int] = {}
+        stem = [stems.setdefault(INDEX.sub(r"\1…\2", name), len(stems)) for name in self._names]
+        return list(stems), np.array(stem, np.int64)[self._slot]
 
     def liveliest(self, most: int) -> tuple[list[Quantity], int]:
         """The variables after the first stage that vary most, and how many there are to choose from.

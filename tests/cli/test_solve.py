@@ -24,6 +24,26 @@ def test_the_log_precedes_the_summary_unless_quiet(run):
     assert "BUILD" in loud and "BUILD" in quiet
 
 
+def test_an_earlier_output_is_a_start_and_cleaning_can_be_left_out(run, tmp_path):
+    cold = run("solve", PLANT, "--json", "--output", plan := tmp_path / "plan.csv").json
+    warm = run("solve", PLANT, "--json", "--start", plan, "--output", plan, "--no-clean").json
+    assert warm["iterations"] < cold["iterations"] and warm["objective"] == pytest.approx(cold["objective"])
+    assert cold["gap"] < 1e-14 < warm["gap"]
+
+
+def test_a_workbook_that_cannot_hold_the_solution_is_refused_before_the_solve(run, tmp_path):
+    finished = run("solve", PLANT, "--sample", 900, "--output", tmp_path / "plan.xlsx")
+    assert finished.code == 2 and "but a sheet holds 1,048,575 lines" in finished.err and not finished.out
+
+
+def test_python_solves_a_path_with_the_same_log(run, capsys):
+    lines = []
+    result = bqdask.solve(PLANT, log=True, callback=lines.append)
+    logged = [line[:-8] for line in capsys.readouterr().out.splitlines()]
+    assert logged == [line[:-8] for line in run("solve", PLANT).out.splitlines()[1 : len(result.history) + 2]]
+    assert lines == result.history
+
+
 def test_a_sample_is_solved_as_read_smps_draws_it(run):
     facts = run("solve", PLANT, "--sample", 7, "--seed", 3, "--json").json
     expected = solve_with_highs(bqdask.read_smps(PLANT, sample=7, seed=3)).objective
