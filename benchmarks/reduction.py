@@ -59,8 +59,7 @@ def from_history(rng: Generator) -> Trial:
 def regrets(paths: pd.DataFrame, random: pd.DataFrame, judge: nx.DiGraph) -> list[float]:
     """What the reduced tree's decision, and the random tree's, cost beyond the judge's own optimum; as shares of it."""
     best = bqdask.solve(judge).objective
-    reduced = bqdask.reduce_scenarios(paths, BRANCHING, probability=None)
-    trees = inflows.tree_of(reduced), inflows.tree_of(random, probability=None)
+    trees = inflows.tree_of(inflows.reduced(paths)), inflows.tree_of(random, probability=None)
     return [(bqdask.evaluate(judge, bqdask.solve(tree).first_stage).mean - best) / abs(best) for tree in trees]
 
 

@@ -91,10 +91,15 @@ def tree_of(table: pd.DataFrame, **options) -> nx.DiGraph:
     return bqdask.tree_from_table(table, quarter, root=CONTRACT, **options)
 
 
+def reduced(paths: pd.DataFrame) -> pd.DataFrame:
+    return bqdask.reduce_scenarios(paths, BRANCHING, probability=None)
+
+
+def build(size: int = 1000) -> nx.DiGraph:
+    """From `size` simulated years."""
+    return tree_of(reduced(simulated(size, np.random.default_rng(0))))
+
+
 if __name__ == "__main__":
     source = sys.argv[1] if sys.argv[1:] else "1000"
-    paths = simulated(int(source), np.random.default_rng(0)) if source.isdigit() else history(source)
-    reduced = bqdask.reduce_scenarios(paths, BRANCHING, probability=None)
-    scenarios, distance = len(reduced.attrs["paths"]), reduced.attrs["distance"]
-    print(f"{len(paths) // 4} years become {scenarios} scenarios, {distance:.2f} standard deviations away.")
-    print(bqdask.solve(tree_of(reduced)))
+    print(bqdask.solve(build(int(source)) if source.isdigit() else tree_of(reduced(history(source)))))

@@ -70,6 +70,9 @@ def plain_ticks(axis: Axis, most: int = 5, whole: bool = False) -> None:
 
 class _Plain(Formatter):
     def __call__(self, x: float, pos: int | None = None) -> str:
+        for size, suffix in (1e9, " bn"), (1e6, " M"):
+            if size <= abs(x) < 1e3 * size:
+                return number(x / size, digits=10) + suffix
         return number(x, digits=10)
 
 

@@ -87,14 +87,16 @@ def _plotted_sections(result: Result, level: float) -> list[Section]:
             "variables",
             "Later decisions",
             "These depend on what happens. A variable that spans stages has bands that hold the stated share "
-            "of the probability; a variable of one stage has its distribution.",
+            "of the probability; a variable of one stage has its distribution. A name that ends in […] is a sum "
+            "over its indices.",
         ),
         Section(
             "prices",
             "Prices",
             f"What one more unit on a constraint's right-hand side adds to the {objective_noun(tree)}, once its node "
             "is reached. For a balance of water or stock, that is the worth of a unit in store; for a demand, its "
-            "marginal cost. A constraint that does not bind has no price.",
+            "marginal cost. A constraint that does not bind has no price. A name that ends in […] is a mean "
+            "over its indices.",
             price_tables(result),
         ),
         Section("tree", "Scenario tree", size, [summary.stage_table(tree)]),

@@ -5,7 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from bqdask.arrays import Floats
+from bqdask.arrays import Bools, Floats
+from bqdask.model.extensive import joined
+from bqdask.model.tree import FlatTree
 from bqdask.report.canvas import NothingToDraw
 from bqdask.report.quantities import NamedValues
 from bqdask.report.solution_plots import MOST_PANELS, decisions_of, quantity_figure
@@ -15,14 +17,17 @@ from bqdask.result.result import Result
 
 
 def price_figure(result: Result, patterns: Sequence[str] | None) -> Figure:
-    prices = NamedValues(result.tree, _prices_of(result), "constraint")
+    tree, values = result.tree, _prices_of(result)
+    prices = NamedValues(tree, values, "constraint")
     if patterns is not None:
-        return quantity_figure(result.tree, list(map(prices.named, patterns)), "price")
-    chosen, available = prices.liveliest(MOST_PANELS)
+        return quantity_figure(tree, list(map(prices.named, patterns)), "price")
+    chosen, available = prices.by_kind().liveliest(MOST_PANELS)
+    if available > MOST_PANELS and (of_balances := values * _is_balance(tree))[tree.row_start[1] :].any():
+        chosen, _ = NamedValues(tree, of_balances, "constraint").by_kind().liveliest(MOST_PANELS)
     if not (chosen := [quantity for quantity in chosen if quantity.values.any()]):
         raise NothingToDraw("no constraint after the first stage has a price")
-    heading = f"The {len(chosen)} of {available:,} constraints whose prices vary most" * (available > len(chosen))
-    return quantity_figure(result.tree, chosen, "price", heading)
+    heading = f"{len(chosen)} of {available:,} constraints" * (available > len(chosen))
+    return quantity_figure(tree, chosen, "price", heading)
 
 
 def price_tables(result: Result) -> list[Table]:
@@ -32,7 +37,7 @@ def price_tables(result: Result) -> list[Table]:
     except NothingToDraw:
         return []
     tree, prices = result.tree, denoised(values, noise_floor(values))
-    stems, stem = NamedValues(tree, values, "constraint").stems()
+    stems, stem = NamedValues(tree, values, "constraint").kinds()
     node = np.arange(len(tree.nodes)).repeat(np.diff(tree.row_start))
     rows = np.flatnonzero(tree.probability[node] > 0)
     key = stem[rows] * tree.stages + tree.stage[node[rows]]
@@ -41,17 +46,25 @@ def price_tables(result: Result) -> list[Table]:
     prices, weight = prices[rows], tree.probability[node[rows]]
     total, weighted, binding = (np.add.reduceat(weight * each, starts) for each in (1.0, prices, prices != 0))
     figures = weighted / total, np.minimum.reduceat(prices, starts), np.maximum.reduceat(prices, starts)
-    # The kinds with the largest prices come first, each with all its stages.
+    # A kind keeps its stages together.
     kind, stage = np.divmod(key[starts], tree.stages)
     size = np.bincount(kind, np.add.reduceat(weight * abs(prices), starts)) / np.bincount(kind, total).clip(1e-300)
-    order = np.lexsort((stage, kind, -size[kind]))
+    has_balance = np.bincount(stem, _is_balance(tree)) > 0
+    order = np.lexsort((stage, kind, -size[kind], ~has_balance[kind]))
     order = order[binding[order] > 0]
     lines = (
         (stems[kind[at]], stage[at], *(number(each[at], 5) for each in figures), percent(binding[at] / total[at]))
         for at in order[:MOST_LINES]
     )
     headings = "Constraint", "Stage", "Mean price", "Lowest", "Highest", "Has a price"
-    return [table("By stage, the largest first", headings, lines, len(order))] if len(order) else []
+    return (
+        [table("By stage: the balances first, and then the limits", headings, lines, len(order))] if len(order) else []
+    )
+
+
+def _is_balance(tree: FlatTree) -> Bools:
+    """An equality. Two limits that meet, as on solar power at night, can have vast prices that only cancel."""
+    return joined(tree, "row_lower") == joined(tree, "row_upper")
 
 
 def _prices_of(result: Result) -> Floats:

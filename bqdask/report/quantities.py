@@ -1,8 +1,9 @@
 """Following a variable or a price from stage to stage, though each node has names of its own."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
+from copy import copy
 from difflib import get_close_matches
 from itertools import chain
 from typing import Literal, NamedTuple
@@ -17,6 +18,8 @@ from bqdask.report.wording import denoised, noise_floor
 # A band that is narrower than this share of its height is hidden by the line of its mean.
 VISIBLE_SHARE = 1e-3
 
+# Up to this many names with one stem are told apart.
+FEW = 12
 INDEX = re.compile(r"(?<=.)([\[(]).*([\])])$", re.DOTALL)
 
 # Where a name holds its stage: which of its numbers, and which decimal place of that.
@@ -62,11 +65,30 @@ class NamedValues:
             raise InputError(f"{self._noun}s: no node has a {self._noun} {pattern!r}{hint}")
         return self._quantity(f"{'sum' if self._noun == 'variable' else 'mean'} of {pattern}", chosen)
 
-    def stems(self) -> tuple[list[str], Ints]:
-        """The names without their indices, as "flow[…]" for "flow[3,east]"; and which each line has."""
-        stems: dict[str, int] = {}
-        stem = [stems.setdefault(INDEX.sub(r"\1…\2", name), len(stems)) for name in self._names]
-        return list(stems), np.array(stem, np.int64)[self._slot]
+    def kinds(self) -> tuple[list[str], Ints]:
+        """The names, and which each line has. Many that differ only in an index count as one, such as "flow[…]"."""
+        stems = {name: INDEX.sub(r"\1…\2", name) for name in self._names}
+        count = Counter(stems.values())
+        kinds: dict[str, int] = {}
+        names = (stems[name] if count[stems[name]] > FEW else name for name in self._names)
+        kind = np.array([kinds.setdefault(name, len(kinds)) for name in names], np.int64)
+        return list(kinds), kind[self._slot]
+
+    def by_kind(self) -> "NamedValues":
+        """With one value for each of a node's `kinds`, as `named` would give it."""
+        kinds, kind = self.kinds()
+        if len(kinds) == len(set(self._names)):
+            return self
+        stage, node = self._tree.stage, np.arange(len(self._start) - 1).repeat(np.diff(self._start))
+        keys, line = np.unique(node * len(kinds) + kind, return_inverse=True)
+        node, kind = np.divmod(keys, len(kinds))
+        merged = copy(self)
+        merged._x, merged._start = self._combined(line, self._x), node.searchsorted(np.arange(len(self._start)))
+        slots, merged._slot = np.unique(stage[node] * len(kinds) + kind, return_inverse=True)
+        merged._slots, merged._names = [{} for _ in self._slots], []
+        for slot in slots.tolist():
+            merged._enter(slot // len(kinds), [kinds[slot % len(kinds)]])
+        return merged
 
     def liveliest(self, most: int) -> tuple[list[Quantity], int]:
         """The variables after the first stage that vary most, and how many there are to choose from.
@@ -119,8 +141,10 @@ class NamedValues:
         columns = np.flatnonzero(chosen[self._slot])
         owners = self._start.searchsorted(columns, "right") - 1
         nodes, entry = np.unique(owners, return_inverse=True)
-        sums = np.bincount(entry, denoised(self._x[columns], self._noise))
-        return Quantity(title, nodes, sums / (1.0 if self._noun == "variable" else np.bincount(entry)))
+        return Quantity(title, nodes, self._combined(entry, denoised(self._x[columns], self._noise)))
+
+    def _combined(self, group: Ints, values: Floats) -> Floats:
+        return np.bincount(group, values) / (1.0 if self._noun == "variable" else np.bincount(group))
 
 
 def earlier_names(new: Sequence[str], old: set[str]) -> dict[str, str]:

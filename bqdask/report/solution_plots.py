@@ -83,7 +83,7 @@ def variable_figure(result: Result, patterns: Sequence[str] | None) -> Figure:
     variables = NamedValues(result.tree, decisions_of(result), "variable")
     if patterns is not None:
         return quantity_figure(result.tree, list(map(variables.named, patterns)), "value")
-    chosen, available = variables.liveliest(MOST_PANELS)
+    chosen, available = variables.by_kind().liveliest(MOST_PANELS)
     if not chosen:
         raise NothingToDraw("no decision is made after the first stage")
     heading = f"The {len(chosen)} of {available:,} variables that vary most" * (available > len(chosen))

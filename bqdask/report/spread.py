@@ -20,6 +20,7 @@ BANDS = (
 # Ten probabilities of 0.1 do not add up exactly, yet the fifth must reach the median.
 ROUNDING = 1e-9
 BINS = 40
+LONG_NUMBER = 1e4
 STEM_WIDTH = 7  # points, about a bin's width
 # More dots than this hide the line that joins them.
 MOST_MARKERS = 30
@@ -80,7 +81,7 @@ def draw_histogram(axes: Axes, values: Floats, probabilities: Floats) -> None:
     else:
         axes.hist(values, BINS, weights=probabilities, color=MID_BLUE, rwidth=0.88)
     axes.set_ylim(bottom=0)
-    plain_ticks(axes.xaxis)
+    plain_ticks(axes.xaxis, most=5 if abs(values).max() < LONG_NUMBER else 3)
     plain_ticks(axes.yaxis)
     axes.yaxis.set_major_formatter(lambda share, _: percent(share))
 

@@ -9,7 +9,7 @@ from bqdask.model.tree import FlatTree
 
 # Room for any name that is meant to be read; and a bound on the page's size, whatever the names.
 LONGEST_NAME = 120
-# An interior point leaves about 1e-9 where a vertex has zero. Less than this is shown as zero.
+# A point that was not cleaned has about 1e-9 where a vertex has zero. Less than this is shown as zero.
 NOISE = 1e-6
 # The digits that a solve to the default tolerance gets right.
 DIGITS = 7

@@ -71,7 +71,7 @@ def _cause_finder(result: Result) -> Callable[[Ints], str]:
     """Names the kinds of variable whose linear costs along a path are farthest beyond their means."""
     tree, sizes = result.tree, np.diff(result.tree.column_start)
     costs = joined(tree, "c") * result.x.flat
-    stems, stem = NamedValues(tree, costs, "variable").stems()
+    stems, stem = NamedValues(tree, costs, "variable").kinds()
     mean = np.bincount(stem, costs * tree.probability.repeat(sizes)) / tree.probability[tree.is_leaf].sum()
 
     def causes(nodes: Ints) -> str:
@@ -91,7 +91,9 @@ def _signed(value: float, digits: int = 5) -> str:
 def worst_figure(result: Result, patterns: Sequence[str] | None) -> Figure:
     tree, scenarios = result.tree, worst_scenarios(result)[: len(COLOURS)]
     variables = NamedValues(tree, result.x.flat, "variable")
-    chosen = variables.liveliest(MOST_VARIABLES)[0] if patterns is None else list(map(variables.named, patterns))
+    chosen = (
+        variables.by_kind().liveliest(MOST_VARIABLES)[0] if patterns is None else list(map(variables.named, patterns))
+    )
     costs = Quantity(
         f"{objective_noun(tree)} of each stage", np.arange(len(tree.nodes)), node_costs(tree, result.x.flat)
     )

@@ -23,6 +23,8 @@ FACTORING_DOMINATES = 0.7
 CAREFUL = Tuning(correctors=3, short_step=0.9, closeness=0.9, may_be_bold=False, headroom=1e8)
 # For a third. A long chain of rows can make the solution far larger than any of the data, and no iterate need show it.
 FROM_AFAR = Tuning(start=Scale(1e6, 1e6))
+# With Q the duals grow with x, and along a chain they add up. The scaling of the costs sees neither.
+QUADRATIC_START = Scale(1.0, 1e4)
 # An error within this factor of the tolerance is nearly optimal.
 NEAR = 1e3
 # A certificate is checked more strictly than an optimum, so its LP is solved more accurately.
@@ -63,7 +65,9 @@ def _first_tuning(problem: Problem) -> Tuning:
 
 
 def _for(problem: Problem, tuning: Tuning) -> Tuning:
-    return tuning._replace(steps_alike=_is_quadratic(problem))
+    if not _is_quadratic(problem):
+        return tuning
+    return tuning._replace(steps_alike=True, start=max(tuning.start, QUADRATIC_START))
 
 
 def _is_quadratic(problem: Problem) -> bool:

@@ -141,7 +141,7 @@ def test_a_fan_of_paths_is_warned_of():
         (lambda t: t.assign(probability=t["probability"][:6]), "scenario 'c' has no probability"),
         (lambda t: t.assign(probability=1 / t["stage"]), "scenario 'a' has the probabilities"),
         (lambda t: t.reset_index(), "scenarios 'a' and 'b' differ in column 'index' at the first stage"),
-        (lambda t: t.assign(demand=[[1, 2]] * 9), "column 'demand' must hold numbers"),
+        (lambda t: t.assign(demand=[{1: 2}] * 9), "column 'demand' must hold numbers"),
     ],
 )
 def test_a_faulty_table_is_refused_by_scenario_or_column(change, message):

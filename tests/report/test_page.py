@@ -16,7 +16,7 @@ from graphs import farmer
 from tests.browser import chromium, console_log, needs_browser, requested_urls
 from tests.report.problems import HOSTILE, Page, fixed, solved, stock_result, stock_tree, uneven_tree
 
-EVERY_SECTION = ["decisions", "cost", "variables", "tree", "convergence", "timeline"]
+EVERY_SECTION = ["decisions", "cost", "worst", "variables", "prices", "tree", "convergence", "timeline"]
 LARGEST_PAGE = 5_000_000
 
 
@@ -127,12 +127,12 @@ def test_a_plain_lp_lists_its_largest_decisions_and_counts_the_rest(report):
     page = report(solved(bqdask.tree_from_outcomes(lp, [])))
     assert page.after("decisions", "Value") == "x599"
     assert "Another 100 lines are left out." in page.text["decisions"]
-    assert "no decision is made after the first stage" in page.text["footer"][0]
+    assert "no decision is made after the first stage" in " ".join(page.text["footer"])
 
 
 def test_a_chain_of_5000_stages_gives_a_short_page(report, path):
     page = report(solved(stock_tree((2,), stages=5000)))
-    assert page.sections == EVERY_SECTION
+    assert page.sections == [section for section in EVERY_SECTION if section != "worst"]
     assert "each of 0 to 4,998" in page.text["tree"]
     assert path.stat().st_size < LARGEST_PAGE / 10
 

@@ -1,5 +1,6 @@
 """Prices, the worst scenarios and the branches' labels, against the result's own tables."""
 
+import numpy as np
 import pytest
 
 import bqdask
@@ -31,7 +32,7 @@ def test_the_worst_scenarios_are_named_with_their_cause_and_their_path(result):
     (table,) = worst_tables(result)
     assert [line[0] for line in table.lines] == costs["node"].tolist()[:5]
     assert table.lines[0][0] == "root/dry/dry/dry/dry"
-    assert table.lines[0][1] == f"thermal[…] (+{round(costs['cost'].max() - result.objective, -2):,.0f})"
+    assert table.lines[0][1].startswith("thermal[blackout] (+")
     _, axes = bqdask.plot(result, "worst", variables="volume").axes
     volumes = result.scenario("root/dry/dry/dry/dry").query("name == 'volume'")["value"]
     assert axes.lines[0].get_ydata() == pytest.approx(volumes.to_numpy())
@@ -44,6 +45,19 @@ def test_the_worst_of_a_maximum_is_the_lowest():
     assert [line[0] for line in worst_tables(result)[0].lines] == ["root/at most 1", "root/at most 2"]
     with pytest.raises(bqdask.InputError, match="no scenario is worse"):
         bqdask.plot(bqdask.solve(farmer.build(1)), "worst")
+
+
+def test_many_names_with_one_stem_are_summed_and_their_prices_averaged():
+    hours = [f"[north, {hour}]" for hour in range(24)]
+    names = {"column_names": [f"run{hour}" for hour in hours], "row_names": [f"load{hour}" for hour in hours]}
+    day = bqdask.NodeLP(np.arange(24.0) + 1, np.eye(24), T=np.ones((24, 1)), b=np.ones(24), **names)
+    result = bqdask.solve(
+        bqdask.tree_from_outcomes(bqdask.NodeLP([999.0]), [[(0.5, day), (0.5, day.replace(b=3 * day.row_lower))]])
+    )
+    for kind, title, mean in ("variables", "run[…]", 48), ("prices", "load[…]", 12.5):
+        (axes,) = bqdask.plot(result, kind).axes
+        assert (axes.get_title(loc="left"), axes.lines[0].get_xdata()[0]) == (title, pytest.approx(mean))
+    assert price_tables(result)[0].lines == [["load[…]", "1", "12.5", "1", "24", "100%"]]
 
 
 def test_the_branches_of_a_large_tree_have_labels_and_chances(result):

@@ -45,7 +45,7 @@ def test_a_large_tree_is_drawn_along_the_path_to_a_miss():
     axes = bqdask.plot(result, "tree").axes[0]
     colours = list(map(to_hex, axes.collections[1].get_facecolors()))
     assert (len(colours), colours[-1]) == (9, RED)
-    assert [text.get_text() for text in axes.texts] == ["and 42 more"]
+    assert [text.get_text() for text in axes.texts][:2] == ["and 42 more", "0 2%"]
 
 
 def test_the_convergence_plot_has_every_iteration():

@@ -101,7 +101,7 @@ def test_json_is_strict(tmp_path):
     assert (document["objective"], document["variables"][0]["name"]) == (None, "=A1")
 
 
-@pytest.mark.parametrize(("name", "cause"), [("plan.xlsx", "ends in one of"), ("absent/plan.csv", "no folder")])
+@pytest.mark.parametrize(("name", "cause"), [("plan.ods", "ends in one of"), ("absent/plan.csv", "no folder")])
 def test_a_bad_path_is_refused_without_a_result(tmp_path, name, cause):
     with pytest.raises(InputError, match=cause):
         check_solution_path(tmp_path / name)
