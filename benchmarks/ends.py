@@ -9,7 +9,8 @@ from statistics import geometric_mean
 
 import bqdask
 from benchmarks.tables import table
-from bqdask.model.tree import FlatTree, flatten
+from bqdask.model.flattening import flatten
+from bqdask.model.tree import FlatTree
 from tests import instances
 from tests.changes import KINDS, changed
 from tests.conditions import noise_share

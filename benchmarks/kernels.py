@@ -13,7 +13,7 @@ from bqdask.arrays import Ints, ranges
 from bqdask.bq import kernels
 from bqdask.bq.layout import STEP, SUPERNODE, Layout
 from bqdask.bq.pivots import ROUNDING
-from bqdask.model.tree import flatten
+from bqdask.model.flattening import flatten
 from bqdask.plan.plan import compile_plan
 
 

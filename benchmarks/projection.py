@@ -19,7 +19,8 @@ from distributed import Client, LocalCluster
 import bqdask
 from benchmarks.problems import load
 from benchmarks.tables import table
-from bqdask.model.tree import FlatTree, flatten
+from bqdask.model.flattening import flatten
+from bqdask.model.tree import FlatTree
 from bqdask.plan.partition import FAN_IN
 from bqdask.plan.plan import compile_plan
 from bqdask.runtime.settings import LEAN, LOOPBACK

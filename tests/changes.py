@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bqdask.model.tree import flatten
+from bqdask.model.flattening import flatten
 
 KINDS = "costs", "sides"
 

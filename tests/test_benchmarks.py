@@ -14,7 +14,7 @@ from benchmarks.problems import HEADLINE
 from benchmarks.runs import COMPILING, HIPO, IPX, L_SHAPED, ONE_THREAD, OURS, PIQP, READING, SIMPLEX, Results, Run
 from benchmarks.tables import time_of
 from benchmarks.verdicts import Contest
-from bqdask.model.tree import flatten
+from bqdask.model.flattening import flatten
 from bqdask.result.records import TaskSpan
 from tests import models
 from tests.conditions import TOLERANCE

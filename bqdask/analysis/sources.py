@@ -17,7 +17,8 @@ from bqdask.analysis.series import Series
 from bqdask.analysis.trees import normalized
 from bqdask.arrays import Floats
 from bqdask.errors import InputError, ModelError
-from bqdask.model.tree import FlatTree, flatten
+from bqdask.model.flattening import flatten
+from bqdask.model.tree import FlatTree
 from bqdask.smps.program import StochasticProgram
 from bqdask.smps.reader import load_smps
 from bqdask.smps.sampling import Sample, Sampler

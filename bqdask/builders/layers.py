@@ -10,9 +10,9 @@ import numpy as np
 
 from bqdask.arrays import Floats, Ints
 from bqdask.errors import ModelError
+from bqdask.model.flattening import PROBABILITY_SLACK
 from bqdask.model.matrix import real_array
 from bqdask.model.node import NodeLP
-from bqdask.model.tree import PROBABILITY_SLACK
 
 ROOT = "root"
 

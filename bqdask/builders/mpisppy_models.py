@@ -17,8 +17,8 @@ from bqdask.builders.pyomo_form import Reader
 from bqdask.builders.pyomo_making import BATCHES_PER_THREAD, Batch, on_workers, one_model, runs
 from bqdask.errors import ModelError
 from bqdask.extras import require
+from bqdask.model.flattening import PROBABILITY_SLACK
 from bqdask.model.node import NodeLP
-from bqdask.model.tree import PROBABILITY_SLACK
 from bqdask.warn import warn_of_input
 
 

@@ -15,8 +15,8 @@ from bqdask.builders.pyomo_lineage import Nodes, read_nodes
 from bqdask.builders.pyomo_making import BATCHES_PER_THREAD, Batch, on_workers, runs
 from bqdask.errors import ModelError
 from bqdask.extras import require
+from bqdask.model.flattening import breadth_first
 from bqdask.model.node import NodeLP
-from bqdask.model.tree import breadth_first
 
 
 def tree_from_pyomo(

@@ -43,7 +43,7 @@ def run(options: argparse.Namespace) -> int:
 
 
 def _structure(program: StochasticProgram, options: argparse.Namespace) -> Structure | None:
-    from bqdask.model.tree import flatten
+    from bqdask.model.flattening import flatten
     from bqdask.structure.search import find_structure
 
     return find_structure(flatten(reading.build_tree(program, options)).lp(0))

@@ -8,8 +8,9 @@ import numpy as np
 
 from bqdask.arrays import Floats, Ints, ranges
 from bqdask.ipm.kernels.nodes import TERM_SHARE
-from bqdask.model.extensive import joined, joined_quadratic
+from bqdask.model.extensive import joined
 from bqdask.model.validation import INFINITE_BOUND
+from bqdask.model.whole_quadratic import joined_quadratic
 from bqdask.plan.arrangement import Arrangement, Lines
 from bqdask.plan.presolve import unreduced
 from bqdask.plan.scaling import find_scaling, residual_unit

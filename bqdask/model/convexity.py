@@ -3,19 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array, diags_array
-from scipy.sparse.linalg import splu
 
 from bqdask.arrays import Floats, Ints, classes, offsets
 from bqdask.errors import ModelError
-from bqdask.model.extensive import joined_quadratic
 from bqdask.model.quadratic import Blocks, block_name
-
-if TYPE_CHECKING:
-    from bqdask.model.tree import FlatTree
+from bqdask.model.tree import FlatTree
+from bqdask.model.whole_quadratic import joined_quadratic
 
 # Each entry may be off by this share of the diagonal, as if it had been written with six digits...
 ROUNDING = 5e-6
@@ -127,6 +124,8 @@ def _diagonals(size: int, row: Ints, column: Ints, values: Floats) -> Floats:
 
 def _concave(size: int, row: Ints, column: Ints, values: Floats) -> tuple[int, int] | None:
     """Of symmetric matrices (matrix, entry) on one pattern, the first that is not semidefinite, and a column."""
+    from scipy.sparse.linalg import splu  # slow to import, and no LP needs it
+
     diagonals = _diagonals(size, row, column, values)
     shifts = ROUNDING * np.bincount(row, minlength=size) ** 0.5 * np.maximum(diagonals, 0)
     shifts += NOISE * abs(values).max(axis=1, initial=0)[:, None] + np.finfo(float).tiny

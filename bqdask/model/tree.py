@@ -1,31 +1,18 @@
-"""A networkx scenario tree, checked and laid out in arrays."""
+"""A scenario tree, laid out in arrays."""
 
 from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
-from numbers import Real
 from operator import attrgetter
-from typing import Any
 
-import networkx as nx
 import numpy as np
 
-from bqdask.arrays import Bools, Floats, Ints, distinct, offsets
+from bqdask.arrays import Bools, Floats, Ints, offsets
 from bqdask.errors import ModelError
-from bqdask.model.expectations import as_rows, expectations_of
-from bqdask.model.links import match_links, warn_if_unlinked
 from bqdask.model.node import NodeLP
 from bqdask.model.sums import Sums
-from bqdask.model.validation import check_lps
-from bqdask.warn import warn_of_input
-
-# Probabilities that were rounded to six digits still count as summing to one.
-PROBABILITY_SLACK = 1e-5
-# Published files overshoot a little. Past this, a number is no probability.
-LARGEST_PROBABILITY = 1.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,114 +105,3 @@ class FlatTree:
     @property
     def columns(self) -> int:
         return int(self.column_start[-1])
-
-
-def flatten(tree: nx.DiGraph | FlatTree, *, to_solve: bool = False) -> FlatTree:
-    """Check a tree and lay it out. Raises ModelError, which names the node at fault.
-
-    Only in a tree that is meant `to_solve` is it a cause for a warning that no node touches an ancestor.
-    """
-    if isinstance(tree, FlatTree):
-        return tree
-    nodes, parent, stage_start, edges = breadth_first(tree)
-    sense = tree.graph.get("sense", "min")
-    if sense not in ("min", "max"):
-        raise ModelError(f"tree.graph['sense'] must be 'min' or 'max', not {sense!r}")
-
-    conditional = _conditional_probabilities(nodes, parent, edges)
-    probability = conditional.copy()
-    for start, end in pairwise(stage_start[1:]):
-        probability[start:end] *= probability[parent[start:end]]
-
-    lp_of = dict(tree.nodes(data="lp"))
-    lps, lp_index = distinct([lp_of[node] for node in nodes])
-    check_lps(nodes, parent, lps, lp_index)
-    lps, lp_index = match_links(nodes, parent, lps, lp_index)
-    sums = None
-    if bounds := expectations_of(tree):
-        lps, lp_index, sums = as_rows(bounds, nodes, lps, lp_index)
-    elif to_solve:
-        warn_if_unlinked(parent, lps, lp_index)
-    flat = FlatTree(nodes, parent, np.array(stage_start), conditional, probability, lps, lp_index, sense, sums)
-    if flat.is_quadratic:
-        from bqdask.model.convexity import check_quadratics
-
-        check_quadratics(flat)
-    if not tree.graph.get("probabilities_as_written"):
-        _warn_of_sums(flat)
-    return flat
-
-
-def breadth_first(tree: nx.DiGraph) -> tuple[list[Hashable], Ints, list[int], list[dict[str, Any]]]:
-    """The nodes, their parents, the stages' starts, and the data on the edge into each node but the root."""
-    if not isinstance(tree, nx.DiGraph) or tree.is_multigraph():
-        raise ModelError(f"a scenario tree is a networkx.DiGraph, not a {type(tree).__name__}")
-    if not len(tree):
-        raise ModelError("the tree has no nodes")
-    roots = []
-    for node, parent_count in tree.in_degree:
-        if parent_count == 0:
-            roots.append(node)
-        elif parent_count > 1:
-            _refuse_cycle(tree, node)
-            first, second, *_ = tree.predecessors(node)
-            raise ModelError(f"node {node!r} has more than one parent: {first!r} and {second!r}")
-    if len(roots) > 1:
-        raise ModelError(f"the tree has {len(roots)} roots: nodes {roots[0]!r} and {roots[1]!r} have no parent")
-
-    children_of = dict(tree.adjacency())
-    nodes, stage_start = roots, [0]
-    counts: list[int] = []
-    edges: list[dict[str, Any]] = []
-    while stage_start[-1] < len(nodes):
-        families = [children_of[node] for node in nodes[stage_start[-1] :]]
-        stage_start.append(len(nodes))
-        counts += map(len, families)
-        for family in filter(None, families):
-            nodes += family
-            edges += family.values()
-    if len(nodes) < len(tree):
-        reached = set(nodes)
-        _refuse_cycle(tree, [node for node in tree if node not in reached])
-    return nodes, np.concatenate([[-1], np.arange(len(nodes)).repeat(counts)]), stage_start, edges
-
-
-def _refuse_cycle(tree: nx.DiGraph, source: Any) -> None:
-    try:
-        cycle = [tail for tail, _ in nx.find_cycle(tree, source)]
-    except nx.NetworkXNoCycle:
-        return
-    path = " -> ".join(map(repr, cycle[:8])) + (" -> ..." if len(cycle) > 8 else "")
-    raise ModelError(f"node {cycle[0]!r} lies on a cycle: {path} -> {cycle[0]!r}")
-
-
-def _conditional_probabilities(nodes: list[Hashable], parent: Ints, edges: list[dict[str, Any]]) -> Floats:
-    def refuse(child: int, fault: str) -> ModelError:
-        return ModelError(f"node {nodes[child]!r}: the edge from {nodes[parent[child]]!r} {fault}")
-
-    given = [1.0, *(edge["probability"] if "probability" in edge else edge.get("weight") for edge in edges)]
-    if not all(issubclass(kind, Real) for kind in set(map(type, given))):
-        siblings = np.bincount(parent[1:])
-        for child, value in enumerate(given):
-            if value is None and siblings[parent[child]] == 1:
-                given[child] = 1.0
-            elif value is None:
-                raise refuse(child, "has no probability; give add_edge(..., probability=p)")
-            elif not isinstance(value, Real):
-                raise refuse(child, f"has the probability {value!r}, which is not a number")
-    conditional = np.array(given, dtype=np.float64)
-    for child in np.flatnonzero(~((conditional >= 0) & (conditional <= LARGEST_PROBABILITY))).tolist():
-        fault = "negative" if conditional[child] < 0 else "not between 0 and 1"
-        raise refuse(child, f"has the probability {conditional[child]:g}, which is {fault}")
-    return conditional
-
-
-def _warn_of_sums(tree: FlatTree) -> None:
-    sums = np.bincount(tree.parent[1:], tree.conditional[1:], len(tree.nodes))
-    off = np.flatnonzero((abs(sums - 1) > PROBABILITY_SLACK) & ~tree.is_leaf & (tree.probability > 0))
-    if len(off):
-        others = f" (and likewise at {len(off) - 1} other nodes)" if len(off) > 1 else ""
-        warn_of_input(
-            f"node {tree.nodes[off[0]]!r}: its children's probabilities sum to {sums[off[0]]:.6g}{others}. "
-            "They are used as written; an edge's probability is conditional on its parent."
-        )

@@ -14,9 +14,10 @@ import numpy as np
 
 from bqdask.arrays import Floats, Ints, offsets, sorted_distinct
 from bqdask.model.cutting import Entries, node_blocks, node_lps, node_matrices
-from bqdask.model.extensive import joined, joined_matrix, joined_quadratic
+from bqdask.model.extensive import joined, joined_matrix
 from bqdask.model.node import VECTORS, NodeLP
 from bqdask.model.tree import FlatTree
+from bqdask.model.whole_quadratic import joined_quadratic
 from bqdask.patience import pause
 from bqdask.plan.groups import Group, find_groups
 from bqdask.plan.wiring import rewired

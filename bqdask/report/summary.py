@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bqdask.model.tree import PROBABILITY_SLACK, FlatTree
+from bqdask.model.flattening import PROBABILITY_SLACK
+from bqdask.model.tree import FlatTree
 from bqdask.report.canvas import NothingToDraw
 from bqdask.report.solution_plots import costs_of, decisions_of
 from bqdask.report.table import MOST_LINES, OPEN_LINES, Table, table

@@ -5,8 +5,9 @@ from itertools import pairwise
 import numpy as np
 
 from bqdask.arrays import Floats
-from bqdask.model.extensive import joined, quadratic_terms
+from bqdask.model.extensive import joined
 from bqdask.model.tree import FlatTree
+from bqdask.model.whole_quadratic import quadratic_terms
 
 
 def node_costs(tree: FlatTree, x: Floats) -> Floats:

@@ -112,9 +112,11 @@ class Result:
         Raises InputError for another extension, a path that cannot be written or a table longer than a sheet,
         and ImportError for a missing extra. `bqdask.read_solution` reads all but .xlsx, which is for people.
         """
+        from bqdask.result.formats import FIGURES
         from bqdask.result.storage import write_solution
 
-        write_solution(self, path)
+        figures = {name: getattr(self, name) for name in FIGURES}
+        write_solution(path, self.tree, self.status, figures, (self.x, self.duals, self.reduced_costs))
 
     def close(self) -> None:
         """Free a solution that `gather=False` left on the cluster."""

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import os
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -14,14 +13,12 @@ from bqdask.arrays import Floats, Ints, distinct
 from bqdask.errors import InputError
 from bqdask.extras import require
 from bqdask.files import atomic_path, check_writable
-from bqdask.result.formats import FIGURES, FORMATS, Contents, Format, Solution
+from bqdask.model.tree import FlatTree
+from bqdask.result.formats import FORMATS, Contents, Format, Solution
 from bqdask.result.tables import constraint_table, variable_table
-from bqdask.result.values import batches
+from bqdask.result.values import NodeValues, batches
 from bqdask.result.workbook import check_fits, write_workbook
 from bqdask.spool import unload
-
-if TYPE_CHECKING:
-    from bqdask.result.result import Result
 
 
 def check_solution_path(path: str | os.PathLike[str], columns: int = 0, rows: int = 0) -> None:
@@ -34,16 +31,18 @@ def check_solution_path(path: str | os.PathLike[str], columns: int = 0, rows: in
     check_writable(path)
 
 
-def write_solution(result: Result, path: str | os.PathLike[str]) -> None:
-    """The tables are made and written a batch of nodes at a time."""
-    check_solution_path(path, result.tree.columns, result.tree.rows)
-    tree, head = result.tree, {"status": result.status, "sense": result.tree.sense}
-    figures = {name: (int if name == "iterations" else float)(getattr(result, name)) for name in FIGURES}
+def write_solution(
+    path: str | os.PathLike[str], tree: FlatTree, status: str, figures: dict[str, float], values: Sequence[NodeValues]
+) -> None:
+    """`values` are x, the duals and the reduced costs. The tables are made and written a batch of nodes at a time."""
+    check_solution_path(path, tree.columns, tree.rows)
+    head = {"status": status, "sense": tree.sense}
+    figures = {name: (int if name == "iterations" else float)(value) for name, value in figures.items()}
     name_lists = distinct([names for lp in tree.lps for names in (lp.column_names, lp.row_names)])[0]
     is_ascii = all("".join(texts).isascii() for texts in (map(str, tree.nodes), *name_lists))
     with atomic_path(path) as temporary:
         folder = temporary.parent if temporary.is_file() else Path(tempfile.gettempdir())
-        x, duals, reduced_costs = (each._spooled(folder) for each in (result.x, result.duals, result.reduced_costs))
+        x, duals, reduced_costs = (each._spooled(folder) for each in values)
 
         def tables(table: Callable[..., pd.DataFrame], prices: Floats, start: Ints) -> Iterator[pd.DataFrame]:
             for nodes in batches(start):

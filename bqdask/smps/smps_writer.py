@@ -15,7 +15,8 @@ import numpy as np
 from bqdask.arrays import Floats
 from bqdask.errors import InputWarning
 from bqdask.files import atomic_path, check_writable, warn_of_misleading_name
-from bqdask.model.tree import FlatTree, flatten
+from bqdask.model.flattening import flatten
+from bqdask.model.tree import FlatTree
 from bqdask.smps.locate import PathLike
 from bqdask.smps.mps_text import MpsLP, write_lines, write_lp
 from bqdask.smps.names import OBJECTIVE_NAME, RHS_SET, safe_name, safe_names

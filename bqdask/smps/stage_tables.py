@@ -13,10 +13,10 @@ from scipy.sparse import csr_array
 
 from bqdask.arrays import Bools, Floats, Ints, distinct, offsets
 from bqdask.errors import InputWarning, ModelError
-from bqdask.model.extensive import joined_quadratic
 from bqdask.model.matrix import Matrix
 from bqdask.model.node import NodeLP
 from bqdask.model.tree import FlatTree
+from bqdask.model.whole_quadratic import joined_quadratic
 from bqdask.smps.mps_text import finite, row_form
 from bqdask.smps.names import BOUND_SET, OBJECTIVE_NAME, RANGE_SET, RHS_SET, names_by_stage
 

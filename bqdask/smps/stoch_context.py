@@ -8,7 +8,7 @@ from math import inf
 import numpy as np
 
 from bqdask.arrays import Floats
-from bqdask.model.tree import LARGEST_PROBABILITY, PROBABILITY_SLACK
+from bqdask.model.flattening import LARGEST_PROBABILITY, PROBABILITY_SLACK
 from bqdask.smps.core import Core
 from bqdask.smps.entries import EntryBook
 from bqdask.smps.fields import Fields

@@ -6,8 +6,9 @@ import networkx as nx
 
 from bqdask.ipm.newton import passes_of
 from bqdask.ipm.sweeps import Advance
+from bqdask.model.flattening import flatten
 from bqdask.model.partial_sums import with_partial_sums
-from bqdask.model.tree import FlatTree, flatten
+from bqdask.model.tree import FlatTree
 from bqdask.plan.plan import compile_plan
 from bqdask.runtime.outline import IterationGraph, outline
 from bqdask.solver.arguments import check_count

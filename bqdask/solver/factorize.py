@@ -13,9 +13,10 @@ from scipy.sparse import csr_array
 from bqdask.arrays import Floats
 from bqdask.bq.normal import Eliminate, Factor, Substitute
 from bqdask.errors import InputError
+from bqdask.model.flattening import flatten
 from bqdask.model.labels import is_pandas, match, split_vector
 from bqdask.model.node import NodeLP
-from bqdask.model.tree import FlatTree, flatten
+from bqdask.model.tree import FlatTree
 from bqdask.plan.groups import Group
 from bqdask.plan.plan import compile_plan
 from bqdask.plan.recovery import chunks

@@ -13,7 +13,8 @@ from typing import Any
 import networkx as nx
 
 from bqdask.checkpoint.folder import CheckpointFolder
-from bqdask.model.tree import FlatTree, flatten
+from bqdask.model.flattening import flatten
+from bqdask.model.tree import FlatTree
 from bqdask.plan.plan import compile_plan
 from bqdask.result.progress import logged
 from bqdask.result.records import Iteration

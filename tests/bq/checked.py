@@ -12,7 +12,7 @@ from bqdask.bq.lanes import lanes_at, prefetch, scalars
 from bqdask.bq.layout import record_type
 from bqdask.bq.pointers import as_indices, doubles_at, indices_at, record_at
 from bqdask.jit import inlined, kernel
-from bqdask.model.tree import flatten
+from bqdask.model.flattening import flatten
 from bqdask.plan.plan import compile_plan
 from tests.bq.systems import FIGURE_1, distance, random_system
 from tests.checkpoint.problems import workshop

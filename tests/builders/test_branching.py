@@ -7,7 +7,7 @@ import pytest
 from scipy.sparse import csr_array
 
 from bqdask import ModelError, NodeLP, tree_from_markov, tree_from_outcomes
-from bqdask.model.tree import flatten
+from bqdask.model.flattening import flatten
 
 ROOT, LOW, HIGH = NodeLP([1.0]), NodeLP([2.0]), NodeLP([3.0])
 STATES = {"low": LOW, "high": HIGH}

@@ -13,7 +13,7 @@ import bqdask
 from bqdask.checkpoint.file import read, writing
 from bqdask.checkpoint.fingerprint import fingerprint
 from bqdask.checkpoint.folder import FILE_NAME
-from bqdask.model.tree import flatten
+from bqdask.model.flattening import flatten
 from bqdask.plan.presolve import unreduced
 from bqdask.spool import LARGEST_IN_MEMORY
 from tests.checkpoint.problems import STORED_ITERATION, workshop

@@ -9,8 +9,8 @@ from scipy import sparse
 
 import bqdask
 from bqdask import ModelError, NodeLP, bound_expectation
+from bqdask.model.flattening import flatten
 from bqdask.model.partial_sums import with_partial_sums
-from bqdask.model.tree import flatten
 from graphs import farmer, savings
 from tests.conditions import result_faults
 from tests.highs import solve_with_highs

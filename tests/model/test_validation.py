@@ -4,7 +4,7 @@ import pytest
 
 from bqdask import ModelError, NodeLP, analyze, extensive_form, solve
 from bqdask.errors import InputWarning
-from bqdask.model.tree import flatten
+from bqdask.model.flattening import flatten
 
 LEAF = NodeLP([1.0, 2.0], [[1.0, 1.0]], T=[[1.0]], b=[4.0])
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 import bqdask
-from bqdask.model.tree import flatten
+from bqdask.model.flattening import flatten
 from bqdask.plan.plan import compile_plan
 
 

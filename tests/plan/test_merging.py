@@ -8,7 +8,7 @@ from scipy.sparse.linalg import spsolve
 
 import bqdask
 from bqdask import NodeLP
-from bqdask.model.tree import flatten
+from bqdask.model.flattening import flatten
 from bqdask.plan.arrangement import as_given, rearranged
 from bqdask.plan.plan import compile_plan
 from tests.conditions import result_faults

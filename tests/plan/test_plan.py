@@ -7,7 +7,7 @@ from scipy import sparse
 
 import bqdask
 from bqdask import NodeLP, memory
-from bqdask.model.tree import flatten
+from bqdask.model.flattening import flatten
 from bqdask.plan.partition import FAN_IN, cut
 from bqdask.plan.plan import compile_plan
 from tests.conditions import result_faults

@@ -4,7 +4,7 @@ import pytest
 
 import bqdask
 from bqdask import NodeLP
-from bqdask.model.tree import flatten
+from bqdask.model.flattening import flatten
 from bqdask.plan.groups import find_groups
 from bqdask.plan.presolve import presolve
 from tests.conditions import result_faults

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import bqdask
-from bqdask.model.tree import flatten
+from bqdask.model.flattening import flatten
 from bqdask.plan.plan import compile_plan
 from tests.conditions import result_faults
 from tests.highs import solve_with_highs

@@ -3,8 +3,8 @@ import pytest
 from scipy import sparse
 
 import bqdask
+from bqdask.model.flattening import flatten
 from bqdask.model.partial_sums import with_partial_sums
-from bqdask.model.tree import flatten
 from bqdask.plan.plan import compile_plan
 from tests.conditions import result_faults
 

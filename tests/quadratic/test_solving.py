@@ -14,7 +14,7 @@ from scipy import sparse
 
 import bqdask
 from bqdask import NodeLP
-from bqdask.model.tree import flatten
+from bqdask.model.flattening import flatten
 from bqdask.plan.plan import compile_plan
 from bqdask.structure.search import find_structure
 from graphs import control, portfolio

@@ -3,7 +3,7 @@ import pytest
 
 import bqdask
 from bqdask.model.extensive import joined
-from bqdask.model.tree import flatten
+from bqdask.model.flattening import flatten
 from bqdask.report.quantities import NamedValues, Quantity, earlier_names
 from bqdask.report.spread import by_stage
 from tests.report.problems import fixed, uneven_tree

@@ -6,7 +6,7 @@ import networkx as nx
 import numpy as np
 
 from bqdask import NodeLP, Result
-from bqdask.model.tree import flatten
+from bqdask.model.flattening import flatten
 from bqdask.result.values import NodeValues
 
 

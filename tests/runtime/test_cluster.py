@@ -11,7 +11,7 @@ import pytest
 from dask.sizeof import sizeof
 
 import bqdask
-from bqdask.model.tree import flatten
+from bqdask.model.flattening import flatten
 from bqdask.plan.partition import FAN_IN
 from bqdask.plan.plan import compile_plan
 from bqdask.runtime.backend import UNKNOWN_THREADS, Backend

@@ -10,7 +10,7 @@ import warnings
 import pytest
 
 import bqdask
-from bqdask.model.tree import flatten
+from bqdask.model.flattening import flatten
 from tests.smps.texts import (
     BLOCKS,
     CORE,

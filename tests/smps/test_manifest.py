@@ -1,7 +1,7 @@
 import pytest
 
 import bqdask
-from bqdask.model.tree import flatten
+from bqdask.model.flattening import flatten
 from tests import instances
 from tests.highs import solve_with_highs
 from tests.smps.texts import refused

@@ -3,7 +3,7 @@ import gc
 import pytest
 
 import bqdask
-from bqdask.model.tree import flatten
+from bqdask.model.flattening import flatten
 from tests.highs import solve_with_highs
 from tests.smps.texts import BLOCKS, INDEP, SCENARIOS, read, refused, write, write_chain
 

@@ -3,7 +3,7 @@ from math import inf
 import networkx as nx
 import pytest
 
-from bqdask.model.tree import flatten
+from bqdask.model.flattening import flatten
 from tests.smps.texts import (
     BLOCKS,
     CORE,

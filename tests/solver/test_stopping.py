@@ -10,7 +10,7 @@ from scipy import sparse
 
 import bqdask
 from bqdask.bq.normal import Factor
-from bqdask.model.tree import flatten
+from bqdask.model.flattening import flatten
 from bqdask.plan import draft
 from bqdask.plan.plan import compile_plan
 from bqdask.runtime import local

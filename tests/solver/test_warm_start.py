@@ -9,7 +9,7 @@ import pytest
 
 import bqdask
 from bqdask import InputError, InputWarning
-from bqdask.model.tree import flatten
+from bqdask.model.flattening import flatten
 from bqdask.result.values import NodeValues
 from bqdask.solver.matching import matched
 from graphs import control, hydro_thermal

@@ -8,7 +8,7 @@ import pytest
 from scipy import sparse
 
 import bqdask
-from bqdask.model.tree import flatten
+from bqdask.model.flattening import flatten
 from bqdask.plan.groups import find_groups
 from bqdask.structure import search
 from tests import instances
