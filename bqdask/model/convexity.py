@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array, diags_array
+from scipy.sparse.linalg import splu
 
 from bqdask.arrays import Floats, Ints, classes, offsets
 from bqdask.errors import ModelError
@@ -124,8 +125,6 @@ def _diagonals(size: int, row: Ints, column: Ints, values: Floats) -> Floats:
 
 def _concave(size: int, row: Ints, column: Ints, values: Floats) -> tuple[int, int] | None:
     """Of symmetric matrices (matrix, entry) on one pattern, the first that is not semidefinite, and a column."""
-    from scipy.sparse.linalg import splu  # slow to import, and no LP needs it
-
     diagonals = _diagonals(size, row, column, values)
     shifts = ROUNDING * np.bincount(row, minlength=size) ** 0.5 * np.maximum(diagonals, 0)
     shifts += NOISE * abs(values).max(axis=1, initial=0)[:, None] + np.finfo(float).tiny

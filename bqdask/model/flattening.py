@@ -12,7 +12,6 @@ import numpy as np
 
 from bqdask.arrays import Floats, Ints, distinct
 from bqdask.errors import ModelError
-from bqdask.model.convexity import check_quadratics
 from bqdask.model.expectations import as_rows, expectations_of
 from bqdask.model.links import match_links, warn_if_unlinked
 from bqdask.model.tree import FlatTree
@@ -53,6 +52,8 @@ def flatten(tree: nx.DiGraph | FlatTree, *, to_solve: bool = False) -> FlatTree:
         warn_if_unlinked(parent, lps, lp_index)
     flat = FlatTree(nodes, parent, np.array(stage_start), conditional, probability, lps, lp_index, sense, sums)
     if flat.is_quadratic:
+        from bqdask.model.convexity import check_quadratics  # reading an LP does without SciPy
+
         check_quadratics(flat)
     if not tree.graph.get("probabilities_as_written"):
         _warn_of_sums(flat)
