@@ -68,7 +68,7 @@ def parse_arguments() -> argparse.Namespace:
     add("--fresh", action="store_true", help="discard the stored runs of the peers")
     add("--report", action="store_true", help="measure nothing; print and draw what is stored")
     add("--results", type=Path, default=CHECKOUT / "build" / "benchmarks.json", metavar="FILE")
-    add("--plot", type=Path, metavar="FILE", help="default: docs/images/speed.png, unless --problems is given")
+    add("--plot", type=Path, metavar="FILE", help="default: build/speed.png, unless --problems is given")
     arguments = parser.parse_args()
     for name in set(arguments.sections) - set(SECTIONS):
         parser.error(f"there is no section {name!r}; choose from {', '.join(SECTIONS)}")
@@ -115,7 +115,7 @@ def report(results: Results, arguments: argparse.Namespace) -> None:
     if drawn and arguments.sections.keys() & PLOTTED and (arguments.plot or not arguments.problems):
         from benchmarks.plot import draw
 
-        draw(drawn, arguments.plot or CHECKOUT / "docs" / "images" / "speed.png")
+        draw(drawn, arguments.plot or CHECKOUT / "build" / "speed.png")
 
 
 def main() -> None:
