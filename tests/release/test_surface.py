@@ -7,8 +7,9 @@ import pytest
 from tests.release.surface import broken_promises, signature_lines, surface
 
 
-def test_every_released_signature_flag_and_json_field_is_still_there():
-    released = Path(__file__).with_name("released.txt").read_text(encoding="utf-8").splitlines()
+@pytest.mark.parametrize("release", ["88a0e23", "54fe06f"])
+def test_every_released_signature_flag_and_json_field_is_still_there(release):
+    released = Path(__file__).with_name(f"{release}.txt").read_text(encoding="utf-8").splitlines()
     assert broken_promises(released, surface()) == []
 
 
