@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from bqdask import NodeLP
-from bqdask.arrays import Floats
+from bqdask.support.arrays import Floats
 from graphs import control, portfolio
 
 # Unmet demand costs several times any way of meeting it, so that it is the last resort.

@@ -9,12 +9,12 @@ import numpy as np
 from benchmarks.machine import TRIES
 from benchmarks.problems import load
 from benchmarks.runs import Run
-from bqdask.arrays import Ints, ranges
 from bqdask.bq import kernels
 from bqdask.bq.layout import STEP, SUPERNODE, Layout
-from bqdask.bq.pivots import ROUNDING
 from bqdask.model.flattening import flatten
+from bqdask.parameters import KKT
 from bqdask.plan.plan import compile_plan
+from bqdask.support.arrays import Ints, ranges
 
 
 def column_heights(layout: Layout) -> Ints:
@@ -34,15 +34,15 @@ def rates(problem: str) -> Iterator[Run]:
         lanes[:, : layout.rows], lanes[:, layout.rows + layout.border :] = 1.0, -1.0
         heights = column_heights(layout).astype(np.float64)
         flops += len(batch.members) * float(heights @ (heights + 1))
-    factors, u, ports = forest.new_factor(), np.zeros(forest.sizes.vector), forest.new_ports(1)
+    factors, u, interfaces = forest.new_factor(), np.zeros(forest.sizes.vector), forest.new_interfaces(1)
     yield Run("running")
 
     def seconds(kernel: Any, *arguments: Any, downward: bool = False) -> float:
         return min(repeat(lambda: forest.launch(kernel, *arguments, downward=downward), number=1, repeat=TRIES))
 
-    factoring = seconds(kernels.factor, diagonal, ROUNDING, factors, forest.new_inbox([]))
-    solving = seconds(kernels.eliminate, factors, u, ports) + seconds(
-        kernels.substitute, factors, u, ports, downward=True
+    factoring = seconds(kernels.factor, diagonal, KKT.pivot_noise, factors, forest.new_schur_sum([]))
+    solving = seconds(kernels.eliminate, factors, u, interfaces) + seconds(
+        kernels.substitute, factors, u, interfaces, downward=True
     )
     figures = {
         "Factors, MB": factors.nbytes / 1e6,

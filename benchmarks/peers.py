@@ -16,7 +16,7 @@ import numpy as np
 from scipy import sparse
 
 from benchmarks.runs import CLARABEL, CORES, HIPO, IPX, MULTISTAGE, PIQP, SIMPLEX, TOLERANCE, Run
-from bqdask.arrays import Floats
+from bqdask.support.arrays import Floats
 
 if TYPE_CHECKING:
     from bqdask.model.extensive import ExtensiveForm

@@ -21,7 +21,7 @@ from benchmarks.problems import load
 from benchmarks.tables import table
 from bqdask.model.flattening import flatten
 from bqdask.model.tree import FlatTree
-from bqdask.plan.partition import FAN_IN
+from bqdask.parameters import PARTITIONING
 from bqdask.plan.plan import compile_plan
 from bqdask.runtime.settings import LEAN, LOOPBACK
 
@@ -90,7 +90,7 @@ def overhead(workers: int, threads: int) -> Overhead:
 
 def measure(tree: FlatTree) -> Costs:
     bqdask.solve(tree, scheduler="sync", max_iter=1)  # loads the kernels
-    result = bqdask.solve(tree, scheduler="sync", partitions=FAN_IN, max_iter=ITERATIONS)
+    result = bqdask.solve(tree, scheduler="sync", partitions=PARTITIONING.fan_in, max_iter=ITERATIONS)
     first, last = result.history[0].seconds, result.history[-1].seconds
     crown = sum(
         span.stop - span.start for span in result.timeline if span.kind == "updy" and first <= span.start < last
@@ -98,7 +98,7 @@ def measure(tree: FlatTree) -> Costs:
     plan = compile_plan(tree, lambda work: 16 * CORES_EACH)
     sizes = [part.forest.sizes for part in plan.parts]
     factors = np.array([size.factor for size, children in zip(sizes, plan.children, strict=True) if not children])
-    doubles = max(3 * (size.port - size.own_port) + size.inbox - size.own_inbox for size in sizes)
+    doubles = max(3 * (size.interface - size.own_interface) + size.schur_sum - size.own_schur_sum for size in sizes)
     alone = overhead(1, 1)
     slope, fixed = np.polyfit([workers for workers, _ in FITTED], [overhead(*some).processor for some in FITTED], 1)
     calling, latency = timed(CORES_EACH, "sync").elapsed / CORES_EACH, max(alone.elapsed - alone.processor, 0.0)
@@ -107,10 +107,11 @@ def measure(tree: FlatTree) -> Costs:
 
 def project(costs: Costs, workers: int, seconds: float) -> dict[str, float]:
     """With a partition for each core. The terms are added, although some of them overlap."""
-    messages = workers * CORES_EACH // FAN_IN
+    messages = workers * CORES_EACH // PARTITIONING.fan_in
     return {
         "Partitions": seconds / (workers * CORES_EACH) * costs.imbalance + CORES_EACH * costs.calling,
-        "Crown": costs.crown * (2 + messages / FAN_IN) + 3 * 2 * messages * costs.message / BYTES_PER_SECOND,
+        "Crown": costs.crown * (2 + messages / PARTITIONING.fan_in)
+        + 3 * 2 * messages * costs.message / BYTES_PER_SECOND,
         "Dask": costs.latency + costs.scheduling(workers),
     }
 

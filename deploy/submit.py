@@ -21,7 +21,7 @@ from dask.utils import parse_bytes
 
 from bqdask import cli
 from bqdask.cli import console, values
-from bqdask.extras import require
+from bqdask.support.extras import require
 
 if __package__:
     from deploy.replacing import Replacer, submit_jobs

@@ -4,8 +4,8 @@ import networkx as nx
 import pytest
 
 import bqdask
-from bqdask.extras import require
 from bqdask.result.storage import check_solution_path
+from bqdask.support.extras import require
 
 
 @pytest.mark.parametrize(

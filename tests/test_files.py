@@ -4,7 +4,7 @@ import stat
 import pytest
 
 from bqdask import InputError
-from bqdask.files import atomic_path, check_writable
+from bqdask.support.files import atomic_path, check_writable
 
 
 def write(path, text):

@@ -5,8 +5,9 @@ from types import SimpleNamespace
 import psutil
 import pytest
 
-from bqdask import InputError, cgroups
-from bqdask.memory import available_memory, check_memory
+from bqdask import InputError
+from bqdask.support import cgroups
+from bqdask.support.memory import available_memory, check_memory
 
 MB = 10**6
 HOST = 900 * MB
@@ -106,13 +107,13 @@ def test_a_cgroup_past_its_limit_leaves_nothing(system):
 @pytest.mark.parametrize("platform", ["darwin", "win32"])
 def test_a_system_without_cgroups_or_rlimits_has_the_host_s_memory(system, monkeypatch, platform):
     monkeypatch.setitem(sys.modules, "resource", None)
-    monkeypatch.setattr("bqdask.memory.sys", SimpleNamespace(platform=platform))
+    monkeypatch.setattr("bqdask.support.memory.sys", SimpleNamespace(platform=platform))
     assert available_memory() == HOST
 
 
 UNDER_A_LIMIT = """
 import resource, sys, psutil
-from bqdask.memory import available_memory
+from bqdask.support.memory import available_memory
 
 kind, size = getattr(resource, sys.argv[1]), getattr(psutil.Process().memory_info(), sys.argv[2])
 resource.setrlimit(kind, (size + 200_000_000, resource.getrlimit(kind)[1]))

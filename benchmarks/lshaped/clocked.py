@@ -8,7 +8,7 @@ import highspy
 import numpy as np
 
 from benchmarks.peers import LP, model_arguments
-from bqdask.arrays import Floats
+from bqdask.support.arrays import Floats
 
 
 class Stopwatch:

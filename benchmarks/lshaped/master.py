@@ -5,7 +5,7 @@ from scipy import sparse
 
 from benchmarks.lshaped.clocked import ClockedLP, Stopwatch
 from benchmarks.peers import LP
-from bqdask.arrays import Floats
+from bqdask.support.arrays import Floats
 
 # A cut that lifts the model by less than this share only makes the master larger.
 LEAST_LIFT = 1e-9

@@ -11,7 +11,7 @@ from benchmarks.lshaped.recourse import Recourse
 from benchmarks.lshaped.stages import TwoStages
 from benchmarks.problems import load
 from benchmarks.runs import AGREEMENT, Run
-from bqdask.arrays import Floats
+from bqdask.support.arrays import Floats
 
 # The baseline need only be accurate enough to count.
 GAP = AGREEMENT / 2

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from benchmarks.lshaped.clocked import ClockedLP, Stopwatch
 from benchmarks.lshaped.stages import TwoStages, part
-from bqdask.arrays import Floats
+from bqdask.support.arrays import Floats
 
 
 class Recourse:

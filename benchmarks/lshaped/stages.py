@@ -8,7 +8,7 @@ from scipy import sparse
 
 import bqdask
 from benchmarks.peers import LP, minimization
-from bqdask.arrays import Floats
+from bqdask.support.arrays import Floats
 
 
 class TwoStages(NamedTuple):

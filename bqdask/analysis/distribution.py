@@ -1,7 +1,7 @@
 """Statistics of a discrete distribution of losses, where more is worse."""
 
-from bqdask.arrays import Floats
 from bqdask.solver.arguments import check_number
+from bqdask.support.arrays import Floats
 
 # A sum of probabilities that misses a level by this much reaches it but for rounding.
 ROUNDING = 1e-12

@@ -16,7 +16,6 @@ from bqdask.analysis.distribution import conditional_value_at_risk, value_at_ris
 from bqdask.analysis.fixing import describe, solve_with_fixed
 from bqdask.analysis.series import SOLVED, Series, UndecidedError, open_series
 from bqdask.analysis.trees import normalized, pruned
-from bqdask.arrays import Floats
 from bqdask.errors import InputError
 from bqdask.model.labels import Numbers, places, split_vector
 from bqdask.model.matrix import real_array
@@ -26,6 +25,7 @@ from bqdask.result.costs import scenario_costs
 from bqdask.result.display import as_text
 from bqdask.result.records import Status, Violation
 from bqdask.result.tables import cost_table
+from bqdask.support.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False, repr=False)

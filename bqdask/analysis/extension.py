@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from bqdask.analysis.trees import pick
-from bqdask.arrays import Floats, Ints, distinct, unique_rows
 from bqdask.model.matrix import Matrix, Pattern
 from bqdask.model.node import NodeLP
 from bqdask.model.tree import FlatTree
+from bqdask.support.arrays import Floats, Ints, distinct, unique_rows
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,12 +14,12 @@ import numpy as np
 
 from bqdask.analysis.series import Series
 from bqdask.analysis.trees import pick, pruned
-from bqdask.arrays import Floats, Ints
 from bqdask.model.extensive import ExtensiveForm, extensive_form
 from bqdask.model.node import NodeLP
 from bqdask.model.tree import FlatTree
 from bqdask.result.records import Infeasibility, Status, Violation
 from bqdask.result.result import Result
+from bqdask.support.arrays import Floats, Ints
 
 # A decided value x may move by this share of 1 + |x|, which covers one that was printed with seven digits...
 LEEWAY = 1e-6

@@ -8,9 +8,9 @@ from itertools import pairwise
 import numpy as np
 
 from bqdask.analysis.trees import assemble, pick
-from bqdask.arrays import Ints
 from bqdask.model.node import NodeLP
 from bqdask.model.tree import FlatTree
+from bqdask.support.arrays import Ints
 
 # A forest holds about this many rows and columns, or as many as the tree, which is known to fit in memory.
 FOREST_SIZE = 2_000_000

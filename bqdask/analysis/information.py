@@ -17,10 +17,10 @@ from bqdask.analysis.mean_value import mean_value_tree, why_no_mean
 from bqdask.analysis.series import SOLVED, Series, UndecidedError, open_series
 from bqdask.analysis.trees import normalized, pick
 from bqdask.model.tree import FlatTree
+from bqdask.parameters import STOPPING
 from bqdask.result.display import as_text
 from bqdask.result.records import Status, Unboundedness
 from bqdask.result.result import Result
-from bqdask.solver.strategy import NEAR
 
 # Errors in the mean-value plan pass into every scenario, and its problem is small: so ask for more accuracy.
 PLAN_TOLERANCE = 1e-11
@@ -170,6 +170,6 @@ def _no_better(series: Series, step: str, value: float, limit: float, sign: floa
     """Theory says that `sign * value >= sign * limit`. Rounding may break that, but nothing larger may."""
     if sign * value >= sign * limit:
         return value
-    if abs(value - limit) <= NEAR * series.tol * (1 + abs(limit)):
+    if abs(value - limit) <= STOPPING.near * series.tol * (1 + abs(limit)):
         return limit
     raise UndecidedError(step, "numerical_error")

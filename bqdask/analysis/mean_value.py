@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from bqdask.analysis.trees import assemble, pick
-from bqdask.arrays import Floats, Ints, distinct
 from bqdask.model.matrix import Matrix, Pattern
 from bqdask.model.node import NodeLP
 from bqdask.model.tree import FlatTree
 from bqdask.model.validation import INFINITE_BOUND
+from bqdask.support.arrays import Floats, Ints, distinct
 
 # A mean that is less than this share of its terms is what rounding leaves of zero.
 CANCELLATION = 1e-13

@@ -14,11 +14,11 @@ import numpy as np
 from bqdask.analysis.fixing import Outcome, solve_with_fixed
 from bqdask.analysis.series import SOLVED, Series
 from bqdask.analysis.trees import assemble, pick
-from bqdask.arrays import Floats, offsets
 from bqdask.model.tree import FlatTree
 from bqdask.smps.process import Layer
 from bqdask.smps.program import StochasticProgram
 from bqdask.smps.sampling import Sampler
+from bqdask.support.arrays import Floats, offsets
 
 
 def simulate(

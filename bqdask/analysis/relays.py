@@ -8,9 +8,9 @@ from itertools import pairwise, repeat
 import numpy as np
 
 from bqdask.analysis.trees import assemble, pick
-from bqdask.arrays import Bools, Ints, unique_rows
 from bqdask.model.node import NodeLP
 from bqdask.model.tree import FlatTree
+from bqdask.support.arrays import Bools, Ints, unique_rows
 
 _EMPTY = NodeLP([])
 

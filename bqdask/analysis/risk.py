@@ -14,7 +14,6 @@ from bqdask.analysis.distribution import check_level, conditional_value_at_risk
 from bqdask.analysis.risk_trees import nested_cvar_tree, total_cvar_tree
 from bqdask.analysis.series import SOLVED, check_gathered, open_series
 from bqdask.analysis.trees import as_graph, normalized
-from bqdask.arrays import Ints
 from bqdask.errors import InputError
 from bqdask.model.partial_sums import with_partial_sums
 from bqdask.model.tree import FlatTree
@@ -23,6 +22,7 @@ from bqdask.result.restriction import restricted
 from bqdask.result.result import Result
 from bqdask.solver.arguments import check_number
 from bqdask.solver.solve import solve
+from bqdask.support.arrays import Ints
 
 if TYPE_CHECKING:
     from pandas import DataFrame

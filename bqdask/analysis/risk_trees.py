@@ -13,9 +13,9 @@ import numpy as np
 
 from bqdask.analysis.extension import Extension, extended
 from bqdask.analysis.relays import narrowed, sibling_rank
-from bqdask.arrays import Bools, Floats, unique_rows
 from bqdask.errors import ModelError
 from bqdask.model.tree import FlatTree
+from bqdask.support.arrays import Bools, Floats, unique_rows
 
 # Siblings share the union of their patterns, so each carries a border column for every one of them.
 FAN_OUT = 12

@@ -15,7 +15,6 @@ from bqdask.analysis.fixing import Outcome, solve_with_fixed
 from bqdask.analysis.policy import simulate
 from bqdask.analysis.series import Series
 from bqdask.analysis.trees import normalized
-from bqdask.arrays import Floats
 from bqdask.errors import InputError, ModelError
 from bqdask.model.flattening import flatten
 from bqdask.model.tree import FlatTree
@@ -23,6 +22,7 @@ from bqdask.smps.program import StochasticProgram
 from bqdask.smps.reader import load_smps
 from bqdask.smps.sampling import Sample, Sampler
 from bqdask.smps.size import check_size
+from bqdask.support.arrays import Floats
 
 # A multistage tree branches too thinly for its first stage to be a fair number of paths.
 LEAST_PATHS = 100

@@ -12,12 +12,12 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from bqdask.arrays import Bools, Floats, Ints, distinct
 from bqdask.errors import InputWarning, ModelError
 from bqdask.model.flattening import flatten
 from bqdask.model.node import NodeLP
 from bqdask.model.tree import FlatTree
 from bqdask.solver.arguments import tree_at
+from bqdask.support.arrays import Bools, Floats, Ints, distinct
 
 # A sum of probabilities that is this close to one moves no result by as much as the solver's tolerance.
 ROUNDING = 1e-9

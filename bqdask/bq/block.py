@@ -3,10 +3,10 @@
 from typing import NamedTuple
 
 from bqdask.bq.forest import Frame
-from bqdask.bq.lanes import Lanes, between, lanes_at, scalars, total, where, width_of
 from bqdask.bq.layout import BLOCK, LAYOUT, LINK
-from bqdask.bq.pointers import Address, Pointer, Record, doubles_at, indices_at, record_at
 from bqdask.jit import routine
+from bqdask.jit.pointers import Address, Pointer, Record, doubles_at, indices_at, record_at
+from bqdask.jit.simd import Lanes, between, lanes_at, scalars, total, where, width_of
 
 # Scratch vectors for a kernel's own use, each of a node's length. The factorization has its own after them.
 WORK_VECTORS = 3
@@ -45,28 +45,28 @@ def open_block(frame: Frame, lanes: tuple[int, ...], turn: int) -> Block:
 
 
 @routine
-def add_from_children(block: Block, ports: Address, vector: Lanes) -> None:
-    port, arrived = block.indices + block.layout.port, lanes_at(ports, block.at.port, vector)
-    for k in range(block.layout.port_size):
-        vector[port[k]] += arrived[k]
+def add_from_children(block: Block, interfaces: Address, vector: Lanes) -> None:
+    interface, arrived = block.indices + block.layout.interface, lanes_at(interfaces, block.at.interface, vector)
+    for k in range(block.layout.interface_size):
+        vector[interface[k]] += arrived[k]
 
 
 @routine
-def add_to_parents(block: Block, ports: Address, vector: Lanes) -> None:
+def add_to_parents(block: Block, interfaces: Address, vector: Lanes) -> None:
     layout = block.layout
     for number in range(block.at.first_link, block.at.last_link):
         link = record_at(block.links, number, LINK)
-        target = block.indices + (layout.parent_port + link.wiring * layout.border)
-        _send(link, vector + layout.rows, layout.border, doubles_at(ports, link.port), target)
+        target = block.indices + (layout.parent_interface + link.index_map * layout.border)
+        _send(link, vector + layout.rows, layout.border, doubles_at(interfaces, link.interface), target)
 
 
 @routine
-def add_term_to_parents(block: Block, inboxes: Address, term: Lanes) -> None:
+def add_schur_to_parents(block: Block, schur_sums: Address, term: Lanes) -> None:
     layout = block.layout
     for number in range(block.at.first_link, block.at.last_link):
         link = record_at(block.links, number, LINK)
-        target = block.indices + (layout.parent_inbox + link.wiring * layout.term_entries)
-        _send(link, term, layout.sparse_term_entries, doubles_at(inboxes, link.inbox), target)
+        target = block.indices + (layout.parent_schur_sum + link.index_map * layout.schur_entries)
+        _send(link, term, layout.sparse_schur_entries, doubles_at(schur_sums, link.schur_sum), target)
 
 
 @routine
@@ -83,20 +83,20 @@ def _send(link: Record, values: Lanes, count: int, sums: Pointer, target: Pointe
 
 
 @routine
-def take_from_parents(block: Block, outbox: Address, vector: Lanes) -> None:
+def take_from_parents(block: Block, broadcast: Address, vector: Lanes) -> None:
     layout, border = block.layout, vector + block.layout.rows
     for number in range(block.at.first_link, block.at.last_link):
         link = record_at(block.links, number, LINK)
-        source = block.indices + (layout.parent_port + link.wiring * layout.border)
+        source = block.indices + (layout.parent_interface + link.index_map * layout.border)
         # Later links overwrite their own lanes, and idle lanes follow the last node.
         onward, stride = between(link.first_lane, 1 << 20, vector), link.stride
-        port = doubles_at(outbox, link.port)
+        interface = doubles_at(broadcast, link.interface)
         for k in range(layout.border):
-            border[k] = where(onward, port[source[k] * stride], border[k])
+            border[k] = where(onward, interface[source[k] * stride], border[k])
 
 
 @routine
-def leave_for_children(block: Block, outbox: Address, vector: Lanes) -> None:
-    port, left = block.indices + block.layout.port, lanes_at(outbox, block.at.port, vector)
-    for k in range(block.layout.port_size):
-        left[k] = vector[port[k]]
+def leave_for_children(block: Block, broadcast: Address, vector: Lanes) -> None:
+    interface, left = block.indices + block.layout.interface, lanes_at(broadcast, block.at.interface, vector)
+    for k in range(block.layout.interface_size):
+        left[k] = vector[interface[k]]

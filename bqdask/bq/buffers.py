@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from bqdask.arrays import Floats
+from bqdask.support.arrays import Floats
 
 # Below this many doubles, malloc recycles well enough, and alignment hardly shows.
 SMALL = 2048

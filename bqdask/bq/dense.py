@@ -1,17 +1,17 @@
 """A block's dense tails. Each node has its own in one piece, for BLAS; here they meet the lanes."""
 
-from bqdask.arrays import Ints
 from bqdask.bq.block import WORK_VECTORS, Block
-from bqdask.bq.lanes import Lanes, Vector, scalars, width_of
 from bqdask.bq.layout import LINK, STEP, SUPERNODE
-from bqdask.bq.pointers import Address, Pointer, Record, doubles_at, record_at, records
 from bqdask.bq.supernodes import WIDEST, Share, Tail, eliminate_tail, factor_tail, substitute_tail
 from bqdask.jit import inlined, routine
+from bqdask.jit.pointers import Address, Pointer, Record, doubles_at, record_at, records
+from bqdask.jit.simd import Lanes, Vector, scalars, width_of
+from bqdask.support.arrays import Ints
 
 
-def scratch_size(tail_steps: Ints, dense_term_size: Ints) -> Ints:
+def scratch_size(tail_steps: Ints, dense_schur_size: Ints) -> Ints:
     """In doubles, of `factor_tails`; the sweeps need less."""
-    return dense_term_size + (tail_steps > 0) * (WIDEST**2 + (WIDEST + 2) * tail_steps)
+    return dense_schur_size + (tail_steps > 0) * (WIDEST**2 + (WIDEST + 2) * tail_steps)
 
 
 @inlined
@@ -65,26 +65,26 @@ def move_to_tails(block: Block, j: int, column: Lanes, pivot: Vector, size: Vect
 
 
 @routine
-def factor_tails(block: Block, factor: Lanes, noise: float, inboxes: Address, scratch: Lanes) -> None:
+def factor_tails(block: Block, factor: Lanes, noise: float, schur_sums: Address, scratch: Lanes) -> None:
     """The sum of the siblings' dense terms stays at the start of `scratch` from one block to the next."""
     layout, term = block.layout, scalars(scratch)
     whole = Share(0, layout.supernodes, 0, layout.tail_steps, 1)
     for number in range(block.at.first_link, block.at.last_link):
         link = record_at(block.links, number, LINK)
-        _clear(term, link.opens * layout.dense_term_size)
+        _clear(term, link.opens * layout.dense_schur_size)
         for lane in range(link.first_lane, link.last_lane):
-            factor_tail(_tail(block, factor, lane), whole, noise, block.halt, term, term + layout.dense_term_size)
+            factor_tail(_tail(block, factor, lane), whole, noise, block.halt, term, term + layout.dense_schur_size)
         if link.closes:
-            send_dense_term(layout, block.indices, link, term, inboxes)
+            send_dense_schur(layout, block.indices, link, term, schur_sums)
 
 
 @routine
-def send_dense_term(layout: Record, indices: Pointer, link: Record, term: Pointer, inboxes: Address) -> None:
-    inbox, stride = doubles_at(inboxes, link.inbox), link.stride
-    source = indices + (layout.dense_term_at - layout.sparse_term_entries)
-    target = indices + (layout.parent_inbox + link.wiring * layout.term_entries)
-    for k in range(layout.sparse_term_entries, layout.term_entries):
-        inbox[target[k] * stride] += term[source[k]]
+def send_dense_schur(layout: Record, indices: Pointer, link: Record, term: Pointer, schur_sums: Address) -> None:
+    schur_sum, stride = doubles_at(schur_sums, link.schur_sum), link.stride
+    source = indices + (layout.dense_schur_at - layout.sparse_schur_entries)
+    target = indices + (layout.parent_schur_sum + link.index_map * layout.schur_entries)
+    for k in range(layout.sparse_schur_entries, layout.schur_entries):
+        schur_sum[target[k] * stride] += term[source[k]]
 
 
 @routine

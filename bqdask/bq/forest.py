@@ -9,15 +9,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bqdask.arrays import Floats, Ints
-from bqdask.bq.bounds import guarded
 from bqdask.bq.buffers import Buffers
-from bqdask.bq.lanes import LANE_NUMBERS
 from bqdask.bq.layout import Table
-from bqdask.bq.pointers import Address
 from bqdask.bq.team import Team
 from bqdask.bq.threads import single_threaded_blas
 from bqdask.jit import CHECKED
+from bqdask.jit.checked import guarded
+from bqdask.jit.pointers import Address
+from bqdask.jit.simd import LANE_NUMBERS
+from bqdask.support.arrays import Floats, Ints
 
 
 class Run(NamedTuple):
@@ -35,10 +35,10 @@ class Sizes(NamedTuple):
 
     vector: int
     factor: int
-    port: int
-    inbox: int
-    own_port: int  # the rest of the ports and inboxes stand in for parents in other forests
-    own_inbox: int
+    interface: int
+    schur_sum: int
+    own_interface: int  # the rest of the interfaces and schur_sums stand in for parents in other forests
+    own_schur_sum: int
     data: int  # this and the next are scratch for one block
     work: int
 
@@ -46,16 +46,16 @@ class Sizes(NamedTuple):
 class Route(NamedTuple):
     """Where a child forest's stand-ins are in this forest's arrays."""
 
-    port: Ints
-    inbox: Ints | slice  # a slice where it can be, as a dense term is large
+    interface: Ints
+    schur_sum: Ints | slice  # a slice where it can be, as a dense term is large
 
 
 class Message(NamedTuple):
     """What a forest sends up: the paper's T'p and T'R^-1 T for its roots' parents, and its statistics."""
 
     totals: Any  # has `merge`
-    ports: Any = None  # (channel, port)
-    inbox: Any = None
+    interfaces: Any = None  # (channel, interface)
+    schur_sum: Any = None
 
 
 class Frame(NamedTuple):
@@ -125,46 +125,46 @@ class Forest:
     def new_factor(self) -> Floats:
         return self.buffers.take(self.sizes.factor)
 
-    def new_ports(self, channels: int, messages: Sequence[Message] = ()) -> Floats:
-        """(channel, port) holding the sum of the child forests' vectors, always added in the same order."""
-        ports = np.zeros((channels, self.sizes.port))
+    def new_interfaces(self, channels: int, messages: Sequence[Message] = ()) -> Floats:
+        """(channel, interface) holding the sum of the child forests' vectors, always added in the same order."""
+        interfaces = np.zeros((channels, self.sizes.interface))
         for route, message in zip(self.routes, messages, strict=False):
-            ports[:, route.port] += message.ports
-        return ports
+            interfaces[:, route.interface] += message.interfaces
+        return interfaces
 
-    def new_inbox(self, messages: Sequence[Message]) -> Floats:
+    def new_schur_sum(self, messages: Sequence[Message]) -> Floats:
         """Holds the sum of the child forests' terms T'R^-1 T, as in (62)."""
-        inbox = self.buffers.take(self.sizes.inbox)
-        inbox.fill(0.0)
+        schur_sum = self.buffers.take(self.sizes.schur_sum)
+        schur_sum.fill(0.0)
         for route, message in zip(self.routes, messages, strict=True):
-            inbox[route.inbox] += message.inbox
-        return inbox
+            schur_sum[route.schur_sum] += message.schur_sum
+        return schur_sum
 
-    def new_outbox(self, channels: int, q: Floats | None) -> Floats:
-        """(channel, port) in which parents leave their solution for their children; `q` is from above."""
-        outbox = np.zeros((channels, self.sizes.port))
+    def new_broadcast(self, channels: int, q: Floats | None) -> Floats:
+        """(channel, interface) in which parents leave their solution for their children; `q` is from above."""
+        broadcast = np.zeros((channels, self.sizes.interface))
         if q is not None:
-            outbox[:, self.sizes.own_port :] = q
-        return outbox
+            broadcast[:, self.sizes.own_interface :] = q
+        return broadcast
 
     def message_up(
         self,
         totals: Any,
         messages: Sequence[Message],
-        ports: Floats | None = None,
-        inbox: Floats | None = None,
+        interfaces: Floats | None = None,
+        schur_sum: Floats | None = None,
     ) -> Message:
         for message in messages:
             totals = totals.merge(message.totals)
         return Message(
             totals,
-            None if ports is None else ports[:, self.sizes.own_port :].copy(),
-            None if inbox is None else inbox[self.sizes.own_inbox :].copy(),
+            None if interfaces is None else interfaces[:, self.sizes.own_interface :].copy(),
+            None if schur_sum is None else schur_sum[self.sizes.own_schur_sum :].copy(),
         )
 
-    def messages_down(self, outbox: Floats) -> list[Floats]:
+    def messages_down(self, broadcast: Floats) -> list[Floats]:
         """The paper's q, for each child forest."""
-        return [outbox[:, route.port] for route in self.routes]
+        return [broadcast[:, route.interface] for route in self.routes]
 
 
 def _addresses(arguments: tuple[Any, ...]) -> list[Any]:

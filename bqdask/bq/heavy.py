@@ -12,29 +12,25 @@ from itertools import pairwise
 
 import numpy as np
 
-from bqdask.arrays import Floats, Ints
-from bqdask.bq.dense import scratch_size, send_dense_term, tail_of
+from bqdask.bq.dense import scratch_size, send_dense_schur, tail_of
 from bqdask.bq.forest import Forest, Frame, Run
 from bqdask.bq.layout import BLOCK, LAYOUT, LINK, SUPERNODE
-from bqdask.bq.pointers import Address, Record, doubles_at, indices_at, record_at
 from bqdask.bq.supernodes import Share, factor_tail
 from bqdask.jit import inlined, kernel
-
-# In multiply-adds: a tail that is worth sharing, and a wave that is worth waking a thread.
-HEAVY_TAIL, WAVE = 1e8, 4e7
-# Each thread gets about this many shares of a wave, so that all finish together.
-SHARES_PER_THREAD = 3
+from bqdask.jit.pointers import Address, Record, doubles_at, indices_at, record_at
+from bqdask.parameters import PARTITIONING
+from bqdask.support.arrays import Floats, Ints
 
 
 def is_heavy(supernodes: Ints) -> bool:
     """From (supernode, field of SUPERNODE), without those of the term."""
-    return bool(_multiply_adds(supernodes).sum() >= HEAVY_TAIL)
+    return bool(_multiply_adds(supernodes).sum() >= PARTITIONING.heavy_tail)
 
 
-def factor_heavy_tails(forest: Forest, factors: Floats, noise: float, inboxes: Floats, run: Run) -> None:
+def factor_heavy_tails(forest: Forest, factors: Floats, noise: float, schur_sums: Floats, run: Run) -> None:
     """Do for a run of heavy blocks what `dense.factor_tails` does for any other."""
     layout = forest.layouts.records[forest.blocks["group"][run.first]]
-    term, size = forest.buffers.take(layout["dense_term_size"]), layout["factor_size"] - layout["sparse_size"]
+    term, size = forest.buffers.take(layout["dense_schur_size"]), layout["factor_size"] - layout["sparse_size"]
     fields = len(SUPERNODE.names or ())
     supernodes = forest.layouts.indices[layout["supernode"] :][: fields * layout["supernodes"]].reshape(-1, fields)
     waves = _waves(supernodes, layout["tail_steps"], forest.team.size)
@@ -55,7 +51,7 @@ def factor_heavy_tails(forest: Forest, factors: Floats, noise: float, inboxes: F
                 for wave in waves:
                     forest.team.run(partial(work, values), wave)
             if link["closes"]:
-                forest.launch(_send_term, number, term, inboxes, runs=first_block)
+                forest.launch(_send_schur, number, term, schur_sums, runs=first_block)
 
 
 def _multiply_adds(supernodes: Ints) -> Floats:
@@ -68,8 +64,8 @@ def _waves(supernodes: Ints, end: int, threads: int) -> list[list[list[Share]]]:
     count = len(supernodes)
     if threads == 1:
         return [[[Share(0, count, 0, end, 1)]]]
-    ends = np.flatnonzero(np.diff(_multiply_adds(supernodes).cumsum() // WAVE, prepend=0, append=-1)) + 1
-    cuts, jobs = sorted({0, *np.minimum(ends, count).tolist()}), SHARES_PER_THREAD * threads
+    ends = np.flatnonzero(np.diff(_multiply_adds(supernodes).cumsum() // PARTITIONING.wave, prepend=0, append=-1)) + 1
+    cuts, jobs = sorted({0, *np.minimum(ends, count).tolist()}), PARTITIONING.shares_per_thread * threads
     waves = [[[Share(0, cuts[1], 0, cuts[1], 1)]]]
     for (first, last), following in zip(pairwise(cuts), [*cuts[2:], count], strict=True):
         ahead = [Share(first, following, last, following, 1)]
@@ -91,6 +87,6 @@ def _factor_share(
 
 
 @kernel
-def _send_term(frame: Frame, lanes: tuple[int, ...], link: int, term: Address, inboxes: Address) -> None:
+def _send_schur(frame: Frame, lanes: tuple[int, ...], link: int, term: Address, schur_sums: Address) -> None:
     indices = indices_at(frame.indices, 0)
-    send_dense_term(_layout(frame), indices, record_at(frame.links, link, LINK), doubles_at(term, 0), inboxes)
+    send_dense_schur(_layout(frame), indices, record_at(frame.links, link, LINK), doubles_at(term, 0), schur_sums)

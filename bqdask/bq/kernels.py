@@ -2,33 +2,33 @@
 
 from bqdask.bq.block import open_block
 from bqdask.bq.forest import Frame
-from bqdask.bq.lanes import between, lanes_at, total
 from bqdask.bq.ldl import eliminate_block, factor_block, substitute_block, subtract_products
-from bqdask.bq.pointers import Address, doubles_at
 from bqdask.jit import kernel
+from bqdask.jit.pointers import Address, doubles_at
+from bqdask.jit.simd import between, lanes_at, total
 
 
 @kernel
 def factor(
-    frame: Frame, lanes: tuple[int, ...], diagonal: Address, noise: float, factors: Address, inboxes: Address
+    frame: Frame, lanes: tuple[int, ...], diagonal: Address, noise: float, factors: Address, schur_sums: Address
 ) -> None:
     for turn in range(frame.turns):
         block = open_block(frame, lanes, turn)
-        factor_block(block, lanes_at(diagonal, block.at.vector, lanes), noise, factors, inboxes)
+        factor_block(block, lanes_at(diagonal, block.at.vector, lanes), noise, factors, schur_sums)
 
 
 @kernel
-def eliminate(frame: Frame, lanes: tuple[int, ...], factors: Address, u: Address, ports: Address) -> None:
+def eliminate(frame: Frame, lanes: tuple[int, ...], factors: Address, u: Address, interfaces: Address) -> None:
     for turn in range(frame.turns):
         block = open_block(frame, lanes, turn)
-        eliminate_block(block, factors, lanes_at(u, block.at.vector, lanes), ports)
+        eliminate_block(block, factors, lanes_at(u, block.at.vector, lanes), interfaces)
 
 
 @kernel
-def substitute(frame: Frame, lanes: tuple[int, ...], factors: Address, u: Address, outbox: Address) -> None:
+def substitute(frame: Frame, lanes: tuple[int, ...], factors: Address, u: Address, broadcast: Address) -> None:
     for turn in range(frame.turns):
         block = open_block(frame, lanes, turn)
-        substitute_block(block, factors, lanes_at(u, block.at.vector, lanes), outbox)
+        substitute_block(block, factors, lanes_at(u, block.at.vector, lanes), broadcast)
 
 
 @kernel
@@ -38,7 +38,7 @@ def subtract(
     diagonals: Address,
     solution: Address,
     residuals: Address,
-    ports: Address,
+    interfaces: Address,
     sizes: Address,
     norms: Address,
 ) -> None:
@@ -52,7 +52,7 @@ def subtract(
         for j in range(layout.rows, layout.size):
             r[j] = -diagonal[j] * v[j]
             size[j] = abs(r[j])
-        subtract_products(block, v, r, size, ports, sizes)
+        subtract_products(block, v, r, size, interfaces, sizes)
 
         rows = row_terms = columns = column_terms = 0.0
         for i in range(layout.rows):

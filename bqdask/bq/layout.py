@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bqdask.arrays import Floats, Ints, offsets
+from bqdask.support.arrays import Floats, Ints, offsets
 
 
 class Layout(NamedTuple):
@@ -39,7 +39,7 @@ class Layout(NamedTuple):
     bound_row: Ints  # the rows that are eliminated before their one column, and that touch a later one
     sparse_size: int  # the pivots' reciprocals, and then the sparse columns
     factor_size: int  # the rest is the tail, which each lane has in one piece
-    term_size: int  # of what the sparse columns leave at the border
+    schur_size: int  # of what the sparse columns leave at the border
 
     # The dense tail, whose steps count from `tail`, and go on into the border as far as it reaches
     tail_steps: int
@@ -48,18 +48,18 @@ class Layout(NamedTuple):
     supernode_of: Ints  # (step,)
     tail_rows: Ints  # the supernodes' rows, as steps
     place: Ints  # for each of the tail's entries of `row`, which of its supernode's rows it is
-    dense_term_size: int
+    dense_schur_size: int
     is_heavy: int  # then `factor_block` leaves the tail to `heavy`
 
     # The ways to the children and to the parent
-    port_size: int
-    inbox_size: int
-    port: Ints  # (port,) positions
-    parent_port: Ints  # (wiring, border) in the parent's port
-    sparse_term_entries: int
-    term_entries: int
-    parent_inbox: Ints  # (wiring, entry) the sparse term's, and then the dense one's
-    dense_term_at: Ints  # (entry,) where the dense term has each of its own
+    interface_size: int
+    schur_sum_size: int
+    interface: Ints  # (interface,) positions
+    parent_interface: Ints  # (wiring, border) in the parent's interface
+    sparse_schur_entries: int
+    schur_entries: int
+    parent_schur_sum: Ints  # (wiring, entry) the sparse term's, and then the dense one's
+    dense_schur_at: Ints  # (entry,) where the dense term has each of its own
 
     # The data: the matrix's entries, and then whatever else the caller keeps for each node
     template_size: int
@@ -80,7 +80,7 @@ LAYOUT = record_type(Layout._fields)
 # A step's position, and its column: where that starts in the matrix, the factor, the tail or the term; where its rows
 # start in `row`; and how many there are. Past the sparse pivots, they are the rows that the sparse columns reach.
 STEP = record_type(["pivot", "value_at", "row_at", "height"], np.int32)
-# The entry of the matrix or, counting on, of the inbox that a position of a column starts with.
+# The entry of the matrix or, counting on, of the schur_sum that a position of a column starts with.
 SEED = record_type(["position", "source"], np.int32)
 # An earlier step that has an entry in this step's row; that entry in its values and in `row`; the entries below it.
 UPDATE = record_type(["source", "value_at", "row_at", "below"], np.int32)
@@ -89,10 +89,12 @@ FOUR_BY_PANEL, BY_COLUMN, BY_PANEL = range(UPDATE_KINDS)
 # Consecutive steps, stored as a rectangle by columns. The first of its rows are those steps themselves.
 SUPERNODE = record_type(["first", "width", "height", "row_at", "value_at"], np.int32)
 # A block: its group, its nodes' count, its links, and where its lanes start in each kind of array.
-BLOCK = record_type(["group", "nodes", "first_link", "last_link", "patch", "vector", "factor", "port", "inbox"])
-# The lanes of a block that have the same parent and wiring, and that parent's lane in the arrays of ports and inboxes.
+BLOCK = record_type(
+    ["group", "nodes", "first_link", "last_link", "patch", "vector", "factor", "interface", "schur_sum"]
+)
+# The lanes of a block that have the same parent and index map, and that parent's lane in its two kinds of sums.
 # Siblings sum their dense terms before they send them: one link opens the sum, and one closes it.
-LINK = record_type(["first_lane", "last_lane", "wiring", "port", "inbox", "stride", "opens", "closes"])
+LINK = record_type(["first_lane", "last_lane", "index_map", "interface", "schur_sum", "stride", "opens", "closes"])
 
 
 class Table(NamedTuple):

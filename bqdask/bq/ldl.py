@@ -17,18 +17,18 @@ from bqdask.bq.block import (
     WORK_VECTORS,
     Block,
     add_from_children,
-    add_term_to_parents,
+    add_schur_to_parents,
     add_to_parents,
     leave_for_children,
     take_from_parents,
 )
 from bqdask.bq.dense import clear_tails, eliminate_tails, factor_tails, move_to_tails, substitute_tails
-from bqdask.bq.lanes import Lanes, Vector, lanes_at, prefetch
 from bqdask.bq.layout import BY_COLUMN, BY_PANEL, FOUR_BY_PANEL, PANEL, SEED, STEP, UPDATE, UPDATE_KINDS
 from bqdask.bq.panels import update_by_panel, update_four_by_panel
 from bqdask.bq.pivots import safe_pivot
-from bqdask.bq.pointers import Address, Pointer, Record, records
 from bqdask.jit import inlined, routine
+from bqdask.jit.pointers import Address, Pointer, Record, records
+from bqdask.jit.simd import Lanes, Vector, lanes_at, prefetch
 
 
 class _Open(NamedTuple):
@@ -37,7 +37,7 @@ class _Open(NamedTuple):
     columns: Lanes
     stride: int  # a column's last slot holds the size of the terms in its pivot
     matrix: Lanes
-    inbox: Lanes  # counted on from the matrix's entries
+    schur_sum: Lanes  # counted on from the matrix's entries
     factor: Lanes
     entries: int
     bare: int
@@ -50,9 +50,9 @@ class _Open(NamedTuple):
 
 
 @routine
-def factor_block(block: Block, diagonal: Lanes, noise: float, factors: Address, inboxes: Address) -> None:
-    """Factor from the left, and add the term (60) to the parents' inboxes. A pivot gains this share of its terms."""
-    layout, at = block.layout, _open_columns(block, factors, inboxes)
+def factor_block(block: Block, diagonal: Lanes, noise: float, factors: Address, schur_sums: Address) -> None:
+    """Factor from the left, and add the term (60) to the parents' schur_sums. A pivot gains this share of its terms."""
+    layout, at = block.layout, _open_columns(block, factors, schur_sums)
     factor, step, term = at.factor, at.step, at.columns + PANEL * at.stride
     for j in range(at.bare):
         factor[j] = 1.0 / diagonal[step[j].pivot]
@@ -68,13 +68,13 @@ def factor_block(block: Block, diagonal: Lanes, noise: float, factors: Address, 
         else:
             term[step[j].value_at] = pivot
             _move(at, j, column, term + step[j].value_at + 1)
-    add_term_to_parents(block, inboxes, term)
+    add_schur_to_parents(block, schur_sums, term)
     if layout.supernodes and not layout.is_heavy:
-        factor_tails(block, factor, noise, inboxes, term + layout.term_size)
+        factor_tails(block, factor, noise, schur_sums, term + layout.schur_size)
 
 
 @inlined
-def _open_columns(block: Block, factors: Address, inboxes: Address) -> _Open:
+def _open_columns(block: Block, factors: Address, schur_sums: Address) -> _Open:
     layout, indices, matrix = block.layout, block.indices, block.data
     columns, stride = block.work + WORK_VECTORS * layout.length, layout.size + 1
     for i in range(PANEL * stride):
@@ -83,7 +83,7 @@ def _open_columns(block: Block, factors: Address, inboxes: Address) -> _Open:
         columns,
         stride,
         matrix,
-        lanes_at(inboxes, block.at.inbox, matrix) + -layout.entries,
+        lanes_at(schur_sums, block.at.schur_sum, matrix) + -layout.entries,
         lanes_at(factors, block.at.factor, matrix),
         layout.entries,
         layout.bare,
@@ -107,7 +107,7 @@ def _assemble(at: _Open, j: int, diagonal: Lanes) -> tuple[Lanes, Vector, Vector
     column[position], column[at.stride - 1] = diagonal[position], 0.0
     for k in range(at.seed_start[j], at.seed_start[j + 1]):
         seed = at.seeds[k]
-        column[seed.position] += (at.matrix if seed.source < at.entries else at.inbox)[seed.source]
+        column[seed.position] += (at.matrix if seed.source < at.entries else at.schur_sum)[seed.source]
     pivot += column[position]
     size += abs(column[position])
 
@@ -135,12 +135,12 @@ def _move(at: _Open, j: int, column: Lanes, finished: Lanes) -> None:
 
 
 @routine
-def eliminate_block(block: Block, factors: Address, u: Lanes, ports: Address) -> None:
+def eliminate_block(block: Block, factors: Address, u: Lanes, interfaces: Address) -> None:
     """The forward sweep of (23) and (56), in place. What is left at the border is T'p, for the parents (59)."""
     layout, matrix = block.layout, block.data
     factor, following, bare = lanes_at(factors, block.at.factor, u), layout.factor_size, layout.bare
     steps, row = records(block.indices + layout.step, STEP), block.indices + layout.row
-    add_from_children(block, ports, u)
+    add_from_children(block, interfaces, u)
     for j in range(layout.tail):
         step = steps[j]
         a, below = (matrix if j < bare else factor) + step.value_at, row + step.row_at
@@ -151,11 +151,13 @@ def eliminate_block(block: Block, factors: Address, u: Lanes, ports: Address) ->
             u[below[i]] -= multiplier * a[i]
     if layout.supernodes:
         eliminate_tails(block, factor, u)
-    add_to_parents(block, ports, u)
+    add_to_parents(block, interfaces, u)
 
 
 @routine
-def eliminate_two(block: Block, factors: Address, u: Lanes, ports: Address, w: Lanes, w_ports: Address) -> None:
+def eliminate_two(
+    block: Block, factors: Address, u: Lanes, interfaces: Address, w: Lanes, w_interfaces: Address
+) -> None:
     """`eliminate_block` for two vectors of a leaf, in one pass over its factor."""
     layout, matrix = block.layout, block.data
     factor, following, bare = lanes_at(factors, block.at.factor, u), layout.factor_size, layout.bare
@@ -173,17 +175,17 @@ def eliminate_two(block: Block, factors: Address, u: Lanes, ports: Address, w: L
     if layout.supernodes:
         eliminate_tails(block, factor, u)
         eliminate_tails(block, factor, w)
-    add_to_parents(block, ports, u)
-    add_to_parents(block, w_ports, w)
+    add_to_parents(block, interfaces, u)
+    add_to_parents(block, w_interfaces, w)
 
 
 @routine
-def substitute_block(block: Block, factors: Address, u: Lanes, outbox: Address) -> None:
+def substitute_block(block: Block, factors: Address, u: Lanes, broadcast: Address) -> None:
     """The backward sweep, in place: with the parents' q at the border, it gives p - s at once, (70)-(83)."""
     layout, matrix = block.layout, block.data
     factor, following, bare = lanes_at(factors, block.at.factor, u), layout.factor_size, layout.bare
     steps, row = records(block.indices + layout.step, STEP), block.indices + layout.row
-    take_from_parents(block, outbox, u)
+    take_from_parents(block, broadcast, u)
     if layout.supernodes:
         substitute_tails(block, factor, u)
     for j in range(layout.tail - 1, -1, -1):
@@ -197,13 +199,17 @@ def substitute_block(block: Block, factors: Address, u: Lanes, outbox: Address) 
             rest -= a[i] * u[below[i]]
         u[step.pivot] = rest * factor[j]
     # A fixed column has no step, but may have heard from children whose wire leads to a live one elsewhere.
-    for j in range(layout.rows + layout.border, layout.rows + layout.size - layout.pivots if layout.port_size else 0):
+    for j in range(
+        layout.rows + layout.border, layout.rows + layout.size - layout.pivots if layout.interface_size else 0
+    ):
         u[j] = 0.0
-    leave_for_children(block, outbox, u)
+    leave_for_children(block, broadcast, u)
 
 
 @routine
-def subtract_products(block: Block, v: Lanes, residual: Lanes, size: Lanes, ports: Address, sizes: Address) -> None:
+def subtract_products(
+    block: Block, v: Lanes, residual: Lanes, size: Lanes, interfaces: Address, sizes: Address
+) -> None:
     """Take A x off the residual's rows and A'y off its columns, and add the terms' magnitudes to `size`."""
     layout, matrix = block.layout, block.data
     start, row = block.indices + (layout.entry_start - layout.rows), block.indices + layout.row
@@ -217,7 +223,7 @@ def subtract_products(block: Block, v: Lanes, residual: Lanes, size: Lanes, port
             rest -= along_column
             magnitude += abs(along_column)
         residual[j], size[j] = rest, magnitude
-    add_from_children(block, ports, residual)
+    add_from_children(block, interfaces, residual)
     add_from_children(block, sizes, size)
-    add_to_parents(block, ports, residual)
+    add_to_parents(block, interfaces, residual)
     add_to_parents(block, sizes, size)

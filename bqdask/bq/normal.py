@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bqdask.arrays import Floats
 from bqdask.bq import kernels
 from bqdask.bq.forest import Forest, Message
 from bqdask.bq.heavy import factor_heavy_tails
-from bqdask.bq.pivots import ROUNDING
 from bqdask.bq.tasks import Sweep
+from bqdask.parameters import KKT
+from bqdask.support.arrays import Floats
 
 
 class Residual(NamedTuple):
@@ -39,10 +39,10 @@ class Factor(Sweep):
 
     def up(self, part: Any, messages: Sequence[Message], *inputs: Any) -> tuple[tuple[Any, ...], Message]:
         forest, (diagonal,) = part.forest, inputs
-        factors, inbox = forest.new_factor(), forest.new_inbox(messages)
-        finish = partial(factor_heavy_tails, forest, factors, ROUNDING, inbox)
-        forest.launch(kernels.factor, diagonal, ROUNDING, factors, inbox, after_heavy=finish)
-        return (factors,), forest.message_up(None, (), inbox=inbox)
+        factors, schur_sum = forest.new_factor(), forest.new_schur_sum(messages)
+        finish = partial(factor_heavy_tails, forest, factors, KKT.pivot_noise, schur_sum)
+        forest.launch(kernels.factor, diagonal, KKT.pivot_noise, factors, schur_sum, after_heavy=finish)
+        return (factors,), forest.message_up(None, (), schur_sum=schur_sum)
 
 
 class Eliminate(Sweep):
@@ -52,9 +52,9 @@ class Eliminate(Sweep):
 
     def up(self, part: Any, messages: Sequence[Message], *inputs: Any) -> tuple[tuple[Any, ...], Message]:
         forest, (factors, b) = part.forest, inputs
-        u, ports = _copy(forest, b), forest.new_ports(1, messages)
-        forest.launch(kernels.eliminate, factors, u, ports)
-        return (u,), forest.message_up(None, (), ports)
+        u, interfaces = _copy(forest, b), forest.new_interfaces(1, messages)
+        forest.launch(kernels.eliminate, factors, u, interfaces)
+        return (u,), forest.message_up(None, (), interfaces)
 
 
 class Substitute(Sweep):
@@ -65,17 +65,21 @@ class Substitute(Sweep):
 
     def down(self, part: Any, q: Floats | None, *inputs: Any) -> tuple[tuple[Any, ...], list[Floats]]:
         forest, (diagonal, factors, b, u, *so_far) = part.forest, inputs
-        v, outbox = _copy(forest, u), forest.new_outbox(1, q)
-        forest.launch(kernels.substitute, factors, v, outbox, downward=True)
+        v, broadcast = _copy(forest, u), forest.new_broadcast(1, q)
+        forest.launch(kernels.substitute, factors, v, broadcast, downward=True)
         for earlier in so_far:
             v += earlier
-        return (diagonal, b, v), forest.messages_down(outbox)
+        return (diagonal, b, v), forest.messages_down(broadcast)
 
     def up(self, part: Any, messages: Sequence[Message], *inputs: Any) -> tuple[tuple[Any, ...], Message]:
         forest, (diagonal, b, v) = part.forest, inputs
-        residual, ports, norms = _copy(forest, b), forest.new_ports(2, messages), np.zeros(len(Residual._fields))
-        forest.launch(kernels.subtract, diagonal, v, residual, *ports, norms)
-        return (v, residual), forest.message_up(Residual._make(norms.tolist()), messages, ports)
+        residual, interfaces, norms = (
+            _copy(forest, b),
+            forest.new_interfaces(2, messages),
+            np.zeros(len(Residual._fields)),
+        )
+        forest.launch(kernels.subtract, diagonal, v, residual, *interfaces, norms)
+        return (v, residual), forest.message_up(Residual._make(norms.tolist()), messages, interfaces)
 
 
 def _copy(forest: Forest, vector: Floats) -> Floats:

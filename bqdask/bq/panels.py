@@ -3,9 +3,9 @@
 Most of a factorization's arithmetic is here. One column at a time would be bound by loads and stores.
 """
 
-from bqdask.bq.lanes import Lanes, Vector
-from bqdask.bq.pointers import Pointer, Record
 from bqdask.jit import inlined
+from bqdask.jit.pointers import Pointer, Record
+from bqdask.jit.simd import Lanes, Vector
 
 Four = tuple[Vector, ...]
 

@@ -1,10 +1,7 @@
 """Keeping rounding errors from ruining a pivot."""
 
-from bqdask.bq.lanes import Vector, maximum
 from bqdask.jit import routine
-
-# The usual error of a pivot, as a share of the terms that were summed into it.
-ROUNDING = 1e-15
+from bqdask.jit.simd import Vector, maximum
 
 
 @routine

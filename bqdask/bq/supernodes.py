@@ -5,10 +5,10 @@ LAPACK's own factorizations do not serve: they stop at a pivot that rounding has
 
 from typing import NamedTuple
 
-from bqdask.bq.blas import subtract_columns, subtract_dots, subtract_product
 from bqdask.bq.pivots import safe_pivot
-from bqdask.bq.pointers import Pointer, Record, as_indices
 from bqdask.jit import inlined, routine
+from bqdask.jit.blas import subtract_columns, subtract_dots, subtract_product
+from bqdask.jit.pointers import Pointer, Record, as_indices
 
 # The most columns in a supernode: enough for BLAS's full speed, and few enough to waste little above the diagonal.
 WIDEST = 128

@@ -13,8 +13,8 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, ClassVar, NamedTuple, Protocol
 
-from bqdask.arrays import Floats
 from bqdask.bq.forest import Message
+from bqdask.support.arrays import Floats
 
 
 class Sweep:

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from bqdask.arrays import Bools, Floats
 from bqdask.bridges.linopy_lines import Family
 from bqdask.errors import ModelError
 from bqdask.model.labels import listed
 from bqdask.model.validation import INFINITE_BOUND
+from bqdask.support.arrays import Bools, Floats
 
 # linopy takes coefficients up to this size for zero, whatever the solver.
 NEGLIGIBLE = 1e-10

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bqdask.arrays import Ints
+from bqdask.support.arrays import Ints
 
 NO_SCENARIO = -1
 

@@ -12,16 +12,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bqdask.arrays import Floats, Ints, offsets
 from bqdask.bridges.linopy_form import LinopyForm, form_of
 from bqdask.bridges.linopy_lines import Family
 from bqdask.bridges.linopy_tree import Split, split_by_scenario
 from bqdask.errors import InputError
-from bqdask.extras import require
 from bqdask.model.labels import listed
 from bqdask.result.records import Status
 from bqdask.result.result import Result
 from bqdask.solver.solve import solve
+from bqdask.support.arrays import Floats, Ints, offsets
+from bqdask.support.extras import require
 
 SCENARIO = "scenario"
 SOLVE_OPTIONS = tuple(inspect.signature(solve).parameters)[1:]

@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
 
-from bqdask.arrays import Bools, Floats, Ints, offsets
 from bqdask.bridges.linopy_form import LinopyForm
 from bqdask.bridges.linopy_lines import Family
 from bqdask.model.convexity import check_quadratics
 from bqdask.model.cutting import Entries, node_blocks, node_matrices, without_sums
 from bqdask.model.node import NodeLP
 from bqdask.model.tree import FlatTree
+from bqdask.support.arrays import Bools, Floats, Ints, offsets
 
 
 class Split(NamedTuple):

@@ -9,8 +9,8 @@ from typing import Any
 
 from bqdask.bridges.linopy_models import SOLVE_OPTIONS, solve_linopy
 from bqdask.errors import InputError
-from bqdask.extras import require
 from bqdask.result.result import Result
+from bqdask.support.extras import require
 
 # What `network.optimize()` refuses, where `create_model` only warns.
 STRICT_CHECKS = ["unknown_buses", "maintenance", "phase_shift_bounds"]

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import networkx as nx
 import numpy as np
 
-from bqdask.arrays import Floats, Ints, offsets, ranges
 from bqdask.builders.layers import ROOT, Layer, distribution, pick, stack
 from bqdask.builders.size import Budget, step_lengths
 from bqdask.errors import ModelError
 from bqdask.model.labels import is_pandas, labels_of
+from bqdask.support.arrays import Floats, Ints, offsets, ranges
 
 
 class _Step(NamedTuple):

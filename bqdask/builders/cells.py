@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bqdask.arrays import Bools, Floats, Ints
+from bqdask.support.arrays import Bools, Floats, Ints
 
 # Those of the dtypes that can hold text, Arrow's included.
 TEXT_KINDS = "OU"

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bqdask.arrays import Floats
 from bqdask.builders.cells import ARRAYS, factorized, is_blank, shares
 from bqdask.builders.paths import Paths
 from bqdask.errors import ModelError
+from bqdask.support.arrays import Floats
 
 # A column whose spread is under this share of its size is constant, but for rounding.
 NO_SPREAD = 1e-12

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import networkx as nx
 import numpy as np
 
-from bqdask.arrays import Floats, Ints
 from bqdask.errors import ModelError
 from bqdask.model.flattening import PROBABILITY_SLACK
 from bqdask.model.matrix import real_array
 from bqdask.model.node import NodeLP
+from bqdask.support.arrays import Floats, Ints
 
 ROOT = "root"
 

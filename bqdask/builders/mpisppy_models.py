@@ -10,16 +10,16 @@ from typing import Any, NamedTuple
 import networkx as nx
 import numpy as np
 
-from bqdask.arrays import Floats
 from bqdask.builders.mpisppy_scenario import Scenario, Slot, WholeScenario, read_scenario, split_scenario
 from bqdask.builders.pool import Entries, Pool, Rows, Squares
 from bqdask.builders.pyomo_form import Reader
 from bqdask.builders.pyomo_making import BATCHES_PER_THREAD, Batch, on_workers, one_model, runs
 from bqdask.errors import ModelError
-from bqdask.extras import require
 from bqdask.model.flattening import PROBABILITY_SLACK
 from bqdask.model.node import NodeLP
-from bqdask.warn import warn_of_input
+from bqdask.support.arrays import Floats
+from bqdask.support.extras import require
+from bqdask.support.warn import warn_of_input
 
 
 def tree_from_mpisppy(

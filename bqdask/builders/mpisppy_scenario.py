@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bqdask.arrays import Ints
 from bqdask.builders.pool import Columns, Rows
 from bqdask.builders.pyomo_form import Reader, column_bounds, evaluated, refuse_integers
 from bqdask.builders.pyomo_parts import Model, Variable
 from bqdask.errors import ModelError
+from bqdask.support.arrays import Ints
 
 # A variable's place in a node's lists: 0 for its nonanticipative list or 1 for the supplement, and the position.
 Slot = tuple[int, int]

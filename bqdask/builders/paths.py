@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bqdask.arrays import Floats, Ints
 from bqdask.builders.cells import factorized, is_blank, shares, spelling
 from bqdask.builders.layers import distribution, pick
 from bqdask.builders.stage_order import stage_order
 from bqdask.errors import ModelError
-from bqdask.warn import warn_of_input
+from bqdask.support.arrays import Floats, Ints
+from bqdask.support.warn import warn_of_input
 
 SEPARATORS = (";", "\t", ",", "|", " ")
 # A scenario's probability may differ by this share from row to row, as where each row computes it.

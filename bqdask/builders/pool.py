@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from bqdask.arrays import Bools, Floats, Ints
 from bqdask.model.matrix import Matrix, Pattern
 from bqdask.model.node import NodeLP
 from bqdask.model.quadratic import LINEAR, Blocks, blocks_of
+from bqdask.support.arrays import Bools, Floats, Ints
 
 
 class Entries(NamedTuple):

@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bqdask.arrays import Floats
 from bqdask.builders.pool import Entries, Rows, Squares
 from bqdask.builders.pyomo_parts import Lister, Parts, Variable, pyomo
 from bqdask.errors import ModelError
+from bqdask.support.arrays import Floats
 
 # A constraint among constants holds if it misses by no more than this share of its largest number, or of 1.
 ROUNDING = 1e-9

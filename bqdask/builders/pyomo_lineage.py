@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bqdask.arrays import Bools, Floats, Ints, offsets
 from bqdask.builders.pool import Columns, Entries, Rows
 from bqdask.builders.pyomo_form import Reader, column_bounds, integer_columns, refuse_integers
 from bqdask.builders.pyomo_making import one_model
 from bqdask.builders.pyomo_parts import Model, Parts, Variable, pyomo
 from bqdask.errors import ModelError
+from bqdask.support.arrays import Bools, Floats, Ints, offsets
 
 # A NodeLP has costs on its own columns only. A free column and a row of this name carry the others.
 ANCESTORS_COST = "(cost of earlier decisions)"

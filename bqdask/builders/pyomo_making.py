@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from bqdask.errors import InputError
-from bqdask.warn import warn_of_input
+from bqdask.support.warn import warn_of_input
 
 Numbers = TypeVar("Numbers")
 

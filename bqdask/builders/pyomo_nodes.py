@@ -9,14 +9,14 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from bqdask.arrays import Ints, distinct
 from bqdask.builders.pool import Pool
 from bqdask.builders.pyomo_lineage import Nodes, read_nodes
 from bqdask.builders.pyomo_making import BATCHES_PER_THREAD, Batch, on_workers, runs
 from bqdask.errors import ModelError
-from bqdask.extras import require
 from bqdask.model.flattening import breadth_first
 from bqdask.model.node import NodeLP
+from bqdask.support.arrays import Ints, distinct
+from bqdask.support.extras import require
 
 
 def tree_from_pyomo(

@@ -6,7 +6,7 @@ from types import ModuleType
 from typing import Any, NamedTuple
 
 from bqdask.errors import ModelError
-from bqdask.extras import require
+from bqdask.support.extras import require
 
 Model = Any  # Pyomo is optional, so its types cannot be named here
 Variable = Any

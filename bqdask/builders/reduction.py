@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bqdask.arrays import Floats, Ints, classes
 from bqdask.builders.features import Points, Stage
 from bqdask.builders.layers import pick
 from bqdask.builders.paths import Paths, read_paths
 from bqdask.builders.selection import representatives
 from bqdask.errors import InputError, ModelError
+from bqdask.support.arrays import Floats, Ints, classes
 
 # A path that ends is this many standard deviations from one that goes on, so that they share no node.
 ENDING = 1e4

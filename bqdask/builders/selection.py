@@ -6,8 +6,8 @@ each choice to the middle of those that it stands for.
 
 import numpy as np
 
-from bqdask.arrays import Floats, Ints, classes
-from bqdask.memory import check_memory
+from bqdask.support.arrays import Floats, Ints, classes
+from bqdask.support.memory import check_memory
 
 # Forward selection needs all distances, so it works on a sample of this size, or of twice the number to choose.
 SAMPLE = 2000

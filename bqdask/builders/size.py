@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Sequence
 
 from bqdask.errors import ModelError
-from bqdask.memory import available_memory, show_count
+from bqdask.support.memory import available_memory, show_count
 
 # About what networkx needs for a node and its edge, and a builder for a stage's arrays.
 BYTES_PER_NODE = 900

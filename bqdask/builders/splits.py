@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bqdask.arrays import Floats, Ints, classes
 from bqdask.builders.cells import factorized, is_blank, spelling
 from bqdask.builders.layers import Layer
 from bqdask.builders.paths import Paths, differing_columns, distinct_rows
 from bqdask.model.node import VECTORS, NodeLP
+from bqdask.support.arrays import Floats, Ints, classes
 
 # Numbers that differ by more than this share are no noise: it covers a trip through single precision.
 MOST_NOISE = 2e-7

@@ -7,13 +7,13 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
-from bqdask.arrays import Ints
 from bqdask.builders.layers import ROOT, Layer, pick, stack
 from bqdask.builders.paths import Paths, differing_columns, read_paths
 from bqdask.builders.splits import doubtful_split
 from bqdask.errors import ModelError
 from bqdask.model.node import NodeLP
-from bqdask.warn import warn_of_input
+from bqdask.support.arrays import Ints
+from bqdask.support.warn import warn_of_input
 
 Build = Callable[[int, Any], NodeLP]
 

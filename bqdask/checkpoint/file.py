@@ -21,10 +21,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bqdask.arrays import Floats, offsets
 from bqdask.errors import InputError
-from bqdask.files import atomic_path
-from bqdask.spool import unload, zero_bytes
+from bqdask.support.arrays import Floats, offsets
+from bqdask.support.files import atomic_path
+from bqdask.support.spool import unload, zero_bytes
 
 MAGIC, VERSION = b"bqdask checkpoint ", 1
 HEADER_BYTES, CHECKSUM_BYTES = 512, 4

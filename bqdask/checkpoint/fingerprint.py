@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from bqdask.arrays import Floats, distinct
 from bqdask.model.matrix import Matrix
 from bqdask.model.tree import FlatTree
+from bqdask.support.arrays import Floats, distinct
 
 DIGEST_SIZE = 16
 _NOTHING = bytes(DIGEST_SIZE)

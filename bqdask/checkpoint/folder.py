@@ -18,12 +18,12 @@ from bqdask.checkpoint.fingerprint import fingerprint
 from bqdask.checkpoint.iterates import StoredIterates, export_part
 from bqdask.checkpoint.structure import read_structure, write_structure
 from bqdask.errors import InputError
-from bqdask.files import check_writable
 from bqdask.ipm.newton import Point
 from bqdask.model.tree import FlatTree
 from bqdask.plan.plan import Plan
 from bqdask.runtime.faults import Lost
 from bqdask.structure.found import Structure
+from bqdask.support.files import check_writable
 
 FILE_NAME, STRUCTURE_NAME = "iterate.bqdask", "structure.npz"
 # Between two saves, the solve works this many times as long as the last one took...

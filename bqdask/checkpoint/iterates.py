@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from bqdask.arrays import Floats, Ints, sorted_distinct
 from bqdask.checkpoint.file import State
 from bqdask.checkpoint.pairs import Side, sides_of
 from bqdask.ipm.state import Iterate
 from bqdask.plan.batch import Batch
 from bqdask.plan.plan import Plan
 from bqdask.plan.recovery import chunks
-from bqdask.spool import unload
+from bqdask.support.arrays import Floats, Ints, sorted_distinct
+from bqdask.support.spool import unload
 
 
 def export_part(plan: Plan, state: State, part: int, iterate: Sequence[Any]) -> None:

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bqdask.arrays import Floats, Ints
 from bqdask.plan.plan import Plan
+from bqdask.support.arrays import Floats, Ints
 
 
 class Side(NamedTuple):

@@ -14,9 +14,9 @@ from pathlib import Path
 import numpy as np
 
 from bqdask.errors import InputError
-from bqdask.files import atomic_path
 from bqdask.structure.found import Structure
 from bqdask.structure.ties import Places
+from bqdask.support.files import atomic_path
 
 VERSION = 1
 _ARRAYS = "parent", "conditional", "column_start", "row_start"

@@ -13,7 +13,7 @@ from enum import IntEnum
 from typing import Any, TextIO
 
 from bqdask.errors import InputWarning
-from bqdask.memory import show_count
+from bqdask.support.memory import show_count
 
 # Python neither writes nor reads an integer with more digits.
 _UNREADABLE_INTEGER = 10**sys.int_info.default_max_str_digits

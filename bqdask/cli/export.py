@@ -6,9 +6,9 @@ from pathlib import Path
 import bqdask
 from bqdask.cli import console, reading
 from bqdask.errors import InputError
-from bqdask.files import check_writable
-from bqdask.memory import check_memory
 from bqdask.smps.compression import plain_name
+from bqdask.support.files import check_writable
+from bqdask.support.memory import check_memory
 
 # Measured peaks of writing an extensive form, whose names are all in memory.
 BYTES_PER_NAME = 150

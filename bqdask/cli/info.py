@@ -7,8 +7,8 @@ from math import inf
 from typing import TYPE_CHECKING, Any
 
 from bqdask.cli import console, reading
-from bqdask.memory import show_count
 from bqdask.smps.size import SAMPLE_ADVICE
+from bqdask.support.memory import show_count
 
 if TYPE_CHECKING:
     from bqdask.smps.program import StochasticProgram

@@ -6,8 +6,8 @@ import argparse
 from typing import TYPE_CHECKING, Any
 
 from bqdask.cli import cluster, console, reading, values
-from bqdask.memory import check_memory
 from bqdask.smps.size import TreeSize
+from bqdask.support.memory import check_memory
 
 if TYPE_CHECKING:
     from bqdask.smps.program import StochasticProgram

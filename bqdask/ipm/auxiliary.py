@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from bqdask.arrays import Floats
 from bqdask.plan.arrangement import Arrangement
 from bqdask.plan.groups import Group
 from bqdask.plan.scaling import Scaling
 from bqdask.plan.skeleton import skeleton_of
 from bqdask.plan.varying import Varying
+from bqdask.support.arrays import Floats
 
 
 def elastic_problem(arrangement: Arrangement, row_scale: Floats) -> Arrangement:

@@ -6,26 +6,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bqdask.arrays import Floats, Ints, ranges
-from bqdask.ipm.kernels.nodes import TERM_SHARE
 from bqdask.model.extensive import joined
 from bqdask.model.validation import INFINITE_BOUND
 from bqdask.model.whole_quadratic import joined_quadratic
+from bqdask.parameters import CERTIFICATE, STOPPING
 from bqdask.plan.arrangement import Arrangement, Lines
 from bqdask.plan.presolve import unreduced
 from bqdask.plan.scaling import find_scaling, residual_unit
 from bqdask.plan.skeleton import skeleton_of
 from bqdask.result.records import Infeasibility, Unboundedness, Violation
 from bqdask.result.values import NodeValues
+from bqdask.support.arrays import Floats, Ints, ranges
 
-# A certificate must be exact for a matrix whose entries differ from the user's by at most this share...
-EXACTNESS = 1e-9
-# ...and by this factor less than its margin, taken as a share of the terms that cancel in the proof.
-SAFETY = 1e2
-# A margin under this share of those terms is rounding error.
-ROUNDING = 1e-12
-# An interior point has noise where a vertex has zeros. These shares of the largest entry are tried as zero.
-NOISE_LEVELS = (1e-5, 1e-7, 1e-9, 1e-11, 0.0)
 ENTRIES_AT_A_TIME = 1 << 20
 COLUMNS_SHOWN = 10
 
@@ -54,7 +46,7 @@ class Judge:
         """By how much each row falls short of its bounds, and that relative as in `primal_residual`."""
         activity, size = self._multiply(x)
         nearest = np.clip(activity, self.row_lower, self.row_upper)
-        return nearest - activity, abs(nearest - activity) / (self.row_unit + abs(nearest) + TERM_SHARE * size)
+        return nearest - activity, abs(nearest - activity) / (self.row_unit + abs(nearest) + STOPPING.flow_share * size)
 
     def infeasibility(self, x: Floats, duals: Floats, costs: Floats, tolerance: float) -> Infeasibility | None:
         """From a solution of the elastic problem, in which missing each row had these costs."""
@@ -66,11 +58,13 @@ class Judge:
             stray, bound = abs(g) * np.isinf(bound), np.where(np.isinf(bound), 0.0, bound)
             margin = float(asked.sum() - (g * bound).sum())
             cancelled = float(abs(asked).sum() + abs(g * bound).sum())
-            beyond_doubt = margin > tolerance / SAFETY * (abs(y) * self.row_unit).sum()
+            beyond_doubt = margin > tolerance / CERTIFICATE.safety * (abs(y) * self.row_unit).sum()
             if beyond_doubt and _proves(margin, cancelled, stray, size, self.column_scale):
                 misses, relative = self.misses(x)
                 # A row that must be missed has a dual as large as its cost. Any other miss is the solver's noise.
-                missed = (relative > tolerance) & (abs(misses) * self.row_scale > SAFETY * (1 - abs(duals) / costs))
+                missed = (relative > tolerance) & (
+                    abs(misses) * self.row_scale > CERTIFICATE.safety * (1 - abs(duals) / costs)
+                )
                 rows = np.flatnonzero(missed if missed.any() else relative == relative.max())
                 violations = map(Violation._make, self._named(misses, rows, self.tree.row_start, "row_names"))
                 return Infeasibility(NodeValues(self.tree, self.tree.row_start, y), margin, list(violations))
@@ -132,19 +126,19 @@ class Judge:
 def _proves(margin: float, cancelled: float, stray: Floats, size: Floats, typical: Floats) -> bool:
     """`stray` is what the certificate leaves on sides that have no bound, out of terms of this `size`.
 
-    It may be rounding in each place. Or it may be so small in all that only a solution 1 / EXACTNESS times the
+    It may be rounding in each place. Or it may be so small in all that only a solution 1 / exactness times the
     `typical` size could escape the proof.
     """
-    if not margin > ROUNDING * cancelled:
+    if not margin > CERTIFICATE.least_margin * cancelled:
         return False
-    allowed = min(EXACTNESS, margin / cancelled / SAFETY)
-    return bool((stray <= allowed * size).all() or (stray * typical).sum() <= EXACTNESS * margin)
+    allowed = min(CERTIFICATE.exactness, margin / cancelled / CERTIFICATE.safety)
+    return bool((stray <= allowed * size).all() or (stray * typical).sum() <= CERTIFICATE.exactness * margin)
 
 
 def _cleaned(vector: Floats, scale: Floats) -> Iterator[Floats]:
     """Without its noise, and with a largest entry of 1."""
     sizes = abs(vector) / scale
     if np.isfinite(sizes).all() and sizes.any():
-        for level in NOISE_LEVELS:
+        for level in CERTIFICATE.noise_levels:
             cleaned = np.where(sizes > level * sizes.max(), vector, 0.0)
             yield cleaned / abs(cleaned).max()

@@ -12,12 +12,7 @@ from bqdask.ipm.rules import NO_STEP
 from bqdask.ipm.state import Landing
 from bqdask.ipm.sweeps import Advance, Affine, Land
 from bqdask.ipm.termination import Units
-
-# A side is clearly vanishing if it keeps under this share of what its partner keeps. This much of it is left.
-CLEAR, REMAINDER = 0.1, 1e-8
-# A value under this share of the tolerance is no value.
-NEGLIGIBLE = 1e-2
-MOST_ROUNDS = 3
+from bqdask.parameters import CLEANING
 
 
 def cleaned(runner: Runner, units: Units, point: Point, tolerance: float) -> Point | None:
@@ -26,13 +21,13 @@ def cleaned(runner: Runner, units: Units, point: Point, tolerance: float) -> Poi
     settings, factored = point.linearization.pop()
     iterate = point.iterate
     _, direction = runner.run(Affine(), iterate, factored)
-    for _ in range(MOST_ROUNDS):
+    for _ in range(CLEANING.rounds):
         del factored
-        _, iterate = runner.run(Land(Landing(CLEAR, REMAINDER, 0.0), None), iterate, direction)
+        _, iterate = runner.run(Land(Landing(CLEANING.clear, CLEANING.remainder, 0.0), None), iterate, direction)
         del direction
         _, iterate, factored = runner.run(Advance(NO_STEP, settings), iterate)
         _, direction = runner.run(Affine(), iterate, factored)
-        last = Land(Landing(0.0, 0.0, NEGLIGIBLE * tolerance), settings.objective)
+        last = Land(Landing(0.0, 0.0, CLEANING.negligible * tolerance), settings.objective)
         measures, clean = runner.run(last, iterate, direction)
         errors = units.errors(measures)
         if errors.worst <= tolerance:

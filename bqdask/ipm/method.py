@@ -14,13 +14,7 @@ from bqdask.ipm.rules import NO_STEP, Tuning, allows_boldness, weight_decay
 from bqdask.ipm.start import outgrown, starting_step
 from bqdask.ipm.sweeps import Advance
 from bqdask.ipm.termination import Units
-
-# A direction whose error is this many times what does no harm would undo several iterations, and is rejected...
-REJECTED = 100
-# ...at most this many times in one iteration.
-MOST_REJECTIONS = 3
-# The most iterations that are spent after the tolerance has been met.
-POLISHING = 8
+from bqdask.parameters import KKT, STOPPING
 
 Passes = Iterator[tuple[Any, ...]]
 
@@ -72,8 +66,8 @@ def _vetted(
     units: Units,
 ) -> tuple[Proposal, Regularization]:
     """Reject a direction that would spoil the iterate, and factor again, for as long as that gives a better one."""
-    for _ in range(MOST_REJECTIONS):
-        if proposal.excess.worst <= REJECTED:
+    for _ in range(KKT.most_rejections):
+        if proposal.excess.worst <= KKT.rejected:
             break
         other = regularization.rebalanced(proposal.excess).steadied()
         passes = begin(Advance(NO_STEP, other.settings(units, point.measures)), point.iterate)
@@ -96,7 +90,7 @@ def _polished(points: Iterator[Point], tolerance: float) -> Generator[Point]:
             best = point
         if best is None:
             yield point
-        elif best.measures.max_pair_gap <= tolerance or spent == POLISHING or point.errors.worst == math.inf:
+        elif best.measures.max_pair_gap <= tolerance or spent == STOPPING.polishing or point.errors.worst == math.inf:
             yield best
         else:
             spent += 1

@@ -13,9 +13,7 @@ from bqdask.ipm.rules import NO_STEP, Tuning
 from bqdask.ipm.state import Measures, Reach, Settings, Step
 from bqdask.ipm.sweeps import Amend, Correct, Predict, Review
 from bqdask.ipm.termination import Errors, Units
-
-# Refinement goes on while each step leaves at most this share of the error, and for at most this many steps.
-REFINEMENT_GAIN, MOST_REFINEMENTS = 0.5, 3
+from bqdask.parameters import KKT
 
 
 class Point(NamedTuple):
@@ -61,18 +59,18 @@ class Newton:
         """Mehrotra's direction, refined until it is accurate, and then improved by Gondzio's correctors."""
         target = rules.centering_target(self.point.measures, next(later_passes)[0], self.is_bold)
         proposal = self._judged(*next(later_passes))
-        for _ in range(MOST_REFINEMENTS):
+        for _ in range(KKT.most_refinements):
             if (error := proposal.excess.worst) <= 1:
                 break
             proposal = min(proposal, self._amended(proposal, NO_STEP, 0.0), key=lambda one: one.excess.worst)
-            if not proposal.excess.worst < REFINEMENT_GAIN * error:
+            if not proposal.excess.worst < KKT.refinement_gain * error:
                 break
         for _ in range(0 if self.is_bold else self.tuning.correctors):
             if proposal.step.shorter >= self.tuning.short_step:
                 break
             step = rules.longest(proposal.reach)
             other = self._amended(proposal, rules.trial_step(step), target)
-            is_accurate = REFINEMENT_GAIN * other.excess.worst <= max(proposal.excess.worst, 1.0)
+            is_accurate = KKT.refinement_gain * other.excess.worst <= max(proposal.excess.worst, 1.0)
             if not (is_accurate and rules.is_longer(rules.longest(other.reach), step)):
                 break
             proposal = other

@@ -11,24 +11,9 @@ from typing import NamedTuple
 
 from bqdask.ipm.state import Measures, Reach, Scale, Step
 from bqdask.ipm.termination import Errors
+from bqdask.parameters import STEPPING
 
 NO_STEP = Step(0.0, 0.0)
-# A short step stays this much farther from the boundary, since it shows that the iterate is off centre.
-CAUTION = 0.1
-# A bold step's greatest length, and the share of itself at which it holds an s or a z.
-BOLD_STEP, FLOOR = 0.9, 0.15
-# It is at most this many times the way to the boundary, and its second-order error is at most the complementarity.
-OVERSHOOT = 20.0
-# It needs little centering, so sigma is at most the first of these. But it leaves residuals: sigma grows with their
-# share of the gap by the second, up to the third, so that the complementarity does not fall ahead of them.
-BOLD_SIGMA, SIGMA_PER_SHARE, RECENTERING_SIGMA = 0.3, 0.45, 0.6
-# It is not taken once the relative gap is under this: what is left of the way must remove the residuals.
-LAST_BOLD_GAP = 1e-6
-# Mehrotra's second-order term is cut to this share of the complementarity. A larger one comes from an affine step
-# that goes far beyond the boundary, and says little about the step that will be taken.
-SECOND_ORDER = 0.5
-# Only after a step this long may a weight shrink, and by no more than this factor.
-LONG_STEP, WEIGHT_DECAY = 0.5, 0.1
 
 
 class Tuning(NamedTuple):
@@ -42,7 +27,7 @@ class Tuning(NamedTuple):
 
 
 def allows_boldness(tuning: Tuning, errors: Errors) -> bool:
-    return tuning.may_be_bold and errors.slackness > LAST_BOLD_GAP
+    return tuning.may_be_bold and errors.slackness > STEPPING.last_bold_gap
 
 
 def longest(reach: Reach, share: float = 1.0) -> Step:
@@ -51,18 +36,18 @@ def longest(reach: Reach, share: float = 1.0) -> Step:
 
 
 def step_to_take(measures: Measures, reach: Reach, tuning: Tuning, is_bold: bool) -> Step:
-    primal, dual, *_ = longest(reach, tuning.closeness - CAUTION * (1 - longest(reach).shorter))
+    primal, dual, *_ = longest(reach, tuning.closeness - STEPPING.caution * (1 - longest(reach).shorter))
     if tuning.steps_alike:
         primal = dual = min(primal, dual)
     if not (is_bold and reach.curvature):
         return Step(primal, dual)
-    most = min(BOLD_STEP, (measures.complementarity / reach.curvature) ** 0.5)
-    far_primal, far_dual = (max(length, min(most, OVERSHOOT * length)) for length in (primal, dual))
-    return Step(far_primal, far_dual, s_floor=FLOOR * (primal < most), z_floor=FLOOR * (dual < most))
+    most = min(STEPPING.bold_step, (measures.complementarity / reach.curvature) ** 0.5)
+    far_primal, far_dual = (max(length, min(most, STEPPING.overshoot * length)) for length in (primal, dual))
+    return Step(far_primal, far_dual, s_floor=STEPPING.floor * (primal < most), z_floor=STEPPING.floor * (dual < most))
 
 
 def weight_decay(step: Step) -> float:
-    return WEIGHT_DECAY if step.shorter > LONG_STEP else 1.0
+    return STEPPING.weight_decay if step.shorter > STEPPING.long_step else 1.0
 
 
 def centering_target(measures: Measures, affine: Reach, is_bold: bool) -> float:
@@ -73,13 +58,17 @@ def centering_target(measures: Measures, affine: Reach, is_bold: bool) -> float:
     sigma = min(max(1 + change / complementarity, 0.0) ** 3, 1.0)
     if is_bold:
         residual_share = abs((measures.primal_objective - measures.dual_objective) / complementarity - 1)
-        sigma = max(min(sigma, BOLD_SIGMA), min(SIGMA_PER_SHARE * residual_share, RECENTERING_SIGMA))
+        sigma = max(
+            min(sigma, STEPPING.bold_sigma), min(STEPPING.sigma_per_share * residual_share, STEPPING.recentering_sigma)
+        )
     return sigma * measures.complementarity / (measures.weight or 1.0)
 
 
 def trust(measures: Measures, affine: Reach) -> float:
     """The share of the second-order term that the corrector takes."""
-    return min(1.0, SECOND_ORDER * measures.complementarity / affine.second_order) if affine.second_order else 1.0
+    return (
+        min(1.0, STEPPING.second_order * measures.complementarity / affine.second_order) if affine.second_order else 1.0
+    )
 
 
 def trial_step(step: Step) -> Step:

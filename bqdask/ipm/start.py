@@ -14,14 +14,7 @@ from bqdask.ipm.rules import NO_STEP
 from bqdask.ipm.state import Measures, Reach, Scale, Settings, Step
 from bqdask.ipm.sweeps import Advance, Blank, EliminateCosts, Project
 from bqdask.ipm.termination import Units
-
-# From a start that is large enough, the objectives never cross by much more than the complementarity.
-CROSSING = 3.0
-# A smaller share of the objective, or a longer step, shows no such trouble.
-TELLING_GAP, JAMMED_STEP = 0.1, 0.1
-# Too large a start costs an iteration for each power of ten, and too small a one never ends. So the scale goes to the
-# largest bound or cost, unless that is this many times what has been seen. A gain under the second is not worth it.
-LARGEST_LEAP, LEAST_LEAP = 1e6, 10.0
+from bqdask.parameters import START
 
 
 def starting_step(runner: Runner, settings: Settings, scale: Scale) -> tuple[Step, tuple[Any, ...]]:
@@ -40,15 +33,15 @@ def outgrown(scale: Scale, point: Point, units: Units, headroom: float) -> Scale
     """A larger scale, if the iterates ask for one and the data, times `headroom`, can explain it."""
     measures = point.measures
     primal, dual = measures.primal_objective, measures.dual_objective
-    is_jammed = point.errors.gap > TELLING_GAP and 0 < point.step.shorter < JAMMED_STEP
-    if not (is_jammed and dual - primal > CROSSING * measures.complementarity > 0):
+    is_jammed = point.errors.gap > START.telling_gap and 0 < point.step.shorter < START.jammed_step
+    if not (is_jammed and dual - primal > START.crossing * measures.complementarity > 0):
         return None
-    product = LARGEST_LEAP * max((dual - primal) / measures.weight, scale.primal * scale.dual)
+    product = START.largest_leap * max((dual - primal) / measures.weight, scale.primal * scale.dual)
     if abs(primal) > abs(dual):
         larger = scale._replace(primal=min(product / scale.dual, headroom * units.largest_bound))
     else:
         larger = scale._replace(dual=min(product / scale.primal, headroom * units.largest_cost))
-    return larger if larger.primal * larger.dual > LEAST_LEAP * scale.primal * scale.dual else None
+    return larger if larger.primal * larger.dual > START.least_leap * scale.primal * scale.dual else None
 
 
 def _first_step(blank: Measures, reach: Reach) -> Step:

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bqdask.arrays import Floats
 from bqdask.bq.forest import Message, Run
 from bqdask.bq.heavy import factor_heavy_tails
 from bqdask.bq.kernels import eliminate
@@ -18,6 +17,7 @@ from bqdask.ipm.kernels.directions import Corrector
 from bqdask.ipm.kernels.nodes import Checks, Forms
 from bqdask.ipm.state import Direction, Iterate, Landing, Lifting, Measures, Reach, Scale, Settings, Step
 from bqdask.plan.packing import Part
+from bqdask.support.arrays import Floats
 
 Down = tuple[tuple[Any, ...], list[Floats]]
 Up = tuple[tuple[Any, ...], Message]
@@ -50,9 +50,9 @@ class Blank(Sweep):
 
     def down(self, part: Part, q: Floats | None, *inputs: Any) -> Down:
         forest = part.forest
-        iterate, costs, outbox = new_iterate(part), forest.new_vector(), forest.new_outbox(1, q)
-        forest.launch(ends.blank, _forms(part), self.scale, iterate, costs, outbox, downward=True)
-        return (iterate, costs), forest.messages_down(outbox)
+        iterate, costs, broadcast = new_iterate(part), forest.new_vector(), forest.new_broadcast(1, q)
+        forest.launch(ends.blank, _forms(part), self.scale, iterate, costs, broadcast, downward=True)
+        return (iterate, costs), forest.messages_down(broadcast)
 
     def up(self, part: Part, messages: Messages, *inputs: Any) -> Up:
         return inputs, Message(None)
@@ -70,21 +70,23 @@ class Advance(Sweep):
         forest, old = part.forest, inputs[0]
         direction = inputs[1] if len(inputs) > 1 else Direction(old.v, old.z)  # a step of zero needs only a finite one
         new, factored = new_iterate(part), Factored(forest.new_factor(), forest.new_vector())
-        ports, inbox, measures = (
-            forest.new_ports(3, messages),
-            forest.new_inbox(messages),
+        interfaces, schur_sum, measures = (
+            forest.new_interfaces(3, messages),
+            forest.new_schur_sum(messages),
             np.zeros(len(Measures._fields)),
         )
-        out = advance.Arrays(factored.factors, inbox, factored.predictor, ports[0], ports[1], ports[2], measures)
+        out = advance.Arrays(
+            factored.factors, schur_sum, factored.predictor, interfaces[0], interfaces[1], interfaces[2], measures
+        )
 
         def finish(run: Run) -> None:
-            factor_heavy_tails(forest, factored.factors, self.settings.noise, inbox, run)
-            forest.launch(eliminate, *factored, ports[0], runs=[run])
+            factor_heavy_tails(forest, factored.factors, self.settings.noise, schur_sum, run)
+            forest.launch(eliminate, *factored, interfaces[0], runs=[run])
 
         forest.launch(
             advance.advance, _forms(part), old, direction, self.step, new, self.settings, out, after_heavy=finish
         )
-        return (new, factored), forest.message_up(Measures(*measures.tolist()), messages, ports, inbox)
+        return (new, factored), forest.message_up(Measures(*measures.tolist()), messages, interfaces, schur_sum)
 
 
 class EliminateCosts(Sweep):
@@ -94,10 +96,10 @@ class EliminateCosts(Sweep):
 
     def up(self, part: Part, messages: Messages, *inputs: Any) -> Up:
         forest, (factored, costs) = part.forest, inputs
-        u, ports = forest.new_vector(), forest.new_ports(1, messages)
+        u, interfaces = forest.new_vector(), forest.new_interfaces(1, messages)
         u[:] = costs
-        forest.launch(eliminate, factored.factors, u, ports)
-        return (u,), forest.message_up(None, (), ports)
+        forest.launch(eliminate, factored.factors, u, interfaces)
+        return (u,), forest.message_up(None, (), interfaces)
 
 
 class _Finish(Sweep):
@@ -107,16 +109,20 @@ class _Finish(Sweep):
 
     def finish(self, kernel: Any, part: Part, q: Floats | None, channels: int, iterate: Iterate, *rest: Any) -> Down:
         forest, direction, reach = part.forest, _new_direction(part), np.zeros(len(Reach._fields))
-        outbox, ports = forest.new_outbox(channels, q), forest.new_ports(2)
-        forest.launch(kernel, _forms(part), iterate, *rest, *outbox, direction, Checks(reach, *ports), downward=True)
-        return (iterate, direction, reach, ports), forest.messages_down(outbox)
+        broadcast, interfaces = forest.new_broadcast(channels, q), forest.new_interfaces(2)
+        forest.launch(
+            kernel, _forms(part), iterate, *rest, *broadcast, direction, Checks(reach, *interfaces), downward=True
+        )
+        return (iterate, direction, reach, interfaces), forest.messages_down(broadcast)
 
     def up(self, part: Part, messages: Messages, *inputs: Any) -> Up:
-        forest, (iterate, direction, reach, ports) = part.forest, inputs
+        forest, (iterate, direction, reach, interfaces) = part.forest, inputs
         if messages:  # then another task ran `down`
-            reach, ports = reach.copy(), ports + forest.new_ports(2, messages)
-        forest.launch(directions.check, _forms(part), iterate, direction, Checks(reach, *ports), runs=forest.inner_runs)
-        return (direction,), forest.message_up(Reach(*reach.tolist()), messages, ports)
+            reach, interfaces = reach.copy(), interfaces + forest.new_interfaces(2, messages)
+        forest.launch(
+            directions.check, _forms(part), iterate, direction, Checks(reach, *interfaces), runs=forest.inner_runs
+        )
+        return (direction,), forest.message_up(Reach(*reach.tolist()), messages, interfaces)
 
 
 class Project(_Finish):
@@ -138,27 +144,31 @@ class Predict(Sweep):
         forest, (iterate, factored) = part.forest, inputs
         second_order, products = _new_direction(part)
         corrector = Corrector(products, second_order, forest.new_vector())
-        outbox, ports, reach = forest.new_outbox(1, q), forest.new_ports(2), np.zeros(len(Reach._fields))
+        broadcast, interfaces, reach = (
+            forest.new_broadcast(1, q),
+            forest.new_interfaces(2),
+            np.zeros(len(Reach._fields)),
+        )
         forest.launch(
             directions.predict,
             _forms(part),
             iterate,
             *factored,
-            outbox,
+            broadcast,
             corrector,
-            *ports,
+            *interfaces,
             reach,
             downward=True,
         )
-        return (factored, corrector, ports, Reach(*reach.tolist())), forest.messages_down(outbox)
+        return (factored, corrector, interfaces, Reach(*reach.tolist())), forest.messages_down(broadcast)
 
     def up(self, part: Part, messages: Messages, *inputs: Any) -> Up:
-        forest, (factored, corrector, ports, reach) = part.forest, inputs
+        forest, (factored, corrector, interfaces, reach) = part.forest, inputs
         if messages:  # then another task ran `down`
-            corrector, ports = Corrector(*map(np.copy, corrector)), ports + forest.new_ports(2, messages)
-        for u, port in zip((corrector.second_order, corrector.centering), ports, strict=True):
-            forest.launch(eliminate, factored.factors, u, port, runs=forest.inner_runs)
-        return (corrector,), forest.message_up(reach, messages, ports)
+            corrector, interfaces = Corrector(*map(np.copy, corrector)), interfaces + forest.new_interfaces(2, messages)
+        for u, interface in zip((corrector.second_order, corrector.centering), interfaces, strict=True):
+            forest.launch(eliminate, factored.factors, u, interface, runs=forest.inner_runs)
+        return (corrector,), forest.message_up(reach, messages, interfaces)
 
 
 @dataclass(frozen=True)
@@ -184,10 +194,10 @@ class Review(Sweep):
 
     def up(self, part: Part, messages: Messages, *inputs: Any) -> Up:
         forest, (iterate, factored, direction) = part.forest, inputs
-        reviewed, ports = _new_direction(part), forest.new_ports(3, messages)
+        reviewed, interfaces = _new_direction(part), forest.new_interfaces(3, messages)
         arguments = iterate, factored.factors, direction, self.trial, self.target, reviewed
-        forest.launch(directions.review, _forms(part), *arguments, *ports)
-        return (reviewed,), forest.message_up(None, (), ports)
+        forest.launch(directions.review, _forms(part), *arguments, *interfaces)
+        return (reviewed,), forest.message_up(None, (), interfaces)
 
 
 class Amend(_Finish):
@@ -219,16 +229,16 @@ class _Move(Sweep):
 
     def move(self, kernel: Any, part: Part, q: Floats | None, *arguments: Any) -> Down:
         forest, new = part.forest, new_iterate(part)
-        outbox = forest.new_outbox(1, q)
-        forest.launch(kernel, _forms(part), *arguments, new, outbox, downward=True)
-        return (new,), forest.messages_down(outbox)
+        broadcast = forest.new_broadcast(1, q)
+        forest.launch(kernel, _forms(part), *arguments, new, broadcast, downward=True)
+        return (new,), forest.messages_down(broadcast)
 
     def measured(self, part: Part, messages: Messages, iterate: Iterate, objective: float) -> Up:
         forest, measures = part.forest, np.zeros(len(Measures._fields))
-        residuals, ports = forest.new_vector(), forest.new_ports(2, messages)
-        gauges = advance.Gauges(residuals, ports[0], ports[1], measures)
+        residuals, interfaces = forest.new_vector(), forest.new_interfaces(2, messages)
+        gauges = advance.Gauges(residuals, interfaces[0], interfaces[1], measures)
         forest.launch(advance.measure, _forms(part), iterate, objective, gauges)
-        return (iterate, residuals), forest.message_up(Measures(*measures.tolist()), messages, ports)
+        return (iterate, residuals), forest.message_up(Measures(*measures.tolist()), messages, interfaces)
 
 
 @dataclass(frozen=True)
@@ -271,7 +281,7 @@ class Price(Sweep):
 
     def up(self, part: Part, messages: Messages, *inputs: Any) -> Up:
         forest, (iterate,) = part.forest, inputs
-        g, ports = forest.new_vector(), forest.new_ports(2, messages)
+        g, interfaces = forest.new_vector(), forest.new_interfaces(2, messages)
         forest.buffers.clear()
-        forest.launch(ends.price, _forms(part), iterate, g, *ports)
-        return ((iterate.v, g),), forest.message_up(None, (), ports)
+        forest.launch(ends.price, _forms(part), iterate, g, *interfaces)
+        return ((iterate.v, g),), forest.message_up(None, (), interfaces)

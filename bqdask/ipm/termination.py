@@ -6,17 +6,8 @@ import math
 from typing import NamedTuple
 
 from bqdask.ipm.state import Measures
+from bqdask.parameters import STOPPING
 from bqdask.plan.scaling import residual_unit
-
-# The error must fall to this share of its former self within PATIENCE iterations.
-PROGRESS = 0.7
-PATIENCE = 15
-# Scaled data is about 1. An objective that runs off the wrong way by this factor suggests a ray.
-RUNAWAY = 1e5
-# Less is enough once one side is feasible.
-RUNAWAY_WHEN_FEASIBLE, FEASIBLE = 1e2, 1e-6
-# The first iterations' objectives mean nothing.
-SETTLING = 5
 
 
 class Errors(NamedTuple):
@@ -77,23 +68,30 @@ class Watch:
     def gives_up(self, measures: Measures, errors: Errors) -> bool:
         self._seen += 1
         self._idle = 0 if self._progresses(measures, errors) else self._idle + 1
-        runs_away = self._suspicious and self._seen > SETTLING and _objectives_cross(measures, errors, self._units)
-        return errors.worst == math.inf or self._idle >= PATIENCE or runs_away
+        runs_away = (
+            self._suspicious and self._seen > STOPPING.settling and _objectives_cross(measures, errors, self._units)
+        )
+        return errors.worst == math.inf or self._idle >= STOPPING.patience or runs_away
 
     def _progresses(self, measures: Measures, errors: Errors) -> bool:
         progress = False
         for kind, (error, record) in enumerate(zip(errors, self._records, strict=True)):
-            if record > self._tolerance and error < PROGRESS * record:
+            if record > self._tolerance and error < STOPPING.progress * record:
                 self._records[kind], progress = error, True
         # While the objective falls as fast as the gap, only the absolute gap shows it.
-        if errors.slackness > self._tolerance and measures.complementarity < PROGRESS * self._least_complementarity:
+        if (
+            errors.slackness > self._tolerance
+            and measures.complementarity < STOPPING.progress * self._least_complementarity
+        ):
             self._least_complementarity, progress = measures.complementarity, True
         return progress
 
 
 def _objectives_cross(measures: Measures, errors: Errors, units: Units) -> bool:
     primal, dual = measures.primal_objective, measures.dual_objective
-    runaway = RUNAWAY_WHEN_FEASIBLE if min(errors.primal, errors.dual) < FEASIBLE else RUNAWAY
+    runaway = (
+        STOPPING.runaway_when_feasible if min(errors.primal, errors.dual) < STOPPING.feasible else STOPPING.runaway
+    )
     # A far bound or a huge penalty can explain as much as this.
     explained = measures.weight * (units.largest_bound if abs(primal) > abs(dual) else units.largest_cost)
-    return dual - primal > max(runaway * (1 + min(abs(primal), abs(dual))), RUNAWAY_WHEN_FEASIBLE * explained)
+    return dual - primal > max(runaway * (1 + min(abs(primal), abs(dual))), STOPPING.runaway_when_feasible * explained)

@@ -11,19 +11,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bqdask.arrays import Floats
 from bqdask.bq.tasks import Runner
 from bqdask.ipm.state import Iterate, Lifting
 from bqdask.ipm.sweeps import Lift
 from bqdask.ipm.termination import Units
+from bqdask.parameters import START
 from bqdask.plan.plan import Plan
+from bqdask.support.arrays import Floats
 
-# Values are cut to this many times the largest of the data. Far larger ones could hide their residuals.
-HEADROOM = 1e4
-# The pairs start with a complementarity of this share of the objective, or of the misfit if that is more...
-OBJECTIVE_SHARE, MISFIT_SHARE = 1e-3, 0.3
-# ...and with more room for x than for the duals, by this factor each way.
-SKEW = 3.0
 # To measure the misfit, the pairs are left as they are.
 UNLIFTED = Lifting(1e-100, 1e-100)
 
@@ -41,10 +36,10 @@ def warm_start(runner: Runner, plan: Plan, units: Units, guess: Guess) -> Any:
     measures, raw, residuals = runner.run(Lift(UNLIFTED), raw)
     from_residuals = measures.primal_objective - measures.dual_objective - measures.complementarity
     misfit = measures.complementarity + abs(from_residuals)
-    mu = max(OBJECTIVE_SHARE * units.gap_scale(measures), MISFIT_SHARE * misfit) / (measures.weight or 1.0)
+    mu = max(START.objective_share * units.gap_scale(measures), START.misfit_share * misfit) / (measures.weight or 1.0)
     # What is new has no duals to price its misfit. A cold start has a mu of 1.
     height = max(mu, float(np.isnan(guess.x).mean())) ** 0.5
-    return runner.run(Lift(Lifting(height * SKEW, height / SKEW)), raw, residuals)[1]
+    return runner.run(Lift(Lifting(height * START.skew, height / START.skew)), raw, residuals)[1]
 
 
 class _InLanes(Sequence[Iterate]):
@@ -74,5 +69,5 @@ class _InLanes(Sequence[Iterate]):
 
 
 def _tamed(values: Floats, largest: float) -> Floats:
-    most = HEADROOM * max(largest, 1.0)
+    most = START.warm_headroom * max(largest, 1.0)
     return np.nan_to_num(values.clip(-most, most))

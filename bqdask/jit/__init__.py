@@ -12,7 +12,7 @@ from bqdask.jit.digest import DIGEST
 
 __all__ = ["CHECKED", "DIGEST", "inlined", "kernel", "routine"]
 
-# Whether kernels check every access to memory: see `bq.bounds`.
+# Whether kernels check every access to memory: see `jit.checked`.
 CHECKED = os.environ.get("BQDASK_CHECKED", "") not in ("", "0")
 # No kernel allocates, so none needs numba's reference counts.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False, "boundscheck": CHECKED}

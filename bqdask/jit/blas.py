@@ -7,8 +7,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import get_cython_function_address, intrinsic
 
-from bqdask.bq.bounds import accessed
 from bqdask.jit import CHECKED
+from bqdask.jit.checked import accessed
 
 for _name in ("dgemm", "dgemv"):
     binding.add_symbol(f"bqdask_{_name}", get_cython_function_address("scipy.linalg.cython_blas", _name))

@@ -24,8 +24,8 @@ from numba.core.compiler import CompileResult
 from numba.misc.appdirs import user_cache_dir
 
 from bqdask.errors import InputError
-from bqdask.files import atomic_path, check_writable
 from bqdask.jit.digest import DIGEST, digest_of
+from bqdask.support.files import atomic_path, check_writable
 
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 _ADVICE = "Set NUMBA_CACHE_DIR to a writable folder to keep them."

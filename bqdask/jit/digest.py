@@ -6,6 +6,7 @@ from pathlib import Path
 
 # A kernel holds code from several files.
 _HOMES = (
+    "parameters.py",
     "jit/*.py",
     "bq/*.py",
     "symbolic/*.py",

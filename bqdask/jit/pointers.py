@@ -16,8 +16,8 @@ from numba.extending import (
     type_callable,
 )
 
-from bqdask.bq.bounds import accessed
 from bqdask.jit import CHECKED
+from bqdask.jit.checked import accessed
 
 Address: TypeAlias = Any  # an array in Python, and in the kernel that `Forest.launch` runs its address
 # These exist only inside kernels.

@@ -14,8 +14,8 @@ from numba import types
 from numba.core.typeconv import Conversion
 from numba.extending import intrinsic, lower_builtin, lower_cast, models, register_model, type_callable
 
-from bqdask.bq.bounds import accessed
-from bqdask.bq.pointers import DOUBLES, pointer_into
+from bqdask.jit.checked import accessed
+from bqdask.jit.pointers import DOUBLES, pointer_into
 
 WIDTHS = 1, 4, 8  # the widest vector is one cache line
 # A block's lane numbers, by its width. The tuple's length is part of its type, which is how a kernel learns it.

@@ -9,7 +9,7 @@ import numpy as np
 
 from bqdask.errors import ModelError
 from bqdask.model.labels import Names, Numbers, is_pandas, labels_of, listed, match, places, split_vector
-from bqdask.warn import warn_of_input
+from bqdask.support.warn import warn_of_input
 
 # The commonest arguments, which are known by their type alone to have no labels.
 _PLAIN = frozenset({type(None), int, float, np.float64, np.ndarray})

@@ -9,11 +9,11 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array
 from scipy.sparse.linalg import splu
 
-from bqdask.arrays import Floats, Ints, classes, offsets
 from bqdask.errors import ModelError
 from bqdask.model.quadratic import Blocks, block_name
 from bqdask.model.tree import FlatTree
 from bqdask.model.whole_quadratic import joined_quadratic
+from bqdask.support.arrays import Floats, Ints, classes, offsets
 
 # Each entry may be off by this share of the diagonal, as if it had been written with six digits...
 ROUNDING = 5e-6

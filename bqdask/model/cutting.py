@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from bqdask.arrays import Bools, Floats, Ints
 from bqdask.model.matrix import Matrix, Pattern
 from bqdask.model.node import NodeLP
 from bqdask.model.quadratic import LINEAR, Blocks
 from bqdask.model.sums import Sums
-from bqdask.patience import pause
+from bqdask.support.arrays import Bools, Floats, Ints
+from bqdask.support.cancellation import check_cancelled
 
 
 class Entries(NamedTuple):
@@ -52,7 +52,7 @@ def node_matrices(entries: Entries, stage: Ints, row_start: Ints, column_start: 
     order = (stage[node] - stage[ancestor]).argsort(kind="stable")
     node, ancestor, values = node[order], ancestor[order], values[order]
     row, column = row[order] - row_start[node], column[order] - column_start[ancestor]
-    pause()
+    check_cancelled()
     firsts = np.flatnonzero(np.diff(node, prepend=-1) | np.diff(ancestor, prepend=-1))
     node, ancestor = node[firsts], ancestor[firsts]
     places = zip(node.tolist(), (stage[node] - stage[ancestor]).tolist(), strict=True)
@@ -62,7 +62,7 @@ def node_matrices(entries: Entries, stage: Ints, row_start: Ints, column_start: 
         matrices[empty][0] = Matrix.empty(heights[empty], widths[empty])
     for (at, lag), shape, (first, last) in zip(places, shapes, pairwise([*firsts.tolist(), len(row)]), strict=True):
         matrices[at][lag] = Matrix(Pattern.of(shape, row[first:last], column[first:last]), values[first:last])
-    pause()
+    check_cancelled()
     return matrices
 
 

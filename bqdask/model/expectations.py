@@ -12,7 +12,6 @@ from typing import Any, NamedTuple
 import networkx as nx
 import numpy as np
 
-from bqdask.arrays import Floats, Ints, distinct, unique_rows
 from bqdask.errors import ModelError
 from bqdask.model.alignment import NO_LABELS
 from bqdask.model.labels import Names, is_pandas
@@ -20,6 +19,7 @@ from bqdask.model.matrix import Matrix, Pattern
 from bqdask.model.node import NodeLP
 from bqdask.model.sums import Sums
 from bqdask.model.validation import INFINITE_BOUND
+from bqdask.support.arrays import Floats, Ints, distinct, unique_rows
 
 KEY = "expectations"  # in `tree.graph`
 

@@ -10,11 +10,11 @@ import networkx as nx
 import numpy as np
 from scipy.sparse import csr_array
 
-from bqdask.arrays import Floats, Ints, distinct, offsets, ranges
 from bqdask.model.flattening import flatten
 from bqdask.model.node import VECTORS
 from bqdask.model.tree import FlatTree
 from bqdask.model.whole_quadratic import joined_quadratic
+from bqdask.support.arrays import Floats, Ints, distinct, offsets, ranges
 
 
 @dataclass(frozen=True, eq=False)

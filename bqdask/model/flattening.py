@@ -10,13 +10,13 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from bqdask.arrays import Floats, Ints, distinct
 from bqdask.errors import ModelError
 from bqdask.model.expectations import as_rows, expectations_of
 from bqdask.model.links import match_links, warn_if_unlinked
 from bqdask.model.tree import FlatTree
 from bqdask.model.validation import check_lps
-from bqdask.warn import warn_of_input
+from bqdask.support.arrays import Floats, Ints, distinct
+from bqdask.support.warn import warn_of_input
 
 # Probabilities that were rounded to six digits still count as summing to one.
 PROBABILITY_SLACK = 1e-5

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from numbers import Integral
 from typing import Any
 
-from bqdask.warn import warn_of_input
+from bqdask.support.warn import warn_of_input
 
 Names = tuple[str, ...]
 # A message lists this many names.

@@ -4,11 +4,11 @@ from collections.abc import Hashable
 
 import numpy as np
 
-from bqdask.arrays import Ints
 from bqdask.model.labels import Names, match
 from bqdask.model.matrix import Matrix
 from bqdask.model.node import NodeLP
-from bqdask.warn import warn_of_input
+from bqdask.support.arrays import Ints
+from bqdask.support.warn import warn_of_input
 
 
 def match_links(nodes: list[Hashable], parent: Ints, lps: list[NodeLP], lp_index: Ints) -> tuple[list[NodeLP], Ints]:

@@ -8,8 +8,8 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
-from bqdask.arrays import Floats, Ints
 from bqdask.errors import ModelError
+from bqdask.support.arrays import Floats, Ints
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array

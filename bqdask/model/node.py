@@ -11,12 +11,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bqdask.arrays import Floats
 from bqdask.errors import ModelError
 from bqdask.model.alignment import NO_LABELS, Axis, Labels, aligned, any_labelled
 from bqdask.model.labels import Names
 from bqdask.model.matrix import Matrix, real_array
 from bqdask.model.quadratic import LINEAR, Blocks, blocks_of
+from bqdask.support.arrays import Floats
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array

@@ -14,12 +14,12 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import splu
 
-from bqdask.arrays import Floats, Ints, offsets, ranges, sorted_distinct, unique_rows
 from bqdask.model.extensive import joined_matrix
 from bqdask.model.matrix import Matrix, Pattern
 from bqdask.model.node import NodeLP
 from bqdask.model.sums import Sums
 from bqdask.model.tree import FlatTree
+from bqdask.support.arrays import Floats, Ints, offsets, ranges, sorted_distinct, unique_rows
 
 # The names of the new rows and columns start so.
 PARTIAL_SUM = "(partial sum "

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bqdask.arrays import Floats, Ints, offsets, ranges
 from bqdask.model.matrix import Matrix
+from bqdask.support.arrays import Floats, Ints, offsets, ranges
 
 
 class Sums(NamedTuple):

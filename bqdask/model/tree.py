@@ -9,10 +9,10 @@ from operator import attrgetter
 
 import numpy as np
 
-from bqdask.arrays import Bools, Floats, Ints, offsets
 from bqdask.errors import ModelError
 from bqdask.model.node import NodeLP
 from bqdask.model.sums import Sums
+from bqdask.support.arrays import Bools, Floats, Ints, offsets
 
 
 @dataclass(frozen=True, eq=False)

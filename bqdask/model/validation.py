@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from bqdask.arrays import Bools, Floats, Ints, distinct, offsets
 from bqdask.errors import ModelError
 from bqdask.model.node import NodeLP
+from bqdask.support.arrays import Bools, Floats, Ints, distinct, offsets
 
 # A bound of this size or more is no bound, as in other LP solvers.
 INFINITE_BOUND = 1e20

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.sparse import csr_array
 
-from bqdask.arrays import Floats, Ints, distinct, offsets, ranges
 from bqdask.model.matrix import Matrix
 from bqdask.model.tree import FlatTree
+from bqdask.support.arrays import Floats, Ints, distinct, offsets, ranges
 
 
 def quadratic_terms(tree: FlatTree) -> Iterator[tuple[Ints, Ints, Ints, Floats]]:

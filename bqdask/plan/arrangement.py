@@ -12,15 +12,15 @@ from typing import Any
 
 import numpy as np
 
-from bqdask.arrays import Floats, Ints, offsets, sorted_distinct
 from bqdask.model.cutting import Entries, node_blocks, node_lps, node_matrices
 from bqdask.model.extensive import joined, joined_matrix
 from bqdask.model.node import VECTORS, NodeLP
 from bqdask.model.tree import FlatTree
 from bqdask.model.whole_quadratic import joined_quadratic
-from bqdask.patience import pause
 from bqdask.plan.groups import Group, find_groups
 from bqdask.plan.wiring import rewired
+from bqdask.support.arrays import Floats, Ints, offsets, sorted_distinct
+from bqdask.support.cancellation import check_cancelled
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,7 +148,7 @@ def breadth_first(parent: Ints) -> tuple[Ints, Ints]:
 def _node_lps(given: FlatTree, stage: Ints, rows: Lines, columns: Lines) -> list[NodeLP]:
     matrix = joined_matrix(given)[rows.order][:, columns.order]
     matrix.sort_indices()
-    pause()
+    check_cancelled()
     row = np.arange(given.rows).repeat(np.diff(matrix.indptr))
     matrices = node_matrices(Entries(row, matrix.indices, matrix.data), stage, rows.start, columns.start)
     vectors = (joined(given, name)[(rows if name.startswith("row") else columns).order] for name in VECTORS)

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from bqdask.arrays import Floats, Ints
+from bqdask.support.arrays import Floats, Ints
 
 
 class Batch(NamedTuple):

@@ -8,15 +8,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bqdask.arrays import Floats, Ints, sorted_distinct
 from bqdask.errors import InputError
-from bqdask.memory import available_memory, check_memory
-from bqdask.patience import pause
 from bqdask.plan.arrangement import Arrangement
 from bqdask.plan.form import Columns, Standard, standardize
 from bqdask.plan.presolve import Reduced, presolve, unreduced
 from bqdask.plan.scaling import Scaling, find_scaling
 from bqdask.plan.skeleton import Skeleton, skeleton_of
+from bqdask.support.arrays import Floats, Ints, sorted_distinct
+from bqdask.support.cancellation import check_cancelled
+from bqdask.support.memory import available_memory, check_memory
 from bqdask.symbolic.cliques import Cliques
 from bqdask.symbolic.costs import best_width
 from bqdask.symbolic.min_fill import Budget
@@ -27,7 +27,7 @@ from bqdask.symbolic.outline import Outline, outline
 MOST_DENSE_ENTRIES, MOST_LISTED_ENTRIES = 2**31, 2**31 // 8
 # In bytes, at the peak: the schedule for each sparse entry and for each entry of a term, in the first wiring and
 # in any other; and the method's vectors for each of a node's positions.
-LISTED_ENTRY, TERM_ENTRY, WIRED_TERM_ENTRY, POSITION = 80, 160, 48, 96
+LISTED_ENTRY, SCHUR_ENTRY, MAPPED_SCHUR_ENTRY, POSITION = 80, 160, 48, 96
 
 
 class Shape(NamedTuple):
@@ -35,7 +35,7 @@ class Shape(NamedTuple):
 
     standard: Standard
     structure: Structure
-    parent_port: Ints  # (wiring, border) in the parent's port
+    parent_interface: Ints  # (wiring, border) in the parent's interface
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +74,7 @@ class Draft:
         given, too_large = self.arrangement.given, self._too_large()
         number = int(np.argmax(self._memory)) if too_large is None else too_large
         nodes, estimate = self.arrangement.groups[number].nodes, self.outlines[number].estimate
-        entries = int(self.outlines[number].height.sum()) + estimate.term_entries
+        entries = int(self.outlines[number].height.sum()) + estimate.schur_entries
         others = f", like each of {len(nodes) - 1:,} others," if len(nodes) > 1 else ""
         cause = f"Node {self.arrangement.label(nodes[0])!r}{others} has a factor of at least {entries:,} entries."
         if len(nodes) > 1:
@@ -110,7 +110,7 @@ class Draft:
         known: dict[tuple[Any, ...], Outline] = {}
         waiting: dict[int, list[int]] = {}  # for their parent
         for number in reversed(range(len(groups))):
-            pause()
+            check_cancelled()
             group, reduced, children = groups[number], self.reductions[number], waiting.pop(number, [])
             inherited = sorted_distinct(
                 np.concatenate([_NONE, *(shapes[child].standard.border.ravel() for child in children)])
@@ -119,15 +119,17 @@ class Draft:
             coupled = []
             for child in children:
                 shape = shapes[child] = shapes[child]._replace(
-                    parent_port=inherited.searchsorted(shapes[child].standard.border)
+                    parent_interface=inherited.searchsorted(shapes[child].standard.border)
                 )
                 term = outlines[child].coupled
-                coupled.append(term.copies(standard.port[shape.parent_port][:, term.members - shape.structure.rows]))
+                coupled.append(
+                    term.copies(standard.interface[shape.parent_interface][:, term.members - shape.structure.rows])
+                )
 
             products = standard.form.product[standard.form.product[:, 0] != standard.form.product[:, 1]]
             cliques = Cliques.join([*coupled, Cliques.of_pairs(*products.T)]).among(standard.active).simplified()
-            pattern = standard.active, standard.row, standard.column, standard.port, cliques
-            linked = sorted_distinct(np.append(standard.port, products))
+            pattern = standard.active, standard.row, standard.column, standard.interface, cliques
+            linked = sorted_distinct(np.append(standard.interface, products))
             structure = Structure(len(reduced.rows), standard.border.shape[1], standard.form.signed, *pattern, linked)
             if (key := structure.key()) not in self.orders:
                 self.orders[key] = best_order(structure, self.budget)
@@ -149,7 +151,7 @@ class Draft:
             lanes = nodes + -nodes % best_width(nodes, shape.standard.size)
             sparse = 8 * estimate.sparse_entries + POSITION * (shape.standard.size + shape.standard.form.bounds)
             held = lanes * sparse + nodes * 8 * estimate.dense_entries
-            term = (TERM_ENTRY + WIRED_TERM_ENTRY * (len(shape.parent_port) - 1)) * estimate.term_entries
+            term = (SCHUR_ENTRY + MAPPED_SCHUR_ENTRY * (len(shape.parent_interface) - 1)) * estimate.schur_entries
             memory.append(lists + term + held * self.is_local)
         return memory
 
@@ -165,7 +167,7 @@ def draft_of(arrangement: Arrangement, is_local: bool, reduce: bool = True, mult
     groups = arrangement.groups
     reductions = []
     for group in groups:
-        pause()
+        check_cancelled()
         reductions.append(presolve(group) if reduce else unreduced(group))
     skeleton = skeleton_of(groups)
     scaling = find_scaling(groups, reductions, skeleton)

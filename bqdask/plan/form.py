@@ -14,7 +14,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bqdask.arrays import Bools, Floats, Ints, sorted_distinct
 from bqdask.bq.layout import record_type
 from bqdask.plan.groups import Group
 from bqdask.plan.presolve import Reduced
@@ -22,6 +21,7 @@ from bqdask.plan.scaling import Scaling, residual_unit
 from bqdask.plan.skeleton import Entries, Skeleton
 from bqdask.plan.varying import Varying
 from bqdask.plan.wiring import rewired
+from bqdask.support.arrays import Bools, Floats, Ints, sorted_distinct
 
 
 class Form(NamedTuple):
@@ -51,8 +51,8 @@ class Form(NamedTuple):
 
 
 FORM = record_type(Form._fields)
-# The positions of its two columns, and its place in the inbox: for the factorization, Q is one more child's term.
-PRODUCT = record_type(["one", "other", "inbox"], np.int32)
+# The positions of its two columns, and its place in the schur_sum: for the factorization, Q is one more child's term.
+PRODUCT = record_type(["one", "other", "schur_sum"], np.int32)
 # The last slots of a node's data differ even between nodes that share a NodeLP: see Form.probability.
 ORIGIN_SLOTS = 3
 _ROW, _SIGNED, _FREE, _FIXED = range(4)
@@ -64,7 +64,7 @@ class Standard(NamedTuple):
     form: Form
     size: int  # of [y | border | x]
     border: Ints  # (wiring, border) its lines in the skeleton
-    port: Ints  # (inherited line,) position
+    interface: Ints  # (inherited line,) position
     position: Ints  # (user's column,)
     active: Bools  # (position,)
     row: Ints  # (entry,) position
@@ -190,7 +190,7 @@ def standardize(
         origin=np.concatenate([origin, origin[bound_column]]),
         squares=squares,
         products=products.shape[1],
-        product=locate(products.T.ravel()).reshape(-1, 2),  # `programs` adds the places in the inbox
+        product=locate(products.T.ravel()).reshape(-1, 2),  # `programs` adds the places in the schur_sum
         target=len(column),
         fixed_value=fixed_value,
         square=square - first_x,
@@ -200,8 +200,10 @@ def standardize(
     active = np.ones(size, bool)
     active[rows:first_x], active[first_x : form.free] = kind != _FIXED, False
     matrix = np.concatenate([row, slacks]), column, Varying.join([values, Varying(-slack_sign)])
-    slack_rows, port = reduced.rows[slacks], locate(inherited)
-    return Standard(form, size, borders, port, position, active, *matrix, Varying.join(vectors), slack_rows, slack_sign)
+    slack_rows, interface = reduced.rows[slacks], locate(inherited)
+    return Standard(
+        form, size, borders, interface, position, active, *matrix, Varying.join(vectors), slack_rows, slack_sign
+    )
 
 
 def _borders(lines: Ints, wires: Ints, kinds: Columns) -> tuple[Ints, Ints]:

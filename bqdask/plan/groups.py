@@ -12,23 +12,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bqdask.arrays import Ints, classes, distinct, offsets, ranges, sorted_distinct
 from bqdask.model.matrix import Matrix, Pattern
 from bqdask.model.node import VECTORS, NodeLP
 from bqdask.model.tree import FlatTree
 from bqdask.model.validation import INFINITE_BOUND
-from bqdask.patience import pause
+from bqdask.parameters import GROUPING
 from bqdask.plan.varying import Varying
 from bqdask.plan.wiring import Wiring, distinct_rows, find_wires
-
-# Different patterns share their union while it has at most this many times their mean number of entries...
-UNION_GROWTH = 1.6
-# ...plus this many, which cost less than another group does.
-UNION_ALLOWANCE = 600
-# Nodes whose rows or columns differ in size by more than this factor need scalings of their own.
-SCALE_SPREAD = 1e3
-# Siblings get wires if together they touch this many times the columns that any one does, and this many more.
-WIRING_GAIN, FEW_WIRES = 2, 4
+from bqdask.support.arrays import Ints, classes, distinct, offsets, ranges, sorted_distinct
+from bqdask.support.cancellation import check_cancelled
 
 
 class Raised(NamedTuple):
@@ -116,7 +108,7 @@ def _pinned_columns(tree: FlatTree) -> dict[int, Ints]:
 
 def _split(tree: FlatTree, nodes: Ints, parent: int, pinned: Ints) -> Iterator[Group]:
     """The groups that nodes of one shape fall into."""
-    pause()
+    check_cancelled()
     if len(nodes) == 1:
         used, variant = tree.lp_index[nodes], np.zeros(1, np.int64)
     else:
@@ -154,7 +146,7 @@ def _wire(by_lag: dict[int, list[Matrix]], pinned: Ints) -> tuple[Ints | None, W
     sizes = [len(pattern.rows) for pattern in patterns]
     owner, column = np.arange(len(patterns)).repeat(sizes), np.concatenate([pattern.columns for pattern in patterns])
     wires = find_wires(owner, column, len(patterns), np.isin(column, pinned))
-    if len(sorted_distinct(wires.lines)) <= WIRING_GAIN * wires.counts.max() + FEW_WIRES:
+    if len(sorted_distinct(wires.lines)) <= GROUPING.map_gain * wires.counts.max() + GROUPING.map_allowance:
         return None, Wiring()
     if np.ptp(wires.counts):
         return wires.counts[which], Wiring()
@@ -186,7 +178,7 @@ def _pattern_clusters(by_kind: list[list[Matrix]], variants: int) -> Ints | None
             entries = np.sort(np.concatenate([lag_keys[pattern] for pattern in which[members].tolist()]))
             union += np.count_nonzero(np.diff(entries, prepend=-1))
             mean += len(entries) / len(members)
-        if union <= UNION_GROWTH * mean + UNION_ALLOWANCE:
+        if union <= GROUPING.union_growth * mean + GROUPING.union_allowance:
             label[members] = members[0]
         else:
             half = len(members) // 2 if len(members) <= 8 else -(-len(members) // 16) * 8  # whole blocks
@@ -268,7 +260,7 @@ def kinds_of(group: Group) -> Ints | None:
 def _scale_levels(group: Group) -> list[Ints]:
     """(variant, line) for rows and for own columns: by how many SCALE_SPREADs each falls short of the largest."""
     sizes, largest = abs(group.values.values), group.values.magnitude()
-    if not ((sizes > 0) & (sizes * SCALE_SPREAD < largest[group.values.slots])).any():
+    if not ((sizes > 0) & (sizes * GROUPING.scale_spread < largest[group.values.slots])).any():
         return []
     levels = []
     for line in (group.row, np.where(group.lag == 0, group.column, -1)):
@@ -279,7 +271,7 @@ def _scale_levels(group: Group) -> list[Ints]:
             norms = np.maximum.reduceat(abs(group.values.take(entries).table()), starts, axis=1)
             share = np.where(norms > 0, norms / norms.max(axis=0), 1.0)
             if len(share) > 1:
-                levels.append((np.log(share) / -np.log(SCALE_SPREAD)).astype(np.int8))
+                levels.append((np.log(share) / -np.log(GROUPING.scale_spread)).astype(np.int8))
     return levels
 
 

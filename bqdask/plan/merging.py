@@ -4,33 +4,25 @@ from __future__ import annotations
 
 import numpy as np
 
-from bqdask.arrays import Bools, Ints
 from bqdask.model.tree import FlatTree
+from bqdask.parameters import MERGING
 from bqdask.plan.arrangement import Arrangement, Lines, as_given, rearranged
 from bqdask.plan.draft import Draft
 from bqdask.plan.groups import Group
-
-# Compiling a stage by itself costs as much as merging one with this many rows and columns...
-THIN_STAGE = 500
-# ...and it shows once this many such stages follow each other.
-LONG_RUN = 64
-# Rearranging and ordering cost this much for each entry, row and column, in the units of `symbolic.costs`.
-TRIAL_COST = 1000.0
-# A merge is tried if that takes no longer than this many iterations spend on the nodes' terms.
-TRIAL_ITERATIONS = 3.0
+from bqdask.support.arrays import Bools, Ints
 
 
 def first_arrangement(tree: FlatTree) -> Arrangement:
     """The user's tree; but a long run of thin stages of about one width is merged into its first."""
-    if tree.stages < LONG_RUN:
+    if tree.stages < MERGING.long_run:
         return as_given(tree)
     widths, sizes = np.diff(tree.stage_start), np.diff((tree.row_start + tree.column_start)[tree.stage_start])
     first, run = 0, []  # for each stage, the first of its run
     for stage, (width, size) in enumerate(zip(widths.tolist(), sizes.tolist(), strict=True)):
-        if max(size, sizes[first]) > THIN_STAGE or width > 2 * widths[first]:
+        if max(size, sizes[first]) > MERGING.thin_stage or width > 2 * widths[first]:
             first = stage
         run.append(first)
-    merges = (np.bincount(run)[run] >= LONG_RUN) & (np.arange(tree.stages) > run)
+    merges = (np.bincount(run)[run] >= MERGING.long_run) & (np.arange(tree.stages) > run)
     if not merges.any():
         return as_given(tree)
     homes = Lines(tree.row_start).homes, Lines(tree.column_start).homes
@@ -41,11 +33,11 @@ def worth_merging(draft: Draft, groups: list[Group]) -> list[int]:
     """Of the draft's first groups, those whose terms outweigh their own matrices, if their cost warrants a trial."""
     estimates = [outline.estimate for outline in draft.outlines]
     entries = [len(group.row) + group.rows + group.columns for group in groups]
-    heavy = [number for number in range(1, len(groups)) if estimates[number].term_entries > entries[number]]
+    heavy = [number for number in range(1, len(groups)) if estimates[number].schur_entries > entries[number]]
     involved = {*heavy, *(groups[number].parent for number in heavy)}
     at_stake = sum(len(groups[number].nodes) * estimates[number].arithmetic for number in involved)
-    trial = TRIAL_COST * sum(len(group.nodes) * count for group, count in zip(groups, entries, strict=True))
-    return [] if draft.fits and TRIAL_ITERATIONS * at_stake < trial else heavy
+    trial = MERGING.trial_cost * sum(len(group.nodes) * count for group, count in zip(groups, entries, strict=True))
+    return [] if draft.fits and MERGING.trial_iterations * at_stake < trial else heavy
 
 
 def merge_to_try(draft: Draft) -> Arrangement | None:

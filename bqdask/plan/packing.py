@@ -6,17 +6,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bqdask.arrays import Floats, Ints, classes, offsets, ranges
 from bqdask.bq.block import WORK_VECTORS
 from bqdask.bq.dense import scratch_size
 from bqdask.bq.forest import Forest, Route, Run, Sizes
 from bqdask.bq.layout import BLOCK, LAYOUT, LINK, PANEL, Table, aligned_offsets, tabulate
-from bqdask.patience import pause
 from bqdask.plan.arrangement import Arrangement
 from bqdask.plan.batch import Batch
 from bqdask.plan.form import FORM, ORIGIN_SLOTS
 from bqdask.plan.partition import Cut
 from bqdask.plan.programs import Program
+from bqdask.support.arrays import Floats, Ints, classes, offsets, ranges
+from bqdask.support.cancellation import check_cancelled
 from bqdask.symbolic.costs import best_width
 
 
@@ -44,17 +44,17 @@ class Packer:
         self.member[nodes] = np.arange(len(nodes)) - offsets(sizes)[:-1].repeat(sizes)
         self.wiring = np.empty(len(nodes), np.int64)
         self.wiring[nodes] = np.concatenate([group.wiring.of_variants(group.variant) for group in groups])
-        self.port_size = np.array([program.layout.port_size for program in programs])
-        self.inbox_size = np.array([program.layout.inbox_size for program in programs])
-        # (node,) where the part being packed has the node's port and inbox, or their stand-ins
-        self.port, self.inbox, self.stride = np.zeros((3, len(nodes)), np.int64)
+        self.interface_size = np.array([program.layout.interface_size for program in programs])
+        self.schur_sum_size = np.array([program.layout.schur_sum_size for program in programs])
+        # (node,) where the part being packed has the node's interface and schur_sum, or their stand-ins
+        self.interface, self.schur_sum, self.stride = np.zeros((3, len(nodes)), np.int64)
 
     def pack_all(self) -> tuple[list[Part], list[list[Batch]]]:
         owned = {int(self.cut.owner[nodes[0]]): nodes for nodes in classes(self.cut.owner)}
         parts, batches = [], []
         stand_ins: list[Ints] = []  # for each part, the parents that it or a part below it does not own
         for number, children in enumerate(self.cut.children):
-            pause()
+            check_cancelled()
             nodes = owned.get(number, _NONE)
             below = [stand_ins[child] for child in children]
             parents = np.concatenate([self.tree.parent[nodes[nodes > 0]], *below])
@@ -70,7 +70,7 @@ class Packer:
             width = best_width(len(alike), self.programs[group].layout.size)
             batches.append(Batch(group, self.member[nodes[alike]], width, 0))
         # Those that hear from no child can go first, in two runs.
-        batches.sort(key=lambda batch: (1, -batch.group) if self.port_size[batch.group] else (0, batch.width))
+        batches.sort(key=lambda batch: (1, -batch.group) if self.interface_size[batch.group] else (0, batch.width))
         starts = offsets([batch.blocks for batch in batches]).tolist()
         return [batch._replace(first_block=start) for batch, start in zip(batches, starts, strict=False)]
 
@@ -82,31 +82,34 @@ class Packer:
 
         blocks, ends = np.zeros(len(grid.batch), BLOCK), {}
         blocks["group"], blocks["nodes"] = grid.batch, grid.nodes
-        for name in ("patch", "vector", "factor", "port", "inbox"):
+        for name in ("patch", "vector", "factor", "interface", "schur_sum"):
             starts = grid.place(layout["length" if name == "vector" else f"{name}_size"])
             blocks[name], ends[name] = starts[:-1], int(starts[-1])
 
         nodes = np.concatenate([_NONE, *(self.groups[batch.group].nodes[batch.members] for batch in batches)])
         block_of = np.arange(len(blocks)).repeat(grid.nodes)
         lane = np.arange(len(nodes)) - offsets(grid.nodes)[block_of]
-        self.port[nodes], self.inbox[nodes] = blocks["port"][block_of] + lane, blocks["inbox"][block_of] + lane
+        self.interface[nodes], self.schur_sum[nodes] = (
+            blocks["interface"][block_of] + lane,
+            blocks["schur_sum"][block_of] + lane,
+        )
         self.stride[nodes], self.stride[stand_ins] = grid.width[grid.batch[block_of]], 1
-        port_starts = ends["port"] + offsets(self.port_size[self.group_of[stand_ins]])
-        inbox_starts = ends["inbox"] + offsets(self.inbox_size[self.group_of[stand_ins]])
-        self.port[stand_ins], self.inbox[stand_ins] = port_starts[:-1], inbox_starts[:-1]
+        interface_starts = ends["interface"] + offsets(self.interface_size[self.group_of[stand_ins]])
+        schur_sum_starts = ends["schur_sum"] + offsets(self.schur_sum_size[self.group_of[stand_ins]])
+        self.interface[stand_ins], self.schur_sum[stand_ins] = interface_starts[:-1], schur_sum_starts[:-1]
 
         # The scratch that `factor_block` lays out
-        work = WORK_VECTORS * layout["length"] + PANEL * (layout["size"] + 1) + layout["term_size"]
+        work = WORK_VECTORS * layout["length"] + PANEL * (layout["size"] + 1) + layout["schur_size"]
         work += ORIGIN_SLOTS * forms.records["origins"]  # and the method's sums for each origin
-        work = grid.width * work + scratch_size(layout["tail_steps"], layout["dense_term_size"])
+        work = grid.width * work + scratch_size(layout["tail_steps"], layout["dense_schur_size"])
         data = grid.width * layout["template_size"] * (layout["patch_size"] < layout["template_size"])
         sizes = Sizes(
             vector=ends["vector"],
             factor=ends["factor"],
-            port=int(port_starts[-1]),
-            inbox=int(inbox_starts[-1]),
-            own_port=ends["port"],
-            own_inbox=ends["inbox"],
+            interface=int(interface_starts[-1]),
+            schur_sum=int(schur_sum_starts[-1]),
+            own_interface=ends["interface"],
+            own_schur_sum=ends["schur_sum"],
             data=int(aligned_offsets(data.max(initial=0, keepdims=True))[-1]),
             work=int(work.max(initial=0)),
         )
@@ -144,14 +147,14 @@ class Packer:
         is_new = np.count_nonzero(np.diff([parent, self.wiring[nodes], self.group_of[nodes]], prepend=-2), axis=0) > 0
         starts = np.flatnonzero((lane == 0) | is_new)
         links = np.zeros(len(starts), LINK)
-        links["wiring"] = self.wiring[nodes[starts]]
+        links["index_map"] = self.wiring[nodes[starts]]
         links["first_lane"], links["last_lane"] = (
             lane[starts],
             lane[starts] + np.diff(starts, append=len(nodes)),
         )
         # The root's link leads nowhere, but the root has no border to send along it.
-        links["port"], links["inbox"], links["stride"] = (
-            at[parent[starts]] for at in (self.port, self.inbox, self.stride)
+        links["interface"], links["schur_sum"], links["stride"] = (
+            at[parent[starts]] for at in (self.interface, self.schur_sum, self.stride)
         )
         links["opens"], links["closes"] = is_new[starts], np.roll(is_new[starts], -1)
         ends = offsets(np.bincount(block_of[starts], minlength=len(blocks)))
@@ -163,15 +166,17 @@ class Packer:
             sizes = size[self.group_of[nodes]]
             return start[nodes].repeat(sizes) + ranges(0 * sizes, sizes) * self.stride[nodes].repeat(sizes)
 
-        inbox = places(self.inbox, self.inbox_size)
-        is_run = len(inbox) and (np.diff(inbox) == 1).all()
-        return Route(places(self.port, self.port_size), slice(inbox[0], inbox[-1] + 1) if is_run else inbox)
+        schur_sum = places(self.schur_sum, self.schur_sum_size)
+        is_run = len(schur_sum) and (np.diff(schur_sum) == 1).all()
+        return Route(
+            places(self.interface, self.interface_size), slice(schur_sum[0], schur_sum[-1] + 1) if is_run else schur_sum
+        )
 
     def _runs(self, batches: list[Batch]) -> list[Run]:
         runs: list[Run] = []
         for batch in batches:
             layout, last = self.programs[batch.group].layout, batch.first_block + batch.blocks
-            run = Run(batch.first_block, last, batch.width, bool(layout.port_size), bool(layout.is_heavy))
+            run = Run(batch.first_block, last, batch.width, bool(layout.interface_size), bool(layout.is_heavy))
             if runs and not run.is_heavy and runs[-1][2:] == run[2:]:
                 run = run._replace(first=runs.pop().first)
             runs.append(run)

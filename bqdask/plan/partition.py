@@ -5,11 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bqdask.arrays import Floats, Ints
 from bqdask.model.tree import FlatTree
-
-# The most messages that one task adds up, so that no serial step grows with the cluster.
-FAN_IN = 16
+from bqdask.parameters import PARTITIONING
+from bqdask.support.arrays import Floats, Ints
 
 
 class Cut(NamedTuple):
@@ -42,8 +40,12 @@ def cut(tree: FlatTree, work: Floats, partitions: int) -> Cut:
     level = list(range(count))
     while len(level) > 1 or not children[-1]:
         above = len(children)
-        children += [level[start : start + FAN_IN] for start in range(0, len(level), FAN_IN)]
-        level, first, last = list(range(above, len(children))), first // FAN_IN, last // FAN_IN
+        children += [level[start : start + PARTITIONING.fan_in] for start in range(0, len(level), PARTITIONING.fan_in)]
+        level, first, last = (
+            list(range(above, len(children))),
+            first // PARTITIONING.fan_in,
+            last // PARTITIONING.fan_in,
+        )
         owner = np.where((owner < 0) & (first == last), above + first, owner)
     owner[0] = len(children) - 1
     return Cut(owner, children)

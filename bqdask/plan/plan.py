@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bqdask.arrays import Floats
 from bqdask.model.tree import FlatTree
+from bqdask.parameters import COST, MERGING, START
 from bqdask.plan.arrangement import Arrangement
 from bqdask.plan.batch import Batch
 from bqdask.plan.draft import Draft, draft_of
@@ -21,15 +21,7 @@ from bqdask.plan.programs import Program, compile_programs
 from bqdask.plan.scaling import Scaling
 from bqdask.plan.skeleton import Skeleton
 from bqdask.plan.splitting import split
-from bqdask.symbolic.costs import DENSE_MULTIPLY_ADD
-
-# Merged nodes no longer share threads or machines, so a merge must save this factor.
-MERGING_GAIN = 2.0
-# A node this much rarer than the typical one of its stage is solved as accurately as its weight allows.
-RAREST = 1e-10
-# A node of probability zero has no costs to be accurate about. Its barrier keeps this share of a typical one.
-WEIGHTLESS = 1e-4
-
+from bqdask.support.arrays import Floats
 
 Partitions = Callable[[float], int]  # their number, from the work of one iteration
 
@@ -74,8 +66,8 @@ def compile_plan(
         return _finished(sliced, partitions, whole)
     draft = drafted(whole)
     while merged := merge_to_try(draft):
-        most = draft.work.sum() / MERGING_GAIN if draft.fits else np.inf
-        trial = drafted(merged, most / DENSE_MULTIPLY_ADD)
+        most = draft.work.sum() / MERGING.gain if draft.fits else np.inf
+        trial = drafted(merged, most / COST.dense_multiply_add)
         if not _is_far_cheaper(trial, draft):
             break
         draft = trial
@@ -86,7 +78,7 @@ def compile_plan(
 
 def _is_far_cheaper(coarse: Draft, fine: Draft) -> bool:
     if coarse.fits and fine.fits:
-        return MERGING_GAIN * coarse.work.sum() < fine.work.sum()
+        return MERGING.gain * coarse.work.sum() < fine.work.sum()
     return coarse.fits or (not fine.fits and coarse.memory < fine.memory)
 
 
@@ -117,5 +109,5 @@ def _weights(tree: FlatTree) -> Floats:
     """
     p = tree.probability
     typical = np.maximum(np.bincount(tree.stage, p), 1e-3)[tree.stage] / np.diff(tree.stage_start)[tree.stage]
-    least = np.where(p > 0, np.maximum(p, RAREST * typical), WEIGHTLESS * typical)
+    least = np.where(p > 0, np.maximum(p, START.rarest * typical), START.weightless * typical)
     return np.column_stack([p, np.maximum(least, np.sqrt(typical * least)), least])

@@ -11,16 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bqdask.arrays import Bools, Floats, Ints
+from bqdask.parameters import PRESOLVE
 from bqdask.plan.groups import Group
 from bqdask.plan.varying import Varying
-
-# Two numbers that agree to this share of their size differ by rounding only.
-ROUNDING = 1e-13
-# Each round lets reductions cascade one step. What is left after these does the solver no harm.
-ROUNDS = 30
-# An entry under this share of its row may be rounding error, which must not force or bound a column.
-WIDEST_ROW = 1e-11
+from bqdask.support.arrays import Bools, Floats, Ints
 
 
 class Removal(NamedTuple):
@@ -48,7 +42,7 @@ def unreduced(group: Group) -> Reduced:
 
 def presolve(group: Group) -> Reduced:
     state = _Presolve(group)
-    for _ in range(ROUNDS):
+    for _ in range(PRESOLVE.rounds):
         if not (state.candidate.any() and state.reduce()):
             break
     return Reduced(
@@ -66,7 +60,7 @@ class _Presolve:
         self.candidate[group.shared_rows] = False
         size, largest = abs(group.values.base), np.zeros(group.rows)
         np.maximum.at(largest, group.row, size)
-        self.candidate[group.row[size < WIDEST_ROW * largest[group.row]]] = False
+        self.candidate[group.row[size < PRESOLVE.widest_row * largest[group.row]]] = False
         self.bound_weight = np.ones(group.columns)
         self.removals: list[Removal] = []
 
@@ -84,7 +78,7 @@ class _Presolve:
         least, most = sums(a * np.where(a > 0, lower, upper)), sums(a * np.where(a > 0, upper, lower))
         settled = a * np.where(live, 0.0, lower)
         row_lower, row_upper = group.row_lower.base, group.row_upper.base
-        noise = ROUNDING * sums(abs(settled))
+        noise = PRESOLVE.same * sums(abs(settled))
         steady = self.candidate & group.row_lower.steady() & group.row_upper.steady() & (sums(unsteady) == 0)
 
         redundant = steady & (least >= row_lower - noise) & (most <= row_upper + noise)
@@ -121,7 +115,7 @@ class _Presolve:
             self.upper.take(columns).table(),
         )
         lower, upper = np.maximum(low, old_lower), np.minimum(high, old_upper)
-        touching = _meets(lower, upper, ROUNDING * abs(settled / a))
+        touching = _meets(lower, upper, PRESOLVE.same * abs(settled / a))
         point = np.clip(lower, old_lower, old_upper)
         lower, upper = np.where(touching, point, lower), np.where(touching, point, upper)
         self.candidate[rows] = False
@@ -148,7 +142,7 @@ class _Presolve:
 
 def _meets(left: Floats, right: Floats, noise: Floats) -> Bools:
     with np.errstate(invalid="ignore"):
-        return np.isfinite(right) & (abs(left - right) <= noise + ROUNDING * abs(right))
+        return np.isfinite(right) & (abs(left - right) <= noise + PRESOLVE.same * abs(right))
 
 
 def restore_duals(group: Group, reduced: Reduced, variant: Ints, y: Floats, g: Floats) -> None:

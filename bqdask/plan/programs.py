@@ -6,16 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bqdask.arrays import Floats, Ints, sorted_distinct
 from bqdask.bq.layout import Layout
-from bqdask.patience import pause
+from bqdask.parameters import PARTITIONING
 from bqdask.plan.draft import Draft, Shape
 from bqdask.plan.form import ORIGIN_SLOTS, Form, Standard
 from bqdask.plan.varying import Varying
+from bqdask.support.arrays import Floats, Ints, sorted_distinct
+from bqdask.support.cancellation import check_cancelled
 from bqdask.symbolic.schedule import Schedule, schedule
-
-# A group of no more nodes keeps all their data, which saves laying it out in every pass.
-FEW_NODES = 16
 
 
 class Program(NamedTuple):
@@ -27,29 +25,29 @@ class Program(NamedTuple):
 
 
 def compile_programs(draft: Draft) -> list[Program]:
-    """Children come first: their terms decide the parent's inbox."""
+    """Children come first: their terms decide the parent's schur_sum."""
     groups, shapes = draft.arrangement.groups, draft.shapes
     known: dict[tuple[Any, ...], Schedule] = {}
     waiting: dict[int, list[tuple[int, Schedule]]] = {}  # for their parent
     programs: dict[int, Program] = {}
     forms: dict[int, Form] = {}
     for number in reversed(range(len(groups))):
-        pause()
+        check_cancelled()
         structure, children = shapes[number].structure, waiting.pop(number, [])
         size, keys = max(len(structure.active), 1), []
         for child, found in children:
-            ends = [structure.port[shapes[child].parent_port].take(end, axis=1) for end in found.term_ends]
+            ends = [structure.interface[shapes[child].parent_interface].take(end, axis=1) for end in found.schur_ends]
             keys.append(np.minimum(*ends) * size + np.maximum(*ends))
         form = shapes[number].standard.form
         products = form.product.min(axis=1) * size + form.product.max(axis=1)
-        inbox = sorted_distinct(np.concatenate([products, *map(np.ravel, keys)]))
-        forms[number] = form._replace(product=np.column_stack([form.product, inbox.searchsorted(products)]))
+        schur_sum = sorted_distinct(np.concatenate([products, *map(np.ravel, keys)]))
+        forms[number] = form._replace(product=np.column_stack([form.product, schur_sum.searchsorted(products)]))
         for (child, found), key in zip(children, keys, strict=True):
             programs[child] = _program(
-                shapes[child], forms[child], found, inbox.searchsorted(key), len(groups[child].nodes)
+                shapes[child], forms[child], found, schur_sum.searchsorted(key), len(groups[child].nodes)
             )
-        if (identity := (id(draft.outlines[number]), inbox.tobytes())) not in known:
-            known[identity] = schedule(structure, draft.outlines[number], np.array(divmod(inbox, size)))
+        if (identity := (id(draft.outlines[number]), schur_sum.tobytes())) not in known:
+            known[identity] = schedule(structure, draft.outlines[number], np.array(divmod(schur_sum, size)))
         waiting.setdefault(groups[number].parent, []).append((number, known[identity]))
 
     ((root, found),) = waiting[-1]
@@ -57,18 +55,18 @@ def compile_programs(draft: Draft) -> list[Program]:
     return [programs[number] for number in range(len(groups))]
 
 
-def _program(shape: Shape, form: Form, found: Schedule, parent_inbox: Ints, nodes: int) -> Program:
+def _program(shape: Shape, form: Form, found: Schedule, parent_schur_sum: Ints, nodes: int) -> Program:
     standard = shape.standard._replace(form=form)
     data = Varying.join([standard.values.take(found.entry_order), standard.vectors])
-    is_whole = nodes <= FEW_NODES or len(data.slots) == len(data.base)
+    is_whole = nodes <= PARTITIONING.few_nodes or len(data.slots) == len(data.base)
     patches = data.table() if is_whole else data.values
     own_slots = form.probability + np.arange(ORIGIN_SLOTS * form.origins)
     layout = Layout(
         **found.fields,
         length=standard.size + form.bounds,
-        parent_port=shape.parent_port,
-        term_entries=parent_inbox.shape[1],
-        parent_inbox=parent_inbox.astype(np.int32),
+        parent_interface=shape.parent_interface,
+        schur_entries=parent_schur_sum.shape[1],
+        parent_schur_sum=parent_schur_sum.astype(np.int32),
         template_size=len(data.base) + len(own_slots),
         template=np.zeros(0) if is_whole else np.append(data.base, 0.0 * own_slots),
         patch_size=patches.shape[1] + len(own_slots),

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bqdask.arrays import Floats, Ints
 from bqdask.plan.batch import Batch
 from bqdask.plan.plan import Plan
 from bqdask.plan.presolve import restore_duals
+from bqdask.support.arrays import Floats, Ints
 
 # Nodes are converted about this many numbers at a time, which stay in cache.
 CHUNK = 1 << 16

@@ -4,23 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bqdask.arrays import Bools, Floats, Ints
+from bqdask.parameters import SCALING, STOPPING
 from bqdask.plan.groups import Group
 from bqdask.plan.presolve import Reduced
 from bqdask.plan.skeleton import Entries, Skeleton
 from bqdask.plan.varying import Varying
-
-PASSES = 10
-# A number under this share of its neighbours is a zero with rounding error, and says nothing about units.
-NEGLIGIBLE = 1e-12
-# Nor does a right-hand side under this, and under its square times the largest: it may be a solver's zero.
-SOLVER_NOISE = 1e-3
-# An entry that ends up more than this many powers of two from 1 is an outlier, such as a big M, and counts less.
-ORDINARY = 4.0
-# A residual is measured against at least 1, scaled or not, whichever is less; but against at least this, unscaled.
-SMALLEST_UNIT = 1e-4
-# A limit that x = 0 meets, this many times the typical demand, stands for "no limit" and says nothing about units.
-FAR = 1e6
+from bqdask.support.arrays import Bools, Floats, Ints
 
 
 class Scaling(NamedTuple):
@@ -42,7 +31,7 @@ class _Sizes(NamedTuple):
 
 def residual_unit(one: Floats | float) -> Floats:
     """The least that a residual is measured against, given what the user's 1 is when scaled."""
-    return np.maximum(np.minimum(one, 1.0), SMALLEST_UNIT * one)
+    return np.maximum(np.minimum(one, 1.0), STOPPING.smallest_unit * one)
 
 
 def find_scaling(groups: list[Group], reductions: list[Reduced], skeleton: Skeleton) -> Scaling:
@@ -118,12 +107,12 @@ def _magnitudes(
     sides += np.bincount(row[settled], size[settled] * lower[column[settled]], len(kept))
     costs = np.where(fixed, 0.0, np.concatenate([group.c.magnitude() for group in groups]))
     bounds = np.where((lower > 0) & (lower < upper), lower, np.where(fixed | (upper == np.inf), 0.0, upper))
-    costs[costs < NEGLIGIBLE * min(1.0, costs.max(initial=0.0))] = 0.0
+    costs[costs < SCALING.negligible * min(1.0, costs.max(initial=0.0))] = 0.0
     for vector in (sides, bounds):
-        vector[vector < min(SOLVER_NOISE, SOLVER_NOISE**2 * vector.max(initial=0.0))] = 0.0
+        vector[vector < min(SCALING.solver_noise, SCALING.solver_noise**2 * vector.max(initial=0.0))] = 0.0
 
     neighbours = np.maximum(_largest(row, size, len(kept))[row], _largest(column, size, len(fixed))[column])
-    live = kept[row] & ~fixed[column] & (size > NEGLIGIBLE * np.minimum(neighbours, 1.0))
+    live = kept[row] & ~fixed[column] & (size > SCALING.negligible * np.minimum(neighbours, 1.0))
     return _Sizes(row[live], column[live], size[live], shares[:, live]), sides, costs, bounds
 
 
@@ -147,16 +136,16 @@ def _far_limits(groups: list[Group], sides: Floats) -> Bools:
     demanding = np.concatenate([(group.row_lower.base > 0) | (group.row_upper.base < 0) for group in groups])
     demands = np.sort(sides[demanding & (sides > 0)])
     typical = demands[len(demands) // 2] if len(demands) else sides[sides > 0].min(initial=np.inf)
-    return ~demanding & (sides > FAR * typical)
+    return ~demanding & (sides > SCALING.far * typical)
 
 
 def _even_out(row: Ints, column: Ints, size: Floats, shares: Floats, shape: tuple[int, int]) -> tuple[Floats, Floats]:
     """Bring each row's and column's mean logarithm to zero, with Huber's weights."""
-    (row_log, column_log), shares = map(np.zeros, shape), ORDINARY * shares
-    for _ in range(PASSES):
+    (row_log, column_log), shares = map(np.zeros, shape), SCALING.ordinary * shares
+    for _ in range(SCALING.passes):
         for log, line, share in zip((row_log, column_log), (row, column), shares, strict=True):
             scaled = size + row_log[row] + column_log[column]
-            weight = share / np.maximum(abs(scaled), ORDINARY)
+            weight = share / np.maximum(abs(scaled), SCALING.ordinary)
             log -= np.bincount(line, weight * scaled, len(log)) / (np.bincount(line, weight, len(log)) + 1e-300)
     return row_log, column_log
 

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bqdask.arrays import Ints, offsets
 from bqdask.plan.groups import Group
 from bqdask.plan.varying import Varying
 from bqdask.plan.wiring import rewired
+from bqdask.support.arrays import Ints, offsets
 
 
 class Entries(NamedTuple):

@@ -6,24 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bqdask.arrays import Bools, Ints, offsets, sorted_distinct
+from bqdask.parameters import SLICING
 from bqdask.plan.groups import Group
+from bqdask.support.arrays import Bools, Ints, offsets, sorted_distinct
 from bqdask.symbolic.cliques import Cliques
 from bqdask.symbolic.percolation import parts_of
 
 TOP = -1
-# A column this many times as long as the typical one, like a capacity, is in all periods or in many.
-LONG_COLUMN = 6
-# A part under this share of the typical one's size is no period, but belongs to one that it touches.
-FRAGMENT = 0.3
-# Fragments may be this many rows away from a period.
-FRAGMENT_STEPS = 3
-# A slice has at least this many entries, where a block's work outweighs its calls and still fits the cache...
-SLICE_ENTRIES = 1000
-# ...and at least this many for each entry of the dense term that its border could have.
-ENTRIES_PER_TERM_ENTRY = 0.5
-# Slicing does not pay if the top keeps more than this share of the rows and columns.
-LARGEST_TOP = 0.1
 
 
 class Slices(NamedTuple):
@@ -51,13 +40,13 @@ def find_slices(group: Group) -> Slices | None:
     # Only the parent's children can use its wires, so such rows stay in the top.
     slices.row[group.row[(group.lag == 1) & np.isin(group.column, group.wiring.lines[0])]] = TOP
     on_top = np.count_nonzero(slices.row == TOP) + np.count_nonzero(slices.column == TOP)
-    return slices if slices.total > 1 and on_top <= LARGEST_TOP * (group.rows + group.columns) else None
+    return slices if slices.total > 1 and on_top <= SLICING.largest_top * (group.rows + group.columns) else None
 
 
 def _periods(group: Group, row: Ints, column: Ints) -> _Periods | None:
     joins = np.bincount(row, minlength=group.rows)[row] > 1
     length = np.bincount(column[joins], minlength=group.columns)
-    is_long = length > LONG_COLUMN * max(length.sum() / max(np.count_nonzero(length), 1), 2.0)
+    is_long = length > SLICING.long_column * max(length.sum() / max(np.count_nonzero(length), 1), 2.0)
     row, column = row[~is_long[column]], column[~is_long[column]]
     rows = Cliques(offsets(np.bincount(row, minlength=group.rows)), column)
     joining = rows.select(rows.sizes > 1)
@@ -66,7 +55,7 @@ def _periods(group: Group, row: Ints, column: Ints) -> _Periods | None:
     part = parts_of(joining, _kinds(joining, group.row_lower.equals(group.row_upper)[rows.sizes > 1]), group.columns)
 
     size = np.bincount(part, minlength=group.columns)
-    is_period = (size >= FRAGMENT * np.quantile(size[part], 0.75)) & (size > 1)
+    is_period = (size >= SLICING.fragment * np.quantile(size[part], 0.75)) & (size > 1)
     # A model's loops make the periods in order.
     first = np.full(group.columns, group.columns)
     np.minimum.at(first, part, np.arange(group.columns))
@@ -76,7 +65,7 @@ def _periods(group: Group, row: Ints, column: Ints) -> _Periods | None:
     label, (first, last) = period[part[column]], _span(row, period[part[column]], group.rows)
     is_local = np.bincount(row[(first[row] < label) & (label < last[row])], minlength=group.rows) == 0
     near_row, near_part = row[is_local[row]], part[column[is_local[row]]]
-    for _ in range(FRAGMENT_STEPS):
+    for _ in range(SLICING.fragment_steps):
         of_row = _earliest(near_row, period[near_part], group.rows, count)
         lost = np.flatnonzero((period[near_part] == TOP) & (of_row[near_row] != TOP))
         if not len(lost):
@@ -113,7 +102,7 @@ def _length(group: Group, periods: _Periods) -> int:
     across = (periods.last - periods.first)[local].sum() / periods.total
     shared = sum(len(sorted_distinct(group.column[group.lag == lag])) for lag in range(1, group.lag[-1] + 1))
     border = 2 * across + shared + np.count_nonzero(periods.column == TOP)
-    entries = max(SLICE_ENTRIES, ENTRIES_PER_TERM_ENTRY * border**2 / 2)
+    entries = max(SLICING.slice_entries, SLICING.entries_per_schur_entry * border**2 / 2)
     least = min(int(np.ceil(entries * periods.total / len(group.row))), periods.total)
     return next((length for length in range(least, 2 * least + 1) if periods.total % length == 0), least)
 

@@ -12,19 +12,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bqdask.arrays import Ints, classes, offsets, ranges, sorted_distinct
-from bqdask.patience import pause
+from bqdask.parameters import GROUPING, SLICING
 from bqdask.plan.arrangement import Arrangement, Lines, breadth_first
-from bqdask.plan.groups import UNION_GROWTH, Group, Raised, kinds_of
+from bqdask.plan.groups import Group, Raised, kinds_of
 from bqdask.plan.slicing import TOP, Slices, find_slices
 from bqdask.plan.varying import Varying
 from bqdask.plan.wiring import Wires, Wiring, distinct_rows, find_wires
+from bqdask.support.arrays import Ints, classes, offsets, ranges, sorted_distinct
+from bqdask.support.cancellation import check_cancelled
 from bqdask.symbolic.cliques import Cliques
-
-# A leaf is split if it has this many entries, unless its group has so many nodes that lanes and threads are full.
-LARGE_LEAF, MANY_NODES = 8000, 64
-# Slices of more shapes than this are too unlike to share lanes.
-MOST_SHAPES = 12
 
 
 class _Split(NamedTuple):
@@ -42,8 +38,13 @@ def split(arrangement: Arrangement) -> Arrangement | None:
     splits = {}
     for number, group in enumerate(arrangement.groups):
         is_leaf = arrangement.tree.is_leaf[group.nodes].all()
-        if is_leaf and not group.products.lag.size and len(group.row) >= LARGE_LEAF and len(group.nodes) < MANY_NODES:
-            pause()
+        if (
+            is_leaf
+            and not group.products.lag.size
+            and len(group.row) >= SLICING.large_leaf
+            and len(group.nodes) < SLICING.many_nodes
+        ):
+            check_cancelled()
             if (slices := find_slices(group)) and (found := _Splitter(group, slices).split(number)):
                 splits[number] = found
     return _with_splits(arrangement, splits) if splits else None
@@ -94,10 +95,10 @@ class _Splitter:
         sizes = [members.sizes[1:] for members in (self.rows.of, self.columns.of, self.origins)]
         first, shape = distinct_rows(np.column_stack([*sizes, self.wires.counts]))
         groups = []
-        for alike in classes(shape) if len(first) <= MOST_SHAPES else ():
+        for alike in classes(shape) if len(first) <= SLICING.most_shapes else ():
             for found in self._groups(alike):
                 groups.append(found)
-                if len(groups) > MOST_SHAPES:
+                if len(groups) > SLICING.most_shapes:
                     return None
         return _Split(self._top(), groups, self.rows.of, self.columns.of, self.origins) if groups else None
 
@@ -125,14 +126,14 @@ class _Splitter:
 
     def _groups(self, slices: Ints) -> Iterator[tuple[Ints, Group]]:
         """Of slices of one shape."""
-        pause()
+        check_cancelled()
         group, wires = self.group, self.wires.table(slices)
         rows, columns = self.rows.table(slices), self.columns.table(slices)
         origins = self.row_origin[rows], self.column_origin[columns]
         label = distinct_rows(np.hstack([wires < 0, *origins] if group.origins > 1 else [wires < 0]))[1]
         if not label.any():
             (lag, row, column), entries = self._union(slices, wires[0])
-            if entries.size > UNION_GROWTH * np.count_nonzero(entries >= 0):
+            if entries.size > GROUPING.union_growth * np.count_nonzero(entries >= 0):
                 label = distinct_rows(entries < 0)[1]
         if not label.any():
             variants, own = int(group.variant.max()) + 1, np.flatnonzero(lag >= 0)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bqdask.arrays import Bools, Floats, Ints, distinct, offsets
+from bqdask.support.arrays import Bools, Floats, Ints, distinct, offsets
 
 _NOWHERE = np.zeros(0, np.int64)
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bqdask.arrays import Bools, Ints, offsets
+from bqdask.support.arrays import Bools, Ints, offsets
 
 
 class Wiring(NamedTuple):
@@ -52,10 +52,10 @@ def find_wires(owner: Ints, line: Ints, owners: int, is_pinned: Bools | None = N
     low = int(line.min(initial=0))
     span = int(line.max(initial=0)) - low + 1
     pairs, first, pair = np.unique(owner * span + (line - low), return_index=True, return_inverse=True)
-    is_wired = 2 * np.bincount(pairs % span)[pairs % span] <= max(owners, 4)
+    is_mapped = 2 * np.bincount(pairs % span)[pairs % span] <= max(owners, 4)
     if is_pinned is not None:
-        is_wired &= ~is_pinned[first]
-    wired = np.sort(first[is_wired])
+        is_mapped &= ~is_pinned[first]
+    wired = np.sort(first[is_mapped])
     start, number = offsets(np.bincount(owner[wired], minlength=owners)), np.full(len(pairs), -1)
     number[pair[wired]] = np.arange(len(wired)) - start[owner[wired]]
     return Wires(number[pair], start, line[wired])

@@ -5,13 +5,13 @@ from collections import Counter
 import numpy as np
 from matplotlib.figure import Figure
 
-from bqdask.arrays import Ints
 from bqdask.model.tree import FlatTree
 from bqdask.report.canvas import FAINT, INK, RED, NothingToDraw, label, literal, panels, plain_ticks
 from bqdask.report.table import Table, table
 from bqdask.report.wording import counted, number
 from bqdask.result.records import Infeasibility, Unboundedness, Violation
 from bqdask.result.result import Result
+from bqdask.support.arrays import Ints
 
 MOST_BARS = 10
 

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from bqdask.arrays import Bools, Floats
 from bqdask.model.extensive import joined
 from bqdask.model.tree import FlatTree
 from bqdask.report.canvas import NothingToDraw
@@ -14,6 +13,7 @@ from bqdask.report.solution_plots import MOST_PANELS, decisions_of, quantity_fig
 from bqdask.report.table import MOST_LINES, Table, table
 from bqdask.report.wording import denoised, noise_floor, number, percent
 from bqdask.result.result import Result
+from bqdask.support.arrays import Bools, Floats
 
 
 def price_figure(result: Result, patterns: Sequence[str] | None) -> Figure:

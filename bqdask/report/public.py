@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING
 
 from bqdask.analysis.distribution import check_level
 from bqdask.errors import InputError
-from bqdask.extras import require
-from bqdask.files import atomic_path, check_writable
 from bqdask.result.result import Result
-from bqdask.warn import warn_of_input
+from bqdask.support.extras import require
+from bqdask.support.files import atomic_path, check_writable
+from bqdask.support.warn import warn_of_input
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -10,10 +10,10 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from bqdask.arrays import Bools, Floats, Ints, distinct, offsets, ranges
 from bqdask.errors import InputError
 from bqdask.model.tree import FlatTree
 from bqdask.report.wording import denoised, noise_floor
+from bqdask.support.arrays import Bools, Floats, Ints, distinct, offsets, ranges
 
 # A band that is narrower than this share of its height is hidden by the line of its mean.
 VISIBLE_SHARE = 1e-3

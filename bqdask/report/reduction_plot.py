@@ -8,13 +8,13 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from bqdask.arrays import Floats
 from bqdask.builders.cells import factorized
 from bqdask.builders.features import Stage
 from bqdask.builders.paths import Paths, read_paths
 from bqdask.errors import InputError
 from bqdask.report.canvas import BLUE, GREY, MOST_SHAPES, label, legend_below, literal, panels, plain_ticks
 from bqdask.report.wording import counted
+from bqdask.support.arrays import Floats
 
 MOST_COLUMNS, MOST_TICKS = 6, 12
 

@@ -8,7 +8,6 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from bqdask.analysis.distribution import conditional_value_at_risk
-from bqdask.arrays import Floats
 from bqdask.model.tree import FlatTree
 from bqdask.report.canvas import INK, ORANGE, NothingToDraw, label, legend_below, literal, panels
 from bqdask.report.quantities import NamedValues, Quantity
@@ -16,6 +15,7 @@ from bqdask.report.spread import by_stage, draw_fan, draw_histogram
 from bqdask.report.wording import number, objective_noun
 from bqdask.result.costs import node_costs, scenario_costs
 from bqdask.result.result import Result
+from bqdask.support.arrays import Floats
 
 # Three rows of three fill a screen.
 MOST_PANELS = 9

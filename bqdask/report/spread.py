@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 
-from bqdask.arrays import Floats, Ints
 from bqdask.model.tree import FlatTree
 from bqdask.report.canvas import INK, MID_BLUE, MOST_SHAPES, PALE_BLUE, PALEST_BLUE, plain_ticks
 from bqdask.report.quantities import Quantity
 from bqdask.report.wording import NOISE, percent
+from bqdask.support.arrays import Floats, Ints
 
 # From the outside in: the two quantiles, the band's colour, and its name.
 BANDS = (

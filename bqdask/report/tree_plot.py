@@ -8,12 +8,12 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from bqdask.arrays import Floats, Ints, offsets
 from bqdask.model.tree import FlatTree
 from bqdask.report.canvas import BLUE, GREY, INK, PALE_BLUE, RED, label, literal, panels
 from bqdask.report.diagnosis import nodes_at_fault
 from bqdask.report.wording import counted, percent
 from bqdask.result.result import Result
+from bqdask.support.arrays import Floats, Ints, offsets
 
 # What fits on a screen with room for the labels.
 MOST_LEAVES = 32

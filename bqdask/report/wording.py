@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from bqdask.arrays import Floats
 from bqdask.model.tree import FlatTree
+from bqdask.support.arrays import Floats
 
 # Room for any name that is meant to be read; and a bound on the page's size, whatever the names.
 LONGEST_NAME = 120

@@ -7,7 +7,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bqdask.arrays import Floats, Ints, ranges
 from bqdask.model.extensive import joined
 from bqdask.model.tree import FlatTree
 from bqdask.report.canvas import (
@@ -29,6 +28,7 @@ from bqdask.report.table import Table, table
 from bqdask.report.wording import NOISE, number, objective_noun, percent, printable
 from bqdask.result.costs import node_costs, scenario_costs
 from bqdask.result.result import Result
+from bqdask.support.arrays import Floats, Ints, ranges
 
 LISTED, MOST_VARIABLES, MOST_CAUSES = 5, 5, 2
 COLOURS = RED, ORANGE, GREEN  # of those that are drawn

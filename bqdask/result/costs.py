@@ -4,10 +4,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from bqdask.arrays import Floats
 from bqdask.model.extensive import joined
 from bqdask.model.tree import FlatTree
 from bqdask.model.whole_quadratic import quadratic_terms
+from bqdask.support.arrays import Floats
 
 
 def node_costs(tree: FlatTree, x: Floats) -> Floats:

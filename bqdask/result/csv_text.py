@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from bqdask.arrays import Floats
+from bqdask.support.arrays import Floats
 
 SEPARATORS = ",;\t|"
 # The header is sought in this many lines, since a title or "sep=;" may stand above it.

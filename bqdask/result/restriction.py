@@ -9,14 +9,14 @@ from pathlib import Path
 
 import numpy as np
 
-from bqdask.arrays import Floats, Ints, ranges
 from bqdask.model.extensive import sum_values
 from bqdask.model.partial_sums import PARTIAL_SUM
 from bqdask.model.tree import FlatTree
 from bqdask.result.records import Infeasibility, Unboundedness, Violation
 from bqdask.result.result import Result
 from bqdask.result.values import NodeValues, batches
-from bqdask.spool import unload, zeros
+from bqdask.support.arrays import Floats, Ints, ranges
+from bqdask.support.spool import unload, zeros
 
 
 def restricted(result: Result, tree: FlatTree, nodes: Ints | None = None) -> Result:

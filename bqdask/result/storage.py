@@ -9,16 +9,16 @@ from pathlib import Path
 
 import pandas as pd
 
-from bqdask.arrays import Floats, Ints, distinct
 from bqdask.errors import InputError
-from bqdask.extras import require
-from bqdask.files import atomic_path, check_writable
 from bqdask.model.tree import FlatTree
 from bqdask.result.formats import FORMATS, Contents, Format, Solution
 from bqdask.result.tables import constraint_table, variable_table
 from bqdask.result.values import NodeValues, batches
 from bqdask.result.workbook import check_fits, write_workbook
-from bqdask.spool import unload
+from bqdask.support.arrays import Floats, Ints, distinct
+from bqdask.support.extras import require
+from bqdask.support.files import atomic_path, check_writable
+from bqdask.support.spool import unload
 
 
 def check_solution_path(path: str | os.PathLike[str], columns: int = 0, rows: int = 0) -> None:

@@ -6,11 +6,11 @@ from itertools import chain
 import numpy as np
 import pandas as pd
 
-from bqdask.arrays import Floats, Ints, distinct, offsets, ranges
 from bqdask.model.extensive import joined_matrix, sum_values
 from bqdask.model.tree import FlatTree
 from bqdask.result.costs import scenario_costs
 from bqdask.result.values import NodeValues
+from bqdask.support.arrays import Floats, Ints, distinct, offsets, ranges
 
 
 def variable_table(tree: FlatTree, x: Floats, reduced_costs: Floats, nodes: range | None = None) -> pd.DataFrame:

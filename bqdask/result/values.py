@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from bqdask.arrays import Floats, Ints
 from bqdask.model.tree import FlatTree
+from bqdask.support.arrays import Floats, Ints
 
 # What must not be in memory whole is worked through this many lines at a time.
 BATCH_LINES = 1 << 15

@@ -11,7 +11,7 @@ from dask.system import CPU_COUNT
 
 from bqdask.bq.tasks import Runner
 from bqdask.errors import InputError
-from bqdask.plan.partition import FAN_IN
+from bqdask.parameters import PARTITIONING
 from bqdask.plan.plan import Plan
 from bqdask.runtime.local import LocalRunner
 from bqdask.runtime.nesting import holds_worker_thread, make_room
@@ -19,10 +19,8 @@ from bqdask.runtime.nesting import holds_worker_thread, make_room
 if TYPE_CHECKING:
     from bqdask.runtime.crew import Crew
 
-# A partition needs this much work in an iteration, a few milliseconds of it, to be worth a task of its own.
-SMALLEST_PARTITION = 1.5e6
 # For a cluster of unknown size: the most that need only one level of crown.
-UNKNOWN_THREADS = FAN_IN
+UNKNOWN_THREADS = PARTITIONING.fan_in
 
 
 class Backend:
@@ -69,7 +67,7 @@ class Backend:
 
     def partitions(self, work: float) -> int:
         least = 1 if self._crew is None else 2
-        return self._partitions or min(self._threads, max(least, int(work / SMALLEST_PARTITION)))
+        return self._partitions or min(self._threads, max(least, int(work / PARTITIONING.smallest_partition)))
 
     def runner(self, plan: Plan) -> Runner:
         if self._crew is None:

@@ -85,7 +85,7 @@ class Bundled(Sweep):
 
     def up(self, part: Loaded, messages: Sequence[Message], *inputs: Any) -> tuple[tuple[Any, ...], Message]:
         sweep, carried = inputs if self.descends else (self.sweep, None)
-        sent = {root: message for bundle in messages for root, message in bundle.ports.items()}
+        sent = {root: message for bundle in messages for root, message in bundle.interfaces.items()}
         kept = tuple(ByPart() for _ in range(self.results))
 
         def ascend(number: int, children: list[int]) -> None:

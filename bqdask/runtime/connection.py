@@ -10,10 +10,10 @@ from typing import Any
 from distributed import Client, performance_report
 
 from bqdask.errors import ClusterError, InputError
-from bqdask.extras import require
-from bqdask.files import atomic_path, check_writable
 from bqdask.runtime.processes import local_cluster
 from bqdask.runtime.settings import BATCHING, report_path
+from bqdask.support.extras import require
+from bqdask.support.files import atomic_path, check_writable
 
 _log = logging.getLogger("bqdask")
 

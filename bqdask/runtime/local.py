@@ -14,9 +14,9 @@ from dask.task_spec import DataNode
 
 from bqdask.bq.tasks import Pass, Receiver, Span, Sweep
 from bqdask.bq.threads import single_threaded_blas
-from bqdask.patience import pause
 from bqdask.plan.plan import Plan
 from bqdask.runtime.graph import SweepGraph, sweep_graph
+from bqdask.support.cancellation import check_cancelled
 
 # About a second's work. Then the caller's thread stays free for Ctrl-C and limits, and looks this often.
 SLOW_FACTORING, LOOK_SECONDS = 1e9, 0.1
@@ -80,7 +80,7 @@ class LocalRunner:
             sweep = thread.submit(self._compute, graph)
             try:
                 while not wait([sweep], LOOK_SECONDS).done:
-                    pause()
+                    check_cancelled()
             except BaseException:
                 self._halt(True)
                 wait([sweep])

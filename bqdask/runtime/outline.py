@@ -11,9 +11,9 @@ from dask.task_spec import Task, TaskRef
 
 from bqdask.bq.tasks import Pass
 from bqdask.errors import InputError
-from bqdask.extras import require
-from bqdask.files import atomic_path
 from bqdask.runtime.graph import Key, sweep_graph
+from bqdask.support.extras import require
+from bqdask.support.files import atomic_path
 
 # Only these compute. The other tasks pick a piece out of a result, and are drawn as arrows.
 COLORS = {"findy": "#a6cee3", "updy": "#fdbf6f", "findysparse": "#b2df8a"}

@@ -13,10 +13,10 @@ from typing import Any
 import dask.config
 from distributed import LocalCluster, SchedulerPlugin
 
-from bqdask.extras import require
 from bqdask.runtime.keeper import Keeper
 from bqdask.runtime.quiet import silenced
 from bqdask.runtime.settings import BATCHING, LEAN, LOOPBACK, dashboard_address
+from bqdask.support.extras import require
 
 # Dask's configuration is shared by all threads, and overlapping changes would restore each other's.
 _configuring = threading.Lock()

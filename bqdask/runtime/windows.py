@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bqdask.arrays import Floats
+from bqdask.support.arrays import Floats
 
 WINDOW = 1 << 19  # numbers
 

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from bqdask.arrays import Bools
+from bqdask.support.arrays import Bools
 
 _NEWLINE, _TAB, _BLANK, _STAR = b"\n\t *"
 

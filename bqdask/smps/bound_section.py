@@ -8,11 +8,11 @@ from math import inf, isnan, nan
 
 import numpy as np
 
-from bqdask.arrays import Bools, Ints
 from bqdask.smps.core import Core
 from bqdask.smps.fields import to_numbers
 from bqdask.smps.lines import Lines, Texts, among, capitals, positions
 from bqdask.smps.source import Source
+from bqdask.support.arrays import Bools, Ints
 
 # Of each type: the lower and the upper bound that it sets, where NaN stands for the line's value.
 _TYPES = {

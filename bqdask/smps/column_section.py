@@ -7,11 +7,11 @@ from itertools import repeat
 
 import numpy as np
 
-from bqdask.arrays import Bools, Floats, Ints
 from bqdask.smps.core import FREE, Coefficients, Core
 from bqdask.smps.lines import Lines, Texts, among, positions
 from bqdask.smps.row_sections import NO_ROW, refuse_unknown_rows
 from bqdask.smps.source import Source
+from bqdask.support.arrays import Bools, Floats, Ints
 
 
 class ColumnReader:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bqdask.arrays import Floats, Ints
+from bqdask.support.arrays import Floats, Ints
 
 # In `Core.row_index`, the numbers of the N rows, which are no constraints.
 OBJECTIVE, FREE = -1, -2

@@ -5,10 +5,10 @@ from itertools import chain
 
 import numpy as np
 
-from bqdask.arrays import Ints, offsets
 from bqdask.smps.block import Block
 from bqdask.smps.fields import Fields, split_fixed
 from bqdask.smps.lines import Lines
+from bqdask.support.arrays import Ints, offsets
 
 # Every field is padded to the longest, which beyond this costs more than it saves.
 _LONGEST_FIELD = 127

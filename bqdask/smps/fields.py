@@ -6,7 +6,7 @@ from math import isnan, nan
 
 import numpy as np
 
-from bqdask.arrays import Floats
+from bqdask.support.arrays import Floats
 
 Fields = list[str]
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bqdask.arrays import Bools, Ints
 from bqdask.smps.fields import Fields
+from bqdask.support.arrays import Bools, Ints
 
 Texts = np.ndarray  # of str, as objects
 

@@ -7,9 +7,9 @@ from typing import NamedTuple, TextIO
 import numpy as np
 from scipy.sparse import csr_array, triu
 
-from bqdask.arrays import Bools, Floats, Ints
 from bqdask.model.validation import INFINITE_BOUND
 from bqdask.smps.names import BOUND_SET, OBJECTIVE_NAME, RANGE_SET, RHS_SET, safe_name
+from bqdask.support.arrays import Bools, Floats, Ints
 
 MPS_INFINITY = 1e30
 # Lines are formatted this many at a time, so that the text of a large LP is never in memory at once.

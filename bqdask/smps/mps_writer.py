@@ -8,14 +8,14 @@ from pathlib import Path
 import networkx as nx
 import numpy as np
 
-from bqdask.arrays import distinct, offsets, ranges
-from bqdask.files import atomic_path, check_writable, warn_of_misleading_name
 from bqdask.model.extensive import extensive_form
 from bqdask.model.tree import FlatTree
 from bqdask.smps.compression import open_for_text, plain_name
 from bqdask.smps.locate import PathLike
 from bqdask.smps.mps_text import MpsLP, row_form, write_lp
 from bqdask.smps.names import safe_names
+from bqdask.support.arrays import distinct, offsets, ranges
+from bqdask.support.files import atomic_path, check_writable, warn_of_misleading_name
 
 
 def write_mps(tree: nx.DiGraph, path: PathLike) -> None:

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bqdask.arrays import Ints
 from bqdask.errors import InputError
 from bqdask.smps.core import OBJECTIVE, Core
 from bqdask.smps.fields import Fields
 from bqdask.smps.source import Source, suggestion
+from bqdask.support.arrays import Ints
 
 _SECTIONS = {"PERIODS": 2, "ROWS": 0, "COLUMNS": 0}
 _LAYOUTS = ("IMPLICIT", "EXPLICIT", "LP", "IP", "MIP")

@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from bqdask.arrays import Floats, Ints
+from bqdask.support.arrays import Floats, Ints
 
 # Each call gives fresh points of (0, 1), one for each node of the layer being drawn.
 Draw = Callable[[], Floats]

@@ -12,9 +12,7 @@ from pathlib import Path
 import networkx as nx
 import numpy as np
 
-from bqdask.arrays import offsets
 from bqdask.errors import InputError
-from bqdask.memory import show_count
 from bqdask.model.node import NodeLP
 from bqdask.smps.collector import collector_paused
 from bqdask.smps.process import Layer, Process
@@ -30,6 +28,8 @@ from bqdask.smps.size import (
     check_size,
 )
 from bqdask.smps.template import Template
+from bqdask.support.arrays import offsets
+from bqdask.support.memory import show_count
 
 
 @dataclass(frozen=True, eq=False)

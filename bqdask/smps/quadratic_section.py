@@ -6,11 +6,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bqdask.arrays import Floats, Ints
 from bqdask.smps.core import OBJECTIVE, Coefficients, Core
 from bqdask.smps.fields import Fields
 from bqdask.smps.lines import Lines, positions
 from bqdask.smps.source import Source
+from bqdask.support.arrays import Floats, Ints
 
 QUADRATIC_SECTIONS = {"QUADOBJ": 1, "QMATRIX": 0, "QSECTION": 1, "QCMATRIX": 1}
 

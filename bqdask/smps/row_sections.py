@@ -7,11 +7,11 @@ from itertools import islice
 
 import numpy as np
 
-from bqdask.arrays import Bools, Floats, Ints
 from bqdask.smps.core import FREE, OBJECTIVE, Core
 from bqdask.smps.fields import to_numbers
 from bqdask.smps.lines import Lines, among, capitals, mask, positions
 from bqdask.smps.source import SENSES, Source
+from bqdask.support.arrays import Bools, Floats, Ints
 
 NO_ROW = min(OBJECTIVE, FREE) - 1
 

@@ -8,8 +8,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from bqdask.arrays import Floats
 from bqdask.errors import InputError
+from bqdask.support.arrays import Floats
 
 Sample = int | Sequence[int]
 Seed: TypeAlias = "int | np.random.SeedSequence | np.random.Generator"

@@ -7,10 +7,10 @@ from itertools import chain
 
 import numpy as np
 
-from bqdask.arrays import Floats, Ints, offsets
 from bqdask.smps.fields import Fields, is_number
 from bqdask.smps.scenarios import Changes, ScenarioList, Scenarios, scenario_values
 from bqdask.smps.stoch_context import StochContext
+from bqdask.support.arrays import Floats, Ints, offsets
 
 _CORE = 0
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bqdask.arrays import Floats, Ints, offsets, ranges
 from bqdask.smps.process import Draw, Layer, equally_likely
+from bqdask.support.arrays import Floats, Ints, offsets, ranges
 
 
 class ScenarioList(NamedTuple):

@@ -7,7 +7,7 @@ from numbers import Real
 from typing import NamedTuple
 
 from bqdask.errors import InputError
-from bqdask.memory import check_memory, show_count
+from bqdask.support.memory import check_memory, show_count
 
 # Fourteen times the nodes of pltexpA5_16. Building this many takes a few seconds and about a gigabyte.
 MAX_NODES = 1_000_000

@@ -12,15 +12,15 @@ from typing import TextIO
 import networkx as nx
 import numpy as np
 
-from bqdask.arrays import Floats
 from bqdask.errors import InputWarning
-from bqdask.files import atomic_path, check_writable, warn_of_misleading_name
 from bqdask.model.flattening import flatten
 from bqdask.model.tree import FlatTree
 from bqdask.smps.locate import PathLike
 from bqdask.smps.mps_text import MpsLP, write_lines, write_lp
 from bqdask.smps.names import OBJECTIVE_NAME, RHS_SET, safe_name, safe_names
 from bqdask.smps.stage_tables import StageTable, core_quadratic, stage_tables
+from bqdask.support.arrays import Floats
+from bqdask.support.files import atomic_path, check_writable, warn_of_misleading_name
 
 _EXTENSIONS = (".smps", ".cor", ".tim", ".sto")
 # A change in a node's probability that is smaller than this is rounding, and is not worth a warning.

@@ -13,7 +13,6 @@ from typing import TypeVar
 
 import numpy as np
 
-from bqdask.arrays import Bools, Floats
 from bqdask.errors import InputError
 from bqdask.model.validation import INFINITE_BOUND
 from bqdask.smps.block import Block
@@ -22,6 +21,7 @@ from bqdask.smps.cutting import at_white_space, in_fixed_columns
 from bqdask.smps.fields import DollarComments, Fields, is_number, to_number, to_numbers
 from bqdask.smps.lines import Lines, among, capitals
 from bqdask.smps.text_file import TextFile, UnreadableError, open_text
+from bqdask.support.arrays import Bools, Floats
 
 Parsed = TypeVar("Parsed")
 

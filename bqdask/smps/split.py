@@ -8,13 +8,13 @@ from math import inf
 
 import numpy as np
 
-from bqdask.arrays import Floats, Ints, offsets
 from bqdask.model.matrix import Matrix, Pattern
 from bqdask.model.quadratic import LINEAR, Blocks
 from bqdask.smps.core import OBJECTIVE, Core
 from bqdask.smps.entries import Entry
 from bqdask.smps.periods import Periods
 from bqdask.smps.template import Slots, Template
+from bqdask.support.arrays import Floats, Ints, offsets
 
 
 class _Axis:

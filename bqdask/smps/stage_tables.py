@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from bqdask.arrays import Bools, Floats, Ints, distinct, offsets
 from bqdask.errors import InputWarning, ModelError
 from bqdask.model.matrix import Matrix
 from bqdask.model.node import NodeLP
@@ -19,6 +18,7 @@ from bqdask.model.tree import FlatTree
 from bqdask.model.whole_quadratic import joined_quadratic
 from bqdask.smps.mps_text import finite, row_form
 from bqdask.smps.names import BOUND_SET, OBJECTIVE_NAME, RANGE_SET, RHS_SET, names_by_stage
+from bqdask.support.arrays import Bools, Floats, Ints, distinct, offsets
 
 _USE_MPS = "SMPS needs uniform stages, but write_mps takes any tree"
 

@@ -10,9 +10,9 @@ from math import inf
 
 import numpy as np
 
-from bqdask.arrays import Floats, Ints
 from bqdask.smps.entries import Entry
 from bqdask.smps.process import Draw, Layer, equally_likely
+from bqdask.support.arrays import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)

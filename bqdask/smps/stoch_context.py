@@ -7,13 +7,13 @@ from math import inf
 
 import numpy as np
 
-from bqdask.arrays import Floats
 from bqdask.model.flattening import LARGEST_PROBABILITY, PROBABILITY_SLACK
 from bqdask.smps.core import Core
 from bqdask.smps.entries import EntryBook
 from bqdask.smps.fields import Fields
 from bqdask.smps.periods import Periods
 from bqdask.smps.source import Source, suggestion
+from bqdask.support.arrays import Floats
 
 # Published files are off by up to 1.2%, through rounding. Much more means a missing or doubled outcome.
 LARGEST_SUM_ERROR = LARGEST_PROBABILITY - 1

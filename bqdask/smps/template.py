@@ -9,13 +9,13 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from bqdask.arrays import Floats, Ints
 from bqdask.errors import InputError
 from bqdask.model.matrix import Matrix
 from bqdask.model.node import NodeLP
 from bqdask.model.quadratic import Blocks
 from bqdask.model.validation import INFINITE_BOUND
 from bqdask.smps.core import row_bounds
+from bqdask.support.arrays import Floats, Ints
 
 Made = TypeVar("Made")
 

@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import IO
 
 from bqdask.errors import InputError
-from bqdask.memory import available_memory, show_count
 from bqdask.smps.block import Block
 from bqdask.smps.compression import DAMAGE, expanded
 from bqdask.smps.encoding import as_single_bytes, decode
+from bqdask.support.memory import available_memory, show_count
 
 # Measured, and on the low side so that nothing that fits is refused: the peak for a line of data.
 _BYTES_PER_LINE = 100

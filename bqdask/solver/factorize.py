@@ -10,13 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
-from bqdask.arrays import Floats
 from bqdask.bq.normal import Eliminate, Factor, Substitute
 from bqdask.errors import InputError
 from bqdask.model.flattening import flatten
 from bqdask.model.labels import is_pandas, match, split_vector
 from bqdask.model.node import NodeLP
 from bqdask.model.tree import FlatTree
+from bqdask.parameters import NORMAL
 from bqdask.plan.groups import Group
 from bqdask.plan.plan import compile_plan
 from bqdask.plan.recovery import chunks
@@ -25,15 +25,7 @@ from bqdask.result.values import NodeValues
 from bqdask.runtime.backend import Backend
 from bqdask.runtime.faults import despite_losses
 from bqdask.solver.arguments import check_count
-
-# A node's own rows may be dependent even where the whole matrix has full rank. Each row's diagonal gains this
-# share of its diagonal in A D A', and refinement takes the error out again.
-REGULARIZATION = 1e-13
-# Refinement stops at rounding level, or when a step gains less than this factor...
-ROUNDING, GAIN = 4e-16, 0.7
-# ...and has failed if the relative residual is then above this.
-ACCEPTED = 1e-10
-MOST_REFINEMENTS = 60
+from bqdask.support.arrays import Floats
 
 
 class Factors:
@@ -71,15 +63,15 @@ class Factors:
         residual = side = runner.put([self._side_of(part, flat) for part in range(len(self._plan.parts))])
         so_far: list[Any] = []
         error = np.inf
-        for _ in range(MOST_REFINEMENTS):
+        for _ in range(NORMAL.most_refinements):
             _, u = runner.run(Eliminate(), self._factors, residual)
             norms, v, residual = runner.run(Substitute(), self._diagonal, self._factors, side, u, *so_far)
-            gained = norms.error < GAIN * error
+            gained = norms.error < NORMAL.gain * error
             if norms.error < error:
                 error, so_far = norms.error, [v]
-            if error <= ROUNDING or not gained:
+            if error <= NORMAL.exact or not gained:
                 break
-        if not error <= ACCEPTED:
+        if not error <= NORMAL.accepted:
             raise np.linalg.LinAlgError(
                 f"refinement did not converge: the relative residual is {error:.1e}. "
                 "A D A' is singular, or too nearly so; look for dependent or empty rows."
@@ -114,7 +106,7 @@ class Factors:
                 normal = (d[columns] * values**2) @ sum_by_row
                 own = d[own_columns.places(group.nodes[batch.members], np.arange(group.columns))]
                 lanes = plan.lanes(part, batch, diagonal)
-                batch.store(lanes, 0, np.where(normal > 0, REGULARIZATION * normal, 1.0))
+                batch.store(lanes, 0, np.where(normal > 0, NORMAL.regularization * normal, 1.0))
                 batch.store(lanes, layout.size - group.columns, -(column_scale**2) / own)
         return diagonal
 

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
 
-from bqdask.arrays import Floats, Ints, distinct, offsets, ranges
 from bqdask.errors import InputError
 from bqdask.ipm.warm import Guess
 from bqdask.model.tree import FlatTree
 from bqdask.result.result import Result
-from bqdask.warn import warn_of_input
+from bqdask.support.arrays import Floats, Ints, distinct, offsets, ranges
+from bqdask.support.warn import warn_of_input
 
 if TYPE_CHECKING:
     from pandas import DataFrame

@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bqdask.arrays import Floats, Ints
 from bqdask.bq.tasks import Runner
 from bqdask.checkpoint.folder import CheckpointFolder
 from bqdask.ipm.newton import Point
@@ -21,7 +20,8 @@ from bqdask.model.tree import FlatTree
 from bqdask.plan.arrangement import Arrangement, Lines
 from bqdask.plan.plan import Plan
 from bqdask.plan.recovery import recover
-from bqdask.spool import unload, zeros
+from bqdask.support.arrays import Floats, Ints
+from bqdask.support.spool import unload, zeros
 
 
 class Vectors(NamedTuple):

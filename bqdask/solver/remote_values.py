@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from bqdask.arrays import Floats
 from bqdask.errors import InputError
 from bqdask.plan.recovery import Solution, recover
 from bqdask.result.values import NodeValues
 from bqdask.runtime.faults import Remote
 from bqdask.solver.problem import Problem, Vectors, vector_lines, vector_starts
+from bqdask.support.arrays import Floats
 
 
 class RemoteSolution:

@@ -15,16 +15,15 @@ from bqdask.ipm.method import central_path
 from bqdask.ipm.newton import Point
 from bqdask.ipm.rules import Tuning
 from bqdask.ipm.termination import Units, Watch
-from bqdask.patience import stoppable
+from bqdask.parameters import STOPPING
 from bqdask.plan.plan import Plan
 from bqdask.result.records import Iteration, Status
 from bqdask.runtime.backend import Backend
 from bqdask.runtime.faults import Lost, Remote
 from bqdask.solver.problem import Problem
 from bqdask.solver.safeguard import Safeguard, protect_best
+from bqdask.support.cancellation import stoppable
 
-# A run that takes longer than this is better started again in another way.
-LONGEST_RUN = 300
 # Work that takes no more seconds than this is finished, whatever the limit, so that a small tree gets a point.
 GRACE = 0.5
 
@@ -106,7 +105,7 @@ class Session:
             self._log(problem, point)
             is_solved = problem.error <= tolerance
             limit: Status | None = "iteration_limit" if self.iterations >= self.max_iter else self.urgency()
-            is_stuck = watch.gives_up(point.measures, point.errors) or number >= LONGEST_RUN
+            is_stuck = watch.gives_up(point.measures, point.errors) or number >= STOPPING.longest_run
             is_last = is_solved or is_stuck or limit is not None
             guard.protect(point, self.iterations, is_last)
             if is_last:

@@ -11,26 +11,19 @@ from bqdask.ipm.auxiliary import elastic_problem, ray_problem
 from bqdask.ipm.certificates import Judge
 from bqdask.ipm.rules import Tuning
 from bqdask.ipm.state import Scale
+from bqdask.parameters import CERTIFICATE, STEPPING, STOPPING
 from bqdask.plan.arrangement import Arrangement
 from bqdask.plan.plan import compile_as_arranged
 from bqdask.result.records import Infeasibility, Status, Unboundedness
 from bqdask.solver.problem import Problem, Vectors
 from bqdask.solver.session import Session
 
-# Extra correctors save about as much time as they take, unless factoring is more than this share of the work.
-FACTORING_DOMINATES = 0.7
 # For a second run, if the first has stalled and no certificate explains that.
 CAREFUL = Tuning(correctors=3, short_step=0.9, closeness=0.9, may_be_bold=False, headroom=1e8)
 # For a third. A long chain of rows can make the solution far larger than any of the data, and no iterate need show it.
 FROM_AFAR = Tuning(start=Scale(1e6, 1e6))
 # With Q the duals grow with x, and along a chain they add up. The scaling of the costs sees neither.
 QUADRATIC_START = Scale(1.0, 1e4)
-# An error within this factor of the tolerance is nearly optimal.
-NEAR = 1e3
-# A certificate is checked more strictly than an optimum, so its LP is solved more accurately.
-AUXILIARY_TOLERANCE = 1e-10
-# With a penalty the ray is clean. Without one, and at the limit of accuracy, even the faintest gain shows.
-RAY_ATTEMPTS = ((1e-4, AUXILIARY_TOLERANCE), (0.0, 1e-13))
 
 
 class Verdict(NamedTuple):
@@ -48,19 +41,19 @@ def decide(session: Session, problem: Problem, tolerance: float) -> Verdict:
     if session.follow(problem, _first_tuning(problem), tolerance, suspicious=True):
         return Verdict("optimal")
     # Such signs only postpone the search for a certificate: a point that runs off along a ray can hide its misses.
-    seems_solvable = problem.error <= NEAR * tolerance or all(_feasible_sides(session, problem, tolerance))
+    seems_solvable = problem.error <= STOPPING.near * tolerance or all(_feasible_sides(session, problem, tolerance))
     if not seems_solvable and (verdict := _disprove(session, problem, tolerance)):
         return verdict
     if any(session.follow(problem, _for(problem, tuning), tolerance) for tuning in (CAREFUL, FROM_AFAR)):
         return Verdict("optimal")
     if seems_solvable and (verdict := _disprove(session, problem, tolerance)):
         return verdict
-    return Verdict("near_optimal" if problem.error <= NEAR * tolerance else "numerical_error")
+    return Verdict("near_optimal" if problem.error <= STOPPING.near * tolerance else "numerical_error")
 
 
 def _first_tuning(problem: Problem) -> Tuning:
     plan = problem.plan
-    is_dear = plan.factoring > FACTORING_DOMINATES * plan.work
+    is_dear = plan.factoring > STEPPING.factoring_dominates * plan.work
     return _for(problem, Tuning(correctors=2, short_step=0.9) if is_dear else Tuning())
 
 
@@ -87,7 +80,7 @@ def _disprove(session: Session, problem: Problem, tolerance: float) -> Verdict |
     """Look for a certificate of infeasibility; and, once a feasible point is known, of unboundedness."""
     arrangement, tree = problem.plan.whole, problem.plan.whole.given
     is_feasible, is_bounded = _feasible_sides(session, problem, tolerance)
-    if is_feasible and is_bounded and problem.error <= NEAR * tolerance:
+    if is_feasible and is_bounded and problem.error <= STOPPING.near * tolerance:
         return None
     judge = Judge(arrangement)
     # The user's own units give the clearest diagnosis, and scaled rows the easier LP.
@@ -105,7 +98,7 @@ def _disprove(session: Session, problem: Problem, tolerance: float) -> Verdict |
 
 
 def _find_ray(session: Session, judge: Judge) -> Unboundedness | None:
-    for penalty, tolerance in RAY_ATTEMPTS:
+    for penalty, tolerance in CERTIFICATE.ray_attempts:
         for direction, *_ in _solutions(
             session, ray_problem(judge.arrangement, judge.scaling, penalty), "ray", tolerance
         ):
@@ -115,7 +108,7 @@ def _find_ray(session: Session, judge: Judge) -> Unboundedness | None:
 
 
 def _solutions(
-    session: Session, arrangement: Arrangement, phase: str, tolerance: float = AUXILIARY_TOLERANCE
+    session: Session, arrangement: Arrangement, phase: str, tolerance: float = CERTIFICATE.tolerance
 ) -> Iterator[Vectors]:
     """Ever better solutions of an auxiliary problem, until one is accurate."""
     with session.stoppable():
@@ -125,7 +118,7 @@ def _solutions(
         for tuning in (_first_tuning(problem), CAREFUL, FROM_AFAR):
             session.follow(problem, tuning, tolerance)
             yield problem.gather()
-            if problem.error <= AUXILIARY_TOLERANCE:
+            if problem.error <= CERTIFICATE.tolerance:
                 break
     finally:
         problem.runner.close()

@@ -10,10 +10,10 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-from bqdask.arrays import Bools, Floats, Ints, offsets, sorted_distinct
 from bqdask.jit import inlined, kernel
 from bqdask.structure.graph import Graph
 from bqdask.structure.nesting import Nesting
+from bqdask.support.arrays import Bools, Floats, Ints, offsets, sorted_distinct
 from bqdask.symbolic.cliques import Cliques
 
 

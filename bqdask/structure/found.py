@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bqdask.arrays import Floats, Ints
 from bqdask.model.cutting import Entries, node_blocks, node_lps, node_matrices, without_sums
 from bqdask.model.tree import FlatTree
 from bqdask.result.records import Infeasibility, Unboundedness, Violation
@@ -17,6 +16,7 @@ from bqdask.result.restriction import largest_entries
 from bqdask.result.result import Result
 from bqdask.result.values import NodeValues
 from bqdask.structure.ties import TIE, Places
+from bqdask.support.arrays import Floats, Ints
 
 
 class Structure(NamedTuple):

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bqdask.arrays import Bools, Ints
 from bqdask.jit import inlined, kernel
 from bqdask.model.node import NodeLP
+from bqdask.support.arrays import Bools, Ints
 
 Colours = Any  # (vertex,) of uint64
 _ODD, _OTHER_ODD, _HALF = np.uint64(0x9E3779B97F4A7C15), np.uint64(0xD6E8FEB86659FD93), np.uint64(32)

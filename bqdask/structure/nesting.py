@@ -7,9 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
-from bqdask.arrays import Bools, Floats, Ints
 from bqdask.jit import kernel
 from bqdask.structure.graph import Graph
+from bqdask.support.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)

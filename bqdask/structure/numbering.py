@@ -6,18 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bqdask.arrays import Bools, Ints, offsets, ranges, sorted_distinct
 from bqdask.jit import inlined, kernel
+from bqdask.parameters import SEARCH
 from bqdask.structure.graph import Colours, Graph, refine, refined, scramble, scrambled, signed
 from bqdask.structure.nesting import Nesting
+from bqdask.support.arrays import Bools, Ints, offsets, ranges, sorted_distinct
 from bqdask.symbolic.cliques import Cliques
-
-# The user's order is kept unless the nodes have this many patterns for each shape.
-PATTERNS_PER_SHAPE = 2
-# Of refinement: first in the whole graph, and then in each stage once the one above it is numbered.
-ROUNDS = 4
-# The search for the next vertex costs a vertex's degree squared, so it does not go on from a longer one.
-LONGEST_FOLLOWED = 200
 
 
 class _Walk(NamedTuple):
@@ -31,9 +25,9 @@ class _Walk(NamedTuple):
 def numbered(tree: Nesting, colours: Colours) -> Ints:
     """The vertices, node by node. The nodes must be in breadth-first order."""
     given = Cliques.grouped(tree.home, np.arange(len(tree.home)), tree.nodes).members
-    if (patterns := _patterns(tree, given)) <= PATTERNS_PER_SHAPE * len(sorted_distinct(tree.shape)):
+    if (patterns := _patterns(tree, given)) <= SEARCH.patterns_per_shape * len(sorted_distinct(tree.shape)):
         return given
-    canonical = _canonical(tree, refined(tree.graph, colours, ROUNDS), given)
+    canonical = _canonical(tree, refined(tree.graph, colours, SEARCH.numbering_rounds), given)
     return canonical if _patterns(tree, canonical) < patterns else given
 
 
@@ -53,7 +47,7 @@ def _canonical(tree: Nesting, colours: Colours, given: Ints) -> Ints:
     bits = np.uint64(tree.nodes.bit_length())
     for depth in range(len(ends) - 1):
         vertices = given[ends[depth] : ends[depth + 1]]
-        refine(tree.graph, colours, vertices, ROUNDS)
+        refine(tree.graph, colours, vertices, SEARCH.numbering_rounds)
         by_node_and_key = tree.home[vertices].astype(np.uint64) << (np.uint64(64) - bits) | colours[vertices] >> bits
         _number(tree.graph, walk, vertices[by_node_and_key.argsort()], ends[depth], depth)
     return walk.order
@@ -89,7 +83,7 @@ def _number(graph: Graph, walk: _Walk, seeds: Ints, done: int, depth: int) -> No
 @inlined
 def _next(graph: Graph, walk: _Walk, vertex: int) -> int:
     best = -1
-    if graph.start[vertex + 1] - graph.start[vertex] <= LONGEST_FOLLOWED:
+    if graph.start[vertex + 1] - graph.start[vertex] <= SEARCH.longest_followed:
         for other in graph.neighbour[graph.start[vertex] : graph.start[vertex + 1]]:
             is_open = not walk.is_numbered[other] and walk.home[other] == walk.home[vertex]
             if is_open and (best < 0 or walk.key[other] < walk.key[best]):

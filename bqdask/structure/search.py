@@ -12,9 +12,9 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
-from bqdask.arrays import Bools, Floats, Ints, offsets, ranges
+from bqdask.jit.simd import WIDTHS
 from bqdask.model.node import NodeLP
-from bqdask.patience import pause
+from bqdask.parameters import SEARCH
 from bqdask.plan.arrangement import breadth_first
 from bqdask.structure.dissection import dissect
 from bqdask.structure.found import Structure
@@ -23,24 +23,12 @@ from bqdask.structure.nesting import Nesting
 from bqdask.structure.numbering import numbered
 from bqdask.structure.siblings import coarsened, kinds
 from bqdask.structure.ties import Places, untie
-
-# An LP with fewer entries is solved before a search could pay.
-FEWEST_ENTRIES = 1000
-FINE_ROUNDS = 3
-# A line is long if it has this many times the mean number of entries.
-LONG = 5
-# A tree is of no use if one node keeps this share of the LP, or if it is deeper than this.
-LARGEST_NODE, DEEPEST = 0.6, 40
-# A shape of node costs as much as this many rows, columns and entries do. So many shapes cost nothing that shows.
-SHAPE_COST, FEW_SHAPES = 3000, 12
-# A tree is good enough if what the lanes must do is this share of the whole, or if its leaves hold the second share.
-GOOD_WORK, GOOD_LEAVES, LANES = 0.2, 0.98, 8
-# Of siblings' weights, none is taken to be under this share of their sum.
-LEAST_WEIGHT = 1e-12
+from bqdask.support.arrays import Bools, Floats, Ints, offsets, ranges
+from bqdask.support.cancellation import check_cancelled
 
 
 def find_structure(given: NodeLP) -> Structure | None:
-    if given.A.nnz + given.Q.nnz < FEWEST_ENTRIES:
+    if given.A.nnz + given.Q.nnz < SEARCH.fewest_entries:
         return None
     untied = untie(given)
     lp = untied.reduce(given) if untied else given
@@ -48,15 +36,15 @@ def find_structure(given: NodeLP) -> Structure | None:
     graph = Graph.of(lp)
     colours, best, least = first_colours(lp, graph), None, np.inf
     for branches, is_aside in _branchings(graph, colours):
-        pause()
+        check_cancelled()
         is_aside[graph.columns + rows :] = False
         if branches.any() and (work := _work(tree := coarsened(dissect(graph, branches, is_aside)))) < least:
             best, least = (tree, is_aside), work
-            if work <= GOOD_WORK or tree.size[tree.is_leaf].sum() >= GOOD_LEAVES * tree.size.sum():
+            if work <= SEARCH.good_work or tree.size[tree.is_leaf].sum() >= SEARCH.good_leaves * tree.size.sum():
                 break
     if not best:
         return None
-    pause()
+    check_cancelled()
     found = _structure(lp, rows, *best, colours)
     return found._replace(places=untied.then(found.places)) if untied else found
 
@@ -76,13 +64,13 @@ def _with_products_as_rows(lp: NodeLP) -> NodeLP:
 
 def _branchings(graph: Graph, coarse: Colours) -> Iterator[tuple[Bools, Bools]]:
     """Guesses at the columns' links that lead to children, and at the vertices that are rows across scenarios."""
-    for rounds in FINE_ROUNDS, 0:
+    for rounds in SEARCH.colouring_rounds, 0:
         colours = refined(graph, coarse, rounds)
         branches = likeness(graph, colours, 0, graph.columns) > 1
         yield branches, _across(graph, colours, branches)
     degree = graph.degree
-    is_long = degree[: graph.columns] > LONG * max(graph.entries / graph.columns, 1)
-    is_aside = (degree > LONG * graph.columns**0.5) & (np.arange(graph.vertices) >= graph.columns)
+    is_long = degree[: graph.columns] > SEARCH.long * max(graph.entries / graph.columns, 1)
+    is_aside = (degree > SEARCH.long * graph.columns**0.5) & (np.arange(graph.vertices) >= graph.columns)
     yield is_long.repeat(degree[: graph.columns]), is_aside
 
 
@@ -103,10 +91,10 @@ def _across(graph: Graph, colours: Colours, branches: Bools) -> Bools:
 def _work(tree: Nesting) -> float:
     """As a share of the LP's size, if like nodes share lanes. Infinite for a tree that is of no use."""
     (kind, count), total = kinds(tree.depth, tree.shape), tree.size.sum()
-    is_varied = kind.max() > FEW_SHAPES + total / SHAPE_COST
-    if is_varied or tree.size.max() > LARGEST_NODE * total or tree.depth.max() > DEEPEST:
+    is_varied = kind.max() > SEARCH.few_shapes + total / SEARCH.shape_cost
+    if is_varied or tree.size.max() > SEARCH.largest_node * total or tree.depth.max() > SEARCH.deepest:
         return np.inf
-    return float(tree.size @ (1 / np.minimum(count, LANES))) / total
+    return float(tree.size @ (1 / np.minimum(count, WIDTHS[-1]))) / total
 
 
 def _structure(lp: NodeLP, own_rows: int, tree: Nesting, is_aside: Bools, colours: Colours) -> Structure:
@@ -150,4 +138,4 @@ def _conditional(tree: Nesting, c: Floats) -> Floats:
     kind, count = kinds(tree.parent, np.where(count > 1, kind, -1))
     with np.errstate(invalid="ignore"):
         share = costs / np.bincount(kind, costs)[kind]
-    return np.where(share > 0, np.maximum(share, LEAST_WEIGHT), 1 / count)
+    return np.where(share > 0, np.maximum(share, SEARCH.least_weight), 1 / count)

@@ -4,27 +4,20 @@ from __future__ import annotations
 
 import numpy as np
 
-from bqdask.arrays import Ints, classes, offsets, unique_rows
+from bqdask.parameters import SEARCH
 from bqdask.structure.graph import Colours, scrambled
 from bqdask.structure.nesting import Nesting
-
-# A child with this share of its parent's subtree is no branch.
-TRUNK = 0.8
-# Sizes count rows, columns and entries. A leaf under the first is no node. One under the second may be a fragment
-# of one. One of the third is worth a node even if no sibling is like it.
-TINY, FRAGMENT, LARGE = 12, 300, 3000
-# Beside a parent that is this many times its size, a leaf is a symmetry within that, and no scenario.
-DWARFED = 8
+from bqdask.support.arrays import Ints, classes, offsets, unique_rows
 
 
 def coarsened(tree: Nesting) -> Nesting:
     subtree = tree.in_subtrees(tree.size)
-    tree = tree.merged(subtree > TRUNK * subtree[tree.parent])
+    tree = tree.merged(subtree > SEARCH.trunk * subtree[tree.parent])
     while tree is not (tree := _without_odd_children(tree)):
         pass
     tree = _zipped(tree)
-    is_dwarfed = (tree.parent > 0) & (DWARFED * tree.size < tree.size[tree.parent])
-    return tree.merged(tree.is_leaf & ((tree.size < TINY) | (tree.columns == 0) | is_dwarfed))
+    is_dwarfed = (tree.parent > 0) & (SEARCH.dwarfed * tree.size < tree.size[tree.parent])
+    return tree.merged(tree.is_leaf & ((tree.size < SEARCH.tiny) | (tree.columns == 0) | is_dwarfed))
 
 
 def kinds(*traits: Ints | Colours) -> tuple[Ints, Ints]:
@@ -38,7 +31,7 @@ def kinds(*traits: Ints | Colours) -> tuple[Ints, Ints]:
 
 def _without_odd_children(tree: Nesting) -> Nesting:
     is_alone = (kinds(tree.parent, tree.in_subtrees(tree.shape))[1] == 1) & (kinds(tree.parent, tree.shape)[1] == 1)
-    is_large_leaf = tree.is_leaf & (tree.size >= LARGE)
+    is_large_leaf = tree.is_leaf & (tree.size >= SEARCH.large)
     return tree.merged(is_alone & ~is_large_leaf)
 
 
@@ -47,7 +40,7 @@ def _zipped(tree: Nesting) -> Nesting:
     first = np.full(tree.nodes, tree.graph.vertices)
     np.minimum.at(first, tree.home, np.arange(tree.graph.vertices))
     shape = tree.in_subtrees(tree.shape)
-    touched = np.where(tree.in_subtrees(tree.size) < FRAGMENT, _touched(tree), 0)
+    touched = np.where(tree.in_subtrees(tree.size) < SEARCH.fragment, _touched(tree), 0)
     # Like fragments differ in what they touch; but so do scenarios with random gaps, and then in uneven numbers.
     count = kinds(tree.parent, shape, touched)[1]
     is_even = kinds(tree.parent, shape, count)[1] == kinds(tree.parent, shape)[1]

@@ -9,11 +9,11 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
 from scipy.sparse.linalg import spsolve
 
-from bqdask.arrays import Floats, Ints
 from bqdask.model.matrix import Matrix, Pattern
 from bqdask.model.node import NodeLP
 from bqdask.model.quadratic import blocks_of
 from bqdask.structure.graph import scrambled
+from bqdask.support.arrays import Floats, Ints
 
 TIE = -1
 

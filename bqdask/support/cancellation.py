@@ -17,5 +17,5 @@ def stoppable(check: Callable[[], None]) -> Iterator[None]:
         _check.reset(token)
 
 
-def pause() -> None:
+def check_cancelled() -> None:
     _check.get()()

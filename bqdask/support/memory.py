@@ -6,8 +6,8 @@ from decimal import Decimal
 
 import psutil
 
-from bqdask.cgroups import cgroup_allowances
 from bqdask.errors import InputError
+from bqdask.support.cgroups import cgroup_allowances
 
 # Longer counts are easier to read with an exponent.
 _LARGEST_SPELLED_OUT = 10**12

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bqdask.arrays import Floats
+from bqdask.support.arrays import Floats
 
 # In bytes: little beside what importing the solver takes.
 LARGEST_IN_MEMORY = 1 << 24

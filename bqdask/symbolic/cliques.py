@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bqdask.arrays import Bools, Ints, offsets, sorted_distinct
 from bqdask.jit import kernel
+from bqdask.support.arrays import Bools, Ints, offsets, sorted_distinct
 
 
 class Cliques(NamedTuple):

@@ -4,14 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bqdask.arrays import Bools, Ints, offsets
 from bqdask.bq.layout import PANEL
 from bqdask.jit import kernel
+from bqdask.parameters import ORDERING
+from bqdask.support.arrays import Bools, Ints, offsets
 from bqdask.symbolic.cliques import Cliques
 from bqdask.symbolic.outline import Outline
-
-# Columns of this mean length become a panel if that stores at most this many times their entries.
-SHORTEST_PANEL, PANEL_PADDING = 6, 1.2
 
 
 class _Tree(NamedTuple):
@@ -45,7 +43,7 @@ def _climb(incident: Cliques, first: Ints, tree: _Tree, mark: Ints, free: Ints, 
 
 def padded_to_panels(columns: Cliques, bare: int, steps: int) -> tuple[Cliques, Bools]:
     """Give PANEL columns in a row the union of their rows, where few zeros suffice. Also tells which steps got it."""
-    room = int(PANEL_PADDING * len(columns.members)) + 1
+    room = int(ORDERING.panel_padding * len(columns.members)) + 1
     padded, in_panel = Cliques(columns.start.copy(), np.empty(room, np.int64)), np.zeros(len(columns.start) - 1, bool)
     _pad(columns, bare, padded, in_panel, np.empty(steps + PANEL, np.int64), np.empty(PANEL, np.int64))
     return padded._replace(members=padded.members[: padded.start[-1]]), in_panel
@@ -58,7 +56,9 @@ def _pad(columns: Cliques, bare: int, padded: Cliques, in_panel: Bools, union: I
     for j in range(len(in_panel)):
         if j % PANEL:
             in_panel[j] = in_panel[j - 1]
-        elif j >= bare and j + PANEL <= len(in_panel) and start[j + PANEL] - start[j] >= PANEL * SHORTEST_PANEL:
+        elif (
+            j >= bare and j + PANEL <= len(in_panel) and start[j + PANEL] - start[j] >= PANEL * ORDERING.shortest_panel
+        ):
             for k in range(PANEL):
                 union[k], cursor[k] = j + k, start[j + k]
             count = PANEL
@@ -72,7 +72,9 @@ def _pad(columns: Cliques, bare: int, padded: Cliques, in_panel: Bools, union: I
                 if union[count] == len(union):
                     break
                 count += 1
-            in_panel[j] = PANEL * count - PANEL * (PANEL + 1) // 2 <= PANEL_PADDING * (start[j + PANEL] - start[j])
+            in_panel[j] = PANEL * count - PANEL * (PANEL + 1) // 2 <= ORDERING.panel_padding * (
+                start[j + PANEL] - start[j]
+            )
         source, first, last = (union, j % PANEL + 1, count) if in_panel[j] else (rows, start[j], start[j + 1])
         for k in range(first, last):
             padded.members[end] = source[k]

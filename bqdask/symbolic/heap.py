@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bqdask.arrays import Ints
 from bqdask.jit import inlined, routine
+from bqdask.support.arrays import Ints
 
 _ITEM = np.dtype([("score", np.float64), ("vertex", np.int64)], align=True)
 

@@ -10,19 +10,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bqdask.arrays import Bools, Ints, offsets, ranges
 from bqdask.bq.layout import record_type
 from bqdask.jit import kernel, routine
-from bqdask.patience import pause
+from bqdask.parameters import ORDERING
+from bqdask.support.arrays import Bools, Ints, offsets, ranges
+from bqdask.support.cancellation import check_cancelled
 from bqdask.symbolic.cliques import Cliques
 from bqdask.symbolic.heap import Heap, empty_heap, push, remove, rescore
 
 # List entries read between two pauses: about a tenth of a second.
 WORK_BETWEEN_PAUSES = 20_000_000
-# A first degree is counted exactly if that reads no more entries than this.
-EXACT_DEGREE = 200
-# The passive members that two cliques share are not counted if the older has this many times the newer's.
-LOPSIDED = 16
 
 # Its active members are from `start` to `passive`, and the others from there to `end`. `size` is 0 once it is merged.
 _CLIQUE = record_type(["start", "passive", "end", "size", "outside", "mark"])
@@ -70,7 +67,7 @@ def eliminate(cliques: Cliques, active: Bools, budget: Budget) -> Elimination:
         _eliminate_some(graph, heap)
         if not heap.size[0]:
             break
-        pause()
+        check_cancelled()
         done = tally["pivots"]
         graph.height[done:] = np.maximum(tally["widest"] - 1 - np.arange(len(waiting) - done), 0)
         if min(budget.less(graph.height)) < 0:
@@ -109,7 +106,7 @@ def _score_all(graph: _Graph, heap: Heap, waiting: Ints) -> None:
         vertex, degree = graph.vertices[number], 0
         for k in range(vertex.start, vertex.end):
             degree += graph.cliques[graph.incident[k]].size - 1
-        if 0 < degree <= EXACT_DEGREE:
+        if 0 < degree <= ORDERING.exact_degree:
             degree = -1
             for k in range(vertex.start, vertex.end):
                 clique = graph.cliques[graph.incident[k]]
@@ -186,7 +183,7 @@ def _count_outside(graph: _Graph, new: int) -> None:
             clique = graph.cliques[graph.incident[k]]
             if clique.size and clique.mark != tally.stamp:
                 outside = clique.size
-                if clique.end - clique.passive <= LOPSIDED * (merged.end - merged.passive):
+                if clique.end - clique.passive <= ORDERING.lopsided * (merged.end - merged.passive):
                     tally.work += clique.end - clique.passive
                     for other in range(clique.passive, clique.end):
                         outside -= graph.mark[members[other]] == new

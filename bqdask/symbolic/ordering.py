@@ -6,17 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bqdask.arrays import Bools, Ints
+from bqdask.parameters import ORDERING
+from bqdask.support.arrays import Bools, Ints
 from bqdask.symbolic.cliques import Cliques
 from bqdask.symbolic.min_fill import Budget, eliminate, multiply_adds
-
-# Eliminating a column after the rows costs accuracy. It must save this factor, and the work must matter.
-DEFERRAL_GAIN = 3.0
-SMALLEST_DEFERRAL = 1e5
-SHORTEST_LONG_COLUMN = 30
-# A vertex in this many cliques, times the root of the number of vertices, waits for the rest of its class.
-# Then those that wait are few enough to form a dense block that is no larger than the graph.
-DENSE = 5.0
 
 
 class Structure(NamedTuple):
@@ -28,12 +21,12 @@ class Structure(NamedTuple):
     active: Bools  # (position,) false for fixed columns, which take no part
     row: Ints  # (entry,)
     column: Ints  # (entry,)
-    port: Ints
+    interface: Ints
     coupled: Cliques  # by the children's terms and by Q
     linked: Ints  # the positions that those touch
 
     def key(self) -> tuple[Any, ...]:
-        arrays = self.active, self.row, self.column, self.port, self.linked, *self.coupled
+        arrays = self.active, self.row, self.column, self.interface, self.linked, *self.coupled
         return self.rows, self.border, self.signed, *(array.tobytes() for array in arrays)
 
 
@@ -58,7 +51,7 @@ def best_order(structure: Structure, budget: Budget) -> Order:
     linked, none = np.zeros((2, size), bool)
     linked[structure.linked] = own[structure.linked]
 
-    long = length >= max(SHORTEST_LONG_COLUMN, 5 * length.sum() / max(own.sum(), 1))
+    long = length >= max(ORDERING.shortest_long_column, 5 * length.sum() / max(own.sum(), 1))
 
     def attempt(deferred: Bools, most: float = np.inf) -> Order:
         within = budget._replace(multiply_adds=min(budget.multiply_adds, most))
@@ -69,12 +62,12 @@ def best_order(structure: Structure, budget: Budget) -> Order:
         longest = length >= 4 * length[long].min()
         if longest.any() and (longest != long).any():
             best = min(best, attempt(longest, best.multiply_adds), key=lambda order: order.multiply_adds)
-        allowed = max(DEFERRAL_GAIN * best.multiply_adds, SMALLEST_DEFERRAL)
+        allowed = max(ORDERING.deferral_gain * best.multiply_adds, ORDERING.smallest_deferral)
         # The longest column's clique alone may rule it out.
         if float(length.max()) ** 3 / 6 <= allowed and (plain := attempt(none, allowed)).multiply_adds <= allowed:
             best = plain
-    if best.multiply_adds > SMALLEST_DEFERRAL and (linked & ~long).any():
-        allowed = best.multiply_adds / DEFERRAL_GAIN
+    if best.multiply_adds > ORDERING.smallest_deferral and (linked & ~long).any():
+        allowed = best.multiply_adds / ORDERING.deferral_gain
         if (other := attempt(long | linked, allowed)).multiply_adds < allowed:
             best = other
     return best
@@ -96,7 +89,7 @@ def _order(
     pivots: list[Ints] = [np.zeros(0, np.int64)]
     heights = [length[bare]]
     for waiting in bound_rows, early & ~bare, (np.arange(size) < structure.rows) & ~bound_rows, deferred:
-        dense = waiting & (np.bincount(remaining.members, minlength=size) > DENSE * max(size, 100) ** 0.5)
+        dense = waiting & (np.bincount(remaining.members, minlength=size) > ORDERING.dense * max(size, 100) ** 0.5)
         for active in waiting & ~dense, dense:
             if active.any():
                 budget = budget.less(heights[-1])

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bqdask.arrays import Floats, Ints
 from bqdask.bq.supernodes import WIDEST
 from bqdask.jit import kernel
+from bqdask.parameters import COST
+from bqdask.support.arrays import Floats, Ints
 from bqdask.symbolic import costs
 from bqdask.symbolic.cliques import Cliques
 from bqdask.symbolic.costs import sparse_column, supernode
@@ -25,7 +26,7 @@ class Estimate(NamedTuple):
 
     sparse_entries: int
     dense_entries: int
-    term_entries: int  # at most
+    schur_entries: int  # at most
     arithmetic: float  # the cost in one iteration: of factoring,
     traffic: float  # and of sweeping over its data
 
@@ -46,7 +47,7 @@ class Outline(NamedTuple):
     estimate: Estimate
 
 
-def outline(structure: Structure, order: Order, nodes: int, is_wired: bool) -> Outline:
+def outline(structure: Structure, order: Order, nodes: int, is_mapped: bool) -> Outline:
     """`nodes` of this pattern are likely to be in one partition. They send one term, unless each has its own wiring."""
     size, bare, count = len(structure.active), len(order.bare), len(order.pivots)
     border = structure.rows + np.flatnonzero(structure.active[structure.rows : structure.rows + structure.border])
@@ -64,7 +65,7 @@ def outline(structure: Structure, order: Order, nodes: int, is_wired: bool) -> O
         supernode_of = np.where(first_dense < count, postorder[last[first_dense]], _NEVER)
         np.minimum.at(met, order.graph.members, supernode_of[first].repeat(order.graph.sizes))
     reached = int(np.count_nonzero(met[border] < _NEVER))
-    if saving <= costs.TERM_ENTRY * reached**2 / 2 / (1 if is_wired else nodes):
+    if saving <= COST.schur_entry * reached**2 / 2 / (1 if is_mapped else nodes):
         last[:], reached = count, 0
     border = border[met[border].argsort(kind="stable")]
 
@@ -79,12 +80,19 @@ def outline(structure: Structure, order: Order, nodes: int, is_wired: bool) -> O
     pivots = bare + count
     tail = pivots - int(np.count_nonzero(is_dense))
     coupled = Cliques.join([order.remaining, Cliques.of_all(border[:reached])]).simplified()
-    estimate = _estimate(structure, height[:tail], bare, height[tail:], last[tail:] - tail, coupled, nodes, is_wired)
+    estimate = _estimate(structure, height[:tail], bare, height[tail:], last[tail:] - tail, coupled, nodes, is_mapped)
     return Outline(pivot, bare, tail, pivots, reached, height, parent, last, order, coupled, estimate)
 
 
 def _estimate(
-    structure: Structure, sparse: Ints, bare: int, dense: Ints, last: Ints, coupled: Cliques, nodes: int, is_wired: bool
+    structure: Structure,
+    sparse: Ints,
+    bare: int,
+    dense: Ints,
+    last: Ints,
+    coupled: Cliques,
+    nodes: int,
+    is_mapped: bool,
 ) -> Estimate:
     """From the heights of the sparse and of the dense columns."""
     share, along = costs.lane_share(nodes, len(structure.active)), last - np.arange(len(last))
@@ -93,13 +101,13 @@ def _estimate(
     dense_entries = int((padded + 1 + np.minimum(along, WIDEST // 2)).sum())
     term = structure.border + int(min(multiply_adds(coupled.sizes), structure.border**2 / 2))
     arithmetic = (
-        share * costs.SPARSE_MULTIPLY_ADD * multiply_adds(sparse)
-        + costs.DENSE_MULTIPLY_ADD * multiply_adds(padded)
-        + costs.SCATTERED_ENTRY * multiply_adds(below)
-        + costs.TERM_ENTRY * term * (costs.WIRED_SHARE if is_wired else 1 / nodes if len(dense) else share)
+        share * COST.sparse_multiply_add * multiply_adds(sparse)
+        + COST.dense_multiply_add * multiply_adds(padded)
+        + COST.scattered_entry * multiply_adds(below)
+        + COST.schur_entry * term * (COST.mapped_share if is_mapped else 1 / nodes if len(dense) else share)
     )
     swept = sparse_entries + len(structure.row) + 5 * len(structure.active)
-    traffic = share * costs.SPARSE_ENTRY * swept + costs.DENSE_ENTRY * dense_entries + costs.DENSE_COLUMN * len(dense)
+    traffic = share * COST.sparse_entry * swept + COST.dense_entry * dense_entries + COST.dense_column * len(dense)
     return Estimate(sparse_entries, dense_entries, term, arithmetic, traffic)
 
 

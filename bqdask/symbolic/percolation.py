@@ -9,12 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bqdask.arrays import Ints
 from bqdask.jit import inlined, kernel, routine
+from bqdask.parameters import SLICING
+from bqdask.support.arrays import Ints
 from bqdask.symbolic.cliques import Cliques
-
-# Parts have run together if one holds more than this share of all columns, or of the rows of one kind.
-LARGEST_PART, LARGEST_SHARE = 1 / 6, 1 / 3
 
 
 class _Sets(NamedTuple):
@@ -32,7 +30,7 @@ def parts_of(rows: Cliques, kind: Ints, columns: int) -> Ints:
     sets = _Sets(np.arange(columns), np.ones(columns, np.int64), *np.zeros((2, columns), np.int64))
     chain = np.empty(len(kinds.sizes), np.int64)
     _add_kinds(rows, kinds, np.arange(len(chain)), 0, sets, chain)
-    _add_kinds(rows, kinds, np.lexsort((-kinds.sizes, chain)), int(LARGEST_PART * columns), sets, chain)
+    _add_kinds(rows, kinds, np.lexsort((-kinds.sizes, chain)), int(SLICING.largest_component * columns), sets, chain)
     root = sets.parent
     while (root != (root := root[root])).any():
         pass
@@ -52,7 +50,7 @@ def _add_kinds(rows: Cliques, kinds: Cliques, order: Ints, largest_allowed: int,
             chain[kind] = max(chain[kind], sets.rows[root])
         for row in members:
             sets.rows[_root(sets, rows.members[rows.start[row]])] = 0
-        if largest > largest_allowed or chain[kind] > LARGEST_SHARE * len(members):
+        if largest > largest_allowed or chain[kind] > SLICING.largest_share * len(members):
             for k in range(count - 1, -1, -1):
                 column = sets.joined[k]
                 sets.size[sets.parent[column]] -= sets.size[column]

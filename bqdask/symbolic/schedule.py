@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bqdask.arrays import Bools, Ints, offsets, ranges
 from bqdask.bq.heavy import is_heavy
 from bqdask.bq.layout import BY_COLUMN, BY_PANEL, FOUR_BY_PANEL, PANEL, STEP, UPDATE, UPDATE_KINDS
 from bqdask.jit import inlined, kernel
-from bqdask.patience import pause
+from bqdask.support.arrays import Bools, Ints, offsets, ranges
+from bqdask.support.cancellation import check_cancelled
 from bqdask.symbolic.cliques import Cliques
 from bqdask.symbolic.fill import filled_columns, later_neighbours, padded_to_panels
 from bqdask.symbolic.ordering import Structure
@@ -21,7 +21,7 @@ from bqdask.symbolic.supernodes import dense_tail
 class Schedule(NamedTuple):
     fields: dict[str, Any]  # those of a Layout that the pattern decides
     entry_order: Ints  # the structure's entries, as the kernels want them
-    term_ends: Ints  # (2, entry) of the term for the parent, its column and its row among the border's positions
+    schur_ends: Ints  # (2, entry) of the term for the parent, its column and its row among the border's positions
 
 
 class _Columns(NamedTuple):
@@ -32,8 +32,8 @@ class _Columns(NamedTuple):
     height: Ints
 
 
-def schedule(structure: Structure, outline: Outline, inbox: Ints) -> Schedule:
-    """`inbox` is (2, entry): the positions of the lower triangle of the children's terms."""
+def schedule(structure: Structure, outline: Outline, schur_sum: Ints) -> Schedule:
+    """`schur_sum` is (2, entry): the positions of the lower triangle of the children's terms."""
     pivot, bare, tail, pivots = outline.pivot, outline.bare, outline.tail, outline.pivots
     rows, size, steps = structure.rows, len(structure.active), len(pivot)
     step_of = np.full(size, steps)
@@ -43,8 +43,8 @@ def schedule(structure: Structure, outline: Outline, inbox: Ints) -> Schedule:
     entry_row, entry_column = structure.row[entry_order], structure.column[entry_order]
     bare_at, bare_height = entry_start[pivot[:bare] - rows], outline.height[:bare]
     bare_columns = Cliques(offsets(bare_height), step_of[entry_row[ranges(bare_at, bare_height)]])
-    seeds, edges = _seeds(step_of[np.hstack([[entry_row, entry_column], inbox])], bare, tail, steps)
-    pause()
+    seeds, edges = _seeds(step_of[np.hstack([[entry_row, entry_column], schur_sum])], bare, tail, steps)
+    check_cancelled()
 
     filled = filled_columns(outline, step_of)
     sparse = Cliques(filled.start[: tail + 1], filled.members[: filled.start[tail]])
@@ -53,16 +53,16 @@ def schedule(structure: Structure, outline: Outline, inbox: Ints) -> Schedule:
     leftovers = [columns.select(_begin_at(columns, tail)) for columns in (bare_columns, sparse)]
     later = later_neighbours(Cliques.join([*leftovers, edges]), steps, tail)
     sparse, in_panel = padded_to_panels(sparse, bare, steps)
-    pause()
+    check_cancelled()
 
     height = np.concatenate([sparse.sizes, later.sizes])
     row_at = len(entry_row) + offsets(height)[:-1]
-    term_start = offsets(height[pivots:] + 1)  # a column's diagonal comes first
-    value_at = np.concatenate([tail + sparse.start[:-1], dense.column_starts()[: pivots - tail], term_start[:-1]])
+    schur_start = offsets(height[pivots:] + 1)  # a column's diagonal comes first
+    value_at = np.concatenate([tail + sparse.start[:-1], dense.column_starts()[: pivots - tail], schur_start[:-1]])
     value_at[:bare], row_at[:bare], height[:bare] = bare_at, bare_at, bare_height
     row_step = np.concatenate([step_of[entry_row], sparse.members, later.members])
     update_start, updates = _updates(_Columns(value_at, row_at, height), row_step, in_panel)
-    pause()
+    check_cancelled()
 
     in_tail = later.start[pivots - tail]
     places = dense.places(Cliques(later.start[: pivots - tail + 1], later.members[:in_tail] - tail))
@@ -72,25 +72,26 @@ def schedule(structure: Structure, outline: Outline, inbox: Ints) -> Schedule:
         "entries": len(entry_row), "entry_start": entry_start, "row": _narrow(pivot[row_step]),
         "bare": bare, "tail": tail, "pivots": pivots, "steps": steps,
         "step": _narrow(np.array([by_step[name] for name in STEP.names or ()]).T),
-        "seed_start": seeds.start, "seeds": _seed_records(seeds.members, entry_row, entry_column, inbox, step_of),
+        "seed_start": seeds.start, "seeds": _seed_records(seeds.members, entry_row, entry_column, schur_sum, step_of),
         "update_start": _narrow(update_start), "updates": updates,
         "supernodes": dense.eliminated, "supernode": np.array(dense.supernodes).T, "supernode_of": dense.supernode_of,
         "tail_steps": len(dense.supernode_of), "tail_rows": dense.rows, "place": _narrow(places),
         "bound_rows": len(outline.order.bound_rows), "bound_row": outline.order.bound_rows,
         "sparse_size": tail + len(sparse.members), "factor_size": tail + len(sparse.members) + dense.size,
-        "term_size": int(term_start[-1]), "dense_term_size": dense.term_size,
+        "schur_size": int(schur_start[-1]), "dense_schur_size": dense.schur_size,
         "is_heavy": is_heavy(np.array(dense.supernodes).T[: dense.eliminated]),
-        "port_size": len(structure.port), "inbox_size": inbox.shape[1], "port": structure.port,
+        "interface_size": len(structure.interface), "schur_sum_size": schur_sum.shape[1],
+        "interface": structure.interface,
     }  # fmt: skip
 
     column = np.arange(pivots, steps).repeat(height[pivots:] + 1)
     partner, is_below = column.copy(), np.ones(len(column), bool)
-    is_below[term_start[:-1]] = False
+    is_below[schur_start[:-1]] = False
     partner[is_below] = later.members[in_tail:]
-    dense_at, *dense_ends = dense.term_entries(pivots - tail)
+    dense_at, *dense_ends = dense.schur_entries(pivots - tail)
     ends = pivot[np.hstack([[column, partner], tail + np.array(dense_ends)])] - rows
     return Schedule(
-        {**fields, "sparse_term_entries": len(column), "dense_term_at": _narrow(dense_at)}, entry_order, ends
+        {**fields, "sparse_schur_entries": len(column), "dense_schur_at": _narrow(dense_at)}, entry_order, ends
     )
 
 
@@ -110,7 +111,7 @@ def _begin_at(columns: Cliques, step: int) -> Bools:
 
 
 def _seeds(ends: Ints, bare: int, tail: int, steps: int) -> tuple[Cliques, Cliques]:
-    """Each entry of the matrix and the inbox starts in the column of whichever end is eliminated first.
+    """Each entry of the matrix and the schur_sum starts in the column of whichever end is eliminated first.
 
     Returns those entries by step; and the ends of those that lie past the sparse columns, off the diagonal.
     """
@@ -120,8 +121,8 @@ def _seeds(ends: Ints, bare: int, tail: int, steps: int) -> tuple[Cliques, Cliqu
     return Cliques.grouped(early[used], used, steps), Cliques.of_pairs(early[past], late[past])
 
 
-def _seed_records(sources: Ints, row: Ints, column: Ints, inbox: Ints, step_of: Ints) -> Ints:
-    one, other = np.concatenate([row, inbox[0]])[sources], np.concatenate([column, inbox[1]])[sources]
+def _seed_records(sources: Ints, row: Ints, column: Ints, schur_sum: Ints, step_of: Ints) -> Ints:
+    one, other = np.concatenate([row, schur_sum[0]])[sources], np.concatenate([column, schur_sum[1]])[sources]
     return _narrow(np.array([np.where(step_of[one] > step_of[other], one, other), sources]).T)
 
 

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bqdask.arrays import Ints, offsets, ranges
 from bqdask.bq.supernodes import WIDEST
 from bqdask.jit import kernel
+from bqdask.support.arrays import Ints, offsets, ranges
 from bqdask.symbolic.cliques import Cliques
 from bqdask.symbolic.outline import Outline
 
@@ -27,7 +27,7 @@ class DenseTail(NamedTuple):
     rows: Ints
     supernode_of: Ints  # (step,)
     size: int
-    term_size: int
+    schur_size: int
 
     def column_starts(self) -> Ints:
         """(step,) where its supernode's first row is in its column."""
@@ -40,7 +40,7 @@ class DenseTail(NamedTuple):
         _find_places(self.supernodes, self.rows, self.supernode_of, columns, self.supernode_of.copy(), places)
         return places
 
-    def term_entries(self, pivots: int) -> tuple[Ints, Ints, Ints]:
+    def schur_entries(self, pivots: int) -> tuple[Ints, Ints, Ints]:
         """The term's lower triangle: each entry's offset, its column and its row."""
         columns = np.arange(pivots, len(self.supernode_of))
         sizes = len(self.supernode_of) - columns
@@ -67,11 +67,11 @@ def dense_tail(outline: Outline, columns: Cliques) -> DenseTail:
     first = (ends - widths)[whole] + skipped
     width, height = np.diff(first, append=ends[-1]), (widths + below)[whole] - skipped
     eliminated = int(strips[:-1].sum())
-    in_tail, in_term = (offsets(sizes) for sizes in np.split(width * height, [eliminated]))
-    value_at = np.concatenate([pivots + in_tail[:-1], in_term[:-1]])  # the pivots' reciprocals come first
+    in_tail, in_schur = (offsets(sizes) for sizes in np.split(width * height, [eliminated]))
+    value_at = np.concatenate([pivots + in_tail[:-1], in_schur[:-1]])  # the pivots' reciprocals come first
     supernodes = Supernodes(first, width, height, row_at[whole] + skipped, value_at)
     supernode_of = np.arange(len(first)).repeat(width)
-    return DenseTail(supernodes, eliminated, rows, supernode_of, pivots + int(in_tail[-1]), int(in_term[-1]))
+    return DenseTail(supernodes, eliminated, rows, supernode_of, pivots + int(in_tail[-1]), int(in_schur[-1]))
 
 
 @kernel

@@ -6,12 +6,12 @@ from unittest.mock import patch
 import numpy as np
 
 import bqdask
-from bqdask.bq.blas import subtract_columns, subtract_dots, subtract_product
 from bqdask.bq.forest import Forest
-from bqdask.bq.lanes import lanes_at, prefetch, scalars
 from bqdask.bq.layout import record_type
-from bqdask.bq.pointers import as_indices, doubles_at, indices_at, record_at
 from bqdask.jit import inlined, kernel
+from bqdask.jit.blas import subtract_columns, subtract_dots, subtract_product
+from bqdask.jit.pointers import as_indices, doubles_at, indices_at, record_at
+from bqdask.jit.simd import lanes_at, prefetch, scalars
 from bqdask.model.flattening import flatten
 from bqdask.plan.plan import compile_plan
 from tests.bq.systems import FIGURE_1, distance, random_system

@@ -7,7 +7,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from bqdask.bq.lanes import WIDTHS
+from bqdask.jit.simd import WIDTHS
 
 ROOT = Path(__file__).parents[2]
 

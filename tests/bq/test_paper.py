@@ -42,7 +42,7 @@ def test_identity_60_and_findysparse_match_the_subtree_s_inverse(branching):
     q1 = np.random.default_rng(0).normal(size=len(system.d[ROOT]))
     for child, node in zip(system.tree[ROOT], system.paper_tree().children, strict=True):
         R, T = system.normal_matrix(child), system.matrix(system.nodes(child), [ROOT])
-        assert distance(paper.term_for_parent(node), T.T @ np.linalg.solve(R, T)) < ACCURACY
+        assert distance(paper.schur_for_parent(node), T.T @ np.linalg.solve(R, T)) < ACCURACY
         assert distance(paper.findysparse(node, q1), np.linalg.solve(R, T @ q1)) < ACCURACY
 
 

@@ -15,7 +15,7 @@ from bqdask.checkpoint.fingerprint import fingerprint
 from bqdask.checkpoint.folder import FILE_NAME
 from bqdask.model.flattening import flatten
 from bqdask.plan.presolve import unreduced
-from bqdask.spool import LARGEST_IN_MEMORY
+from bqdask.support.spool import LARGEST_IN_MEMORY
 from tests.checkpoint.problems import STORED_ITERATION, workshop
 from tests.random_trees import random_tree
 from tests.runtime.clusters import assert_optimal, in_process
@@ -170,7 +170,7 @@ def test_no_file_is_open_or_mapped_when_it_is_replaced_which_windows_refuses(sav
 
         return replace(source, target)
 
-    monkeypatch.setattr("bqdask.spool.LARGEST_IN_MEMORY", largest_in_memory)
+    monkeypatch.setattr("bqdask.support.spool.LARGEST_IN_MEMORY", largest_in_memory)
     monkeypatch.setattr(Path, "replace", replace_as_on_windows)
     _, earlier = read(saved / FILE_NAME)
     result = bqdask.solve(workshop(), checkpoint=saved)
@@ -185,7 +185,7 @@ def test_a_large_checkpoint_is_resumed_from_a_full_disk(saved, monkeypatch, capl
     def refuse(**options):
         raise OSError(errno.ENOSPC, "No space left on device")
 
-    monkeypatch.setattr("bqdask.spool.LARGEST_IN_MEMORY", 0)
+    monkeypatch.setattr("bqdask.support.spool.LARGEST_IN_MEMORY", 0)
     monkeypatch.setattr("tempfile.TemporaryFile", refuse)
     result = bqdask.solve(workshop(), checkpoint=saved)
     assert result.history[0].number == STORED_ITERATION and "was not saved" in caplog.text

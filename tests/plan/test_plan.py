@@ -6,10 +6,12 @@ import pytest
 from scipy import sparse
 
 import bqdask
-from bqdask import NodeLP, memory
+from bqdask import NodeLP
 from bqdask.model.flattening import flatten
-from bqdask.plan.partition import FAN_IN, cut
+from bqdask.parameters import PARTITIONING
+from bqdask.plan.partition import cut
 from bqdask.plan.plan import compile_plan
+from bqdask.support import memory
 from tests.conditions import result_faults
 from tests.highs import solve_with_highs
 
@@ -121,7 +123,7 @@ def test_partitions_have_equal_work_and_the_crown_a_bounded_fan_in(partitions):
 
     shares = np.bincount(owner, work)[:partitions]
     assert abs(shares - shares.mean()).max() < 2 * work.max()
-    assert max(map(len, children)) <= FAN_IN
+    assert max(map(len, children)) <= PARTITIONING.fan_in
     parts = nx.DiGraph((part, child) for part, some in enumerate(children) for child in some)
     links = set(zip(owner[tree.parent[1:]].tolist(), owner[1:].tolist(), strict=True))
     assert all(nx.has_path(parts, above, below) for above, below in links)

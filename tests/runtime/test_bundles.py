@@ -53,7 +53,7 @@ def test_a_solution_and_its_checkpoint_come_in_small_pieces(tree, extension, tmp
         "plan.recovery.CHUNK": 1,
     }.items():
         monkeypatch.setattr(f"bqdask.{name}", value)
-    monkeypatch.setattr("bqdask.spool.LARGEST_IN_MEMORY", 0)
+    monkeypatch.setattr("bqdask.support.spool.LARGEST_IN_MEMORY", 0)
     monkeypatch.setattr("bqdask.runtime.cluster.ClusterRunner.collect", pytest.fail)
     monkeypatch.setattr(folder.CheckpointFolder, "is_due", False)
     with (

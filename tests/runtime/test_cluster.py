@@ -12,7 +12,7 @@ from dask.sizeof import sizeof
 
 import bqdask
 from bqdask.model.flattening import flatten
-from bqdask.plan.partition import FAN_IN
+from bqdask.parameters import PARTITIONING
 from bqdask.plan.plan import compile_plan
 from bqdask.runtime.backend import UNKNOWN_THREADS, Backend
 from tests.runtime.clusters import (
@@ -41,7 +41,7 @@ def test_sync_threads_and_two_processes_give_the_same_bits(client):
 
 
 def test_a_crown_of_several_levels_gives_the_same_bits_and_the_optimum(client):
-    tree, partitions = production((8, 8, 6)), FAN_IN + 3
+    tree, partitions = production((8, 8, 6)), PARTITIONING.fan_in + 3
     graph = bqdask.iteration_graph(tree, partitions=partitions)
     assert sum(key[:2] == ("updy", "factor") for key in graph) == 3
     assert_optimal(bqdask.solve(tree, scheduler="threads", workers=2, partitions=partitions), tree)

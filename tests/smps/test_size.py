@@ -35,7 +35,7 @@ def test_a_tree_that_does_not_fit_in_memory_is_refused(tmp_path):
 
 
 def test_a_containers_memory_limit_counts(tmp_path, monkeypatch):
-    monkeypatch.setattr("bqdask.memory.cgroup_allowances", lambda: [10**8])
+    monkeypatch.setattr("bqdask.support.memory.cgroup_allowances", lambda: [10**8])
     assert len(read(tmp_path)) == 7
     with refused("building the tree of 490,000 scenarios"):
         read(tmp_path, sample=700)

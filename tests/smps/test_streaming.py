@@ -25,7 +25,7 @@ def repeated(module, start, filling, megabytes, end=""):
 
 @pytest.fixture
 def little_memory(monkeypatch):
-    monkeypatch.setattr("bqdask.memory.cgroup_allowances", lambda: [200 * MB])
+    monkeypatch.setattr("bqdask.support.memory.cgroup_allowances", lambda: [200 * MB])
 
 
 @any_compression

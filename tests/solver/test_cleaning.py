@@ -7,6 +7,7 @@ import pytest
 
 import bqdask
 from bqdask import NodeLP
+from bqdask.parameters import CLEANING
 from graphs import control, farmer, inflows
 from tests import instances
 from tests.conditions import noise_share, result_faults
@@ -67,7 +68,7 @@ def test_a_public_problem_loses_its_noise(name):
 
 def test_a_clean_point_that_misses_the_tolerance_is_dropped():
     tree = reduced_inflows()
-    with patch("bqdask.ipm.cleaning.NEGLIGIBLE", 1e8):
+    with patch.object(type(CLEANING), "negligible", 1e8):
         result = bqdask.solve(tree)
     assert result.status == "optimal"
     assert np.array_equal(result.x.flat, bqdask.solve(tree, clean=False).x.flat)

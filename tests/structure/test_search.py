@@ -9,6 +9,7 @@ from scipy import sparse
 
 import bqdask
 from bqdask.model.flattening import flatten
+from bqdask.parameters import SEARCH
 from bqdask.plan.groups import find_groups
 from bqdask.structure import search
 from tests import instances
@@ -110,7 +111,7 @@ def test_an_lp_without_structure_stays_whole():
 
 @pytest.mark.parametrize("seed", range(60))
 def test_whatever_is_found_in_a_random_tree_gives_its_status_with_proof(seed, monkeypatch):
-    monkeypatch.setattr(search, "FEWEST_ENTRIES", 1)
+    monkeypatch.setattr(type(SEARCH), "fewest_entries", 1)
     tree = random_tree(seed)
     flat, member = as_one_node(tree), tree.graph["planted"]
     result = bqdask.solve(flat)
@@ -131,14 +132,14 @@ def test_a_checkpoint_resumes_whatever_a_later_search_would_find(tmp_path, monke
     bqdask.solve(flat, checkpoint=tmp_path, max_iter=5)
     with pytest.raises(bqdask.InputError, match="another problem"):
         bqdask.solve(with_copies(seasons((4, 5), seed=1), "first"), checkpoint=tmp_path)
-    monkeypatch.setattr(search, "FEWEST_ENTRIES", np.inf)
+    monkeypatch.setattr(type(SEARCH), "fewest_entries", np.inf)
     assert assert_solves(flat, checkpoint=tmp_path).history[0].number == 5
 
 
 def test_a_checkpoint_of_the_whole_node_still_resumes(tmp_path, monkeypatch):
     flat = as_one_node(seasons((4, 5)))
     with monkeypatch.context() as patch:
-        patch.setattr(search, "FEWEST_ENTRIES", np.inf)
+        patch.setattr(type(SEARCH), "fewest_entries", np.inf)
         bqdask.solve(flat, checkpoint=tmp_path, max_iter=5)
     assert assert_solves(flat, checkpoint=tmp_path).history[0].number == 5
 

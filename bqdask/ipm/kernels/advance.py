@@ -4,31 +4,29 @@ from typing import NamedTuple
 
 from bqdask.bq.block import WORK_VECTORS, Block, open_block
 from bqdask.bq.forest import Frame
-from bqdask.bq.lanes import Lanes, Vector, between, lanes_at, largest, maximum, minimum, multiply_add, total, where
 from bqdask.bq.ldl import eliminate_block, factor_block
-from bqdask.bq.pointers import Address, record_at
-from bqdask.ipm.kernels.nodes import TERM_SHARE, Forms, Nodes, find_residuals, open_nodes, relative_errors
+from bqdask.ipm.kernels.nodes import Forms, Nodes, find_residuals, open_nodes, relative_errors
 from bqdask.ipm.state import MEASURES, Direction, Iterate, Settings, Step
 from bqdask.jit import kernel, routine
-
-# An s that a bold step would take far below zero comes back this share of the way above it, to leave room to move.
-REBOUND = 0.5
+from bqdask.jit.pointers import Address, record_at
+from bqdask.jit.simd import Lanes, Vector, between, lanes_at, largest, maximum, minimum, multiply_add, total, where
+from bqdask.parameters import STEPPING, STOPPING
 
 
 class Arrays(NamedTuple):
     factors: Address
-    inboxes: Address
+    schur_sums: Address
     u: Address  # the predictor's right-hand side, eliminated
-    ports: Address  # for u
-    residual_ports: Address
-    size_ports: Address
+    interfaces: Address  # for u
+    residual_interfaces: Address
+    size_interfaces: Address
     measures: Address
 
 
 class Gauges(NamedTuple):
     residuals: Address
-    residual_ports: Address
-    size_ports: Address
+    residual_interfaces: Address
+    size_interfaces: Address
     measures: Address
 
 
@@ -51,14 +49,14 @@ def advance(
         _take_step(block, before, dv, dz, step, settings.weight_decay, nodes)
 
         u, size = lanes_at(out.u, block.at.vector, lanes), block.work
-        curvature = find_residuals(block, nodes, nodes.v, u, size, out.residual_ports, out.size_ports)
+        curvature = find_residuals(block, nodes, nodes.v, u, size, out.residual_interfaces, out.size_interfaces)
         _measure(block, nodes, u, size, curvature, settings.objective, out.measures)
         diagonal = block.work
         _linearize(block, nodes, settings, size, diagonal, u)
-        _add_quadratic(block, nodes, diagonal, lanes_at(out.inboxes, block.at.inbox, lanes))
-        factor_block(block, diagonal, settings.noise, out.factors, out.inboxes)
+        _add_quadratic(block, nodes, diagonal, lanes_at(out.schur_sums, block.at.schur_sum, lanes))
+        factor_block(block, diagonal, settings.noise, out.factors, out.schur_sums)
         if not block.layout.is_heavy:
-            eliminate_block(block, out.factors, u, out.ports)
+            eliminate_block(block, out.factors, u, out.interfaces)
 
 
 @kernel
@@ -69,7 +67,9 @@ def measure(
     for turn in range(frame.turns):
         block = open_block(frame, lanes, turn)
         nodes, residual = open_nodes(block, forms, iterate), lanes_at(out.residuals, block.at.vector, lanes)
-        curvature = find_residuals(block, nodes, nodes.v, residual, block.work, out.residual_ports, out.size_ports)
+        curvature = find_residuals(
+            block, nodes, nodes.v, residual, block.work, out.residual_interfaces, out.size_interfaces
+        )
         _measure(block, nodes, residual, block.work, curvature, objective, out.measures)
 
 
@@ -89,7 +89,7 @@ def _take_step(block: Block, old: Nodes, dv: Lanes, dz: Lanes, step: Step, decay
     for j in range(rows, layout.length):
         if j >= signed or j < rows + form.signed_border:
             aim = multiply_add(primal, dv[j], step.s_growth * old.v[j])
-            new.v[j] = maximum(step.s_floor * old.v[j], maximum(-REBOUND * aim, aim))
+            new.v[j] = maximum(step.s_floor * old.v[j], maximum(-STEPPING.rebound * aim, aim))
         else:
             new.v[j] = multiply_add(primal, dv[j], old.v[j])
     for k in range(signed, layout.length):
@@ -123,7 +123,7 @@ def _measure(
         primal += nodes.probability[origin[j]] * target[j] * v[j]
     for k in range(layout.size, layout.length):
         miss = target[k] - nodes.sign[k] * v[nodes.column[k]]
-        primal_error = maximum(primal_error, miss / (TERM_SHARE * (nodes.unit[k] + abs(target[k]))))
+        primal_error = maximum(primal_error, miss / (STOPPING.flow_share * (nodes.unit[k] + abs(target[k]))))
         dual += target[k] * z[k]
     for k in range(form.signed, layout.length):
         own, product = origin[k], v[k] * z[k]
@@ -171,11 +171,11 @@ def _linearize(block: Block, nodes: Nodes, settings: Settings, size: Lanes, diag
 
 
 @routine
-def _add_quadratic(block: Block, nodes: Nodes, diagonal: Lanes, inbox: Lanes) -> None:
+def _add_quadratic(block: Block, nodes: Nodes, diagonal: Lanes, schur_sum: Lanes) -> None:
     """`G = p Q + D^-1 + the children's terms`."""
     form, p, origin, end = nodes.form, nodes.probability, nodes.origin, block.layout.size
     square, value = block.data + form.square, block.data + form.product_value
     for j in range(end - form.squares, end):
         diagonal[j] -= p[origin[j]] * square[j]
     for k in range(form.products):
-        inbox[nodes.product[k].inbox] -= p[origin[nodes.product[k].one]] * value[k]
+        schur_sum[nodes.product[k].schur_sum] -= p[origin[nodes.product[k].one]] * value[k]

@@ -4,9 +4,7 @@ from typing import NamedTuple
 
 from bqdask.bq.block import Block, open_block
 from bqdask.bq.forest import Frame
-from bqdask.bq.lanes import Lanes, between, lanes_at, maximum, minimum, total
 from bqdask.bq.ldl import eliminate_block, eliminate_two, substitute_block
-from bqdask.bq.pointers import Address, record_at
 from bqdask.ipm.kernels.nodes import (
     Checks,
     Forms,
@@ -19,12 +17,9 @@ from bqdask.ipm.kernels.nodes import (
 )
 from bqdask.ipm.state import REACH, Direction, Iterate, Step
 from bqdask.jit import inlined, kernel
-
-# Gondzio's box: a product s z within this factor of its target is central enough.
-CENTRAL = 10.0
-# In the second-order term, an s or z falls by at most this many times itself. A steeper one is about to block the
-# step, and its term, which grows with the square, would drown all others.
-STEEPEST = 4.0
+from bqdask.jit.pointers import Address, record_at
+from bqdask.jit.simd import Lanes, between, lanes_at, maximum, minimum, total
+from bqdask.parameters import STEPPING
 
 
 class Corrector(NamedTuple):
@@ -43,10 +38,10 @@ def predict(
     iterate: Iterate,
     factors: Address,
     predictor: Address,
-    outbox: Address,
+    broadcast: Address,
     out: Corrector,
-    ports: Address,
-    centering_ports: Address,
+    interfaces: Address,
+    centering_interfaces: Address,
     reach: Address,
 ) -> None:
     """Finish the affine direction, and set up Mehrotra's corrector. Only a leaf can eliminate that at once."""
@@ -58,7 +53,7 @@ def predict(
         dv, dz, change = block.work, block.work + layout.length, block.work + 2 * layout.length
         for i in range(layout.size):
             dv[i] = u[i]
-        substitute_block(block, factors, dv, outbox)
+        substitute_block(block, factors, dv, broadcast)
         for k in range(signed, layout.length):
             change[k] = -v[k] * z[k]
         complete_direction(block, nodes, change, dv, dz, reach)
@@ -68,15 +63,18 @@ def predict(
             second_order[i] = centering[i] = 0.0
         size = 0.0
         for k in range(signed, layout.length):
-            product, inverse = maximum(dv[k], -STEEPEST * v[k]) * maximum(dz[k], -STEEPEST * z[k]), 1.0 / v[k]
+            product, inverse = (
+                maximum(dv[k], -STEPPING.steepest * v[k]) * maximum(dz[k], -STEPPING.steepest * z[k]),
+                1.0 / v[k],
+            )
             size += abs(product)
             products[k] = product
             second_order[k], centering[k] = product * inverse, -weight[nodes.origin[k]] * inverse
         record_at(reach, 0, REACH).second_order += total(between(0, block.at.nodes, v), size)
         fold_pairs(block, nodes, second_order)
         fold_pairs(block, nodes, centering)
-        if layout.port_size == 0:
-            eliminate_two(block, factors, second_order, ports, centering, centering_ports)
+        if layout.interface_size == 0:
+            eliminate_two(block, factors, second_order, interfaces, centering, centering_interfaces)
 
 
 @kernel
@@ -90,7 +88,7 @@ def correct(
     corrector: Corrector,
     target: float,
     trust: float,
-    outbox: Address,
+    broadcast: Address,
     out: Direction,
     checks: Checks,
 ) -> None:
@@ -105,7 +103,7 @@ def correct(
         )
         for i in range(layout.size):
             dv[i] = u[i] + trust * second_order[i] + target * centering[i]
-        substitute_block(block, factors, dv, outbox)
+        substitute_block(block, factors, dv, broadcast)
         change, products = block.work, lanes_at(corrector.products, nodes.pair_at, lanes)
         for k in range(nodes.form.signed, layout.length):
             change[k] = target * nodes.weight[nodes.origin[k]] - nodes.v[k] * nodes.z[k] - trust * products[k]
@@ -123,9 +121,9 @@ def review(
     trial: Step,
     target: float,
     out: Direction,
-    ports: Address,
-    residual_ports: Address,
-    size_ports: Address,
+    interfaces: Address,
+    residual_interfaces: Address,
+    size_interfaces: Address,
 ) -> None:
     """Eliminate what a direction leaves unsolved, together with Gondzio's correction for a trial step.
 
@@ -141,18 +139,21 @@ def review(
         full = block.work + layout.length
         for i in range(layout.size):
             full[i] = v[i] + dv[i]
-        find_residuals(block, nodes, full, u, block.work, residual_ports, size_ports)
+        find_residuals(block, nodes, full, u, block.work, residual_interfaces, size_interfaces)
         for j in range(layout.rows, nodes.form.free):
             u[j] = 0.0
         for k in range(nodes.form.signed, layout.length):
             aim = target * nodes.weight[nodes.origin[k]]
             product = (v[k] + trial.primal * dv[k]) * (z[k] + trial.dual * dz[k])
-            push = maximum(minimum(maximum(product, aim * (1 / CENTRAL)), aim * CENTRAL) - product, -CENTRAL * aim)
+            push = maximum(
+                minimum(maximum(product, aim * (1 / STEPPING.central)), aim * STEPPING.central) - product,
+                -STEPPING.central * aim,
+            )
             push = push if target > 0 else 0.0
             change[k] = z[k] * dv[k] + v[k] * dz[k] + push
             u[k] = (u[k] if k < layout.size else 0.0) - (z[k] + dz[k]) - push / v[k]
         fold_pairs(block, nodes, u)
-        eliminate_block(block, factors, u, ports)
+        eliminate_block(block, factors, u, interfaces)
 
 
 @kernel
@@ -164,7 +165,7 @@ def amend(
     factors: Address,
     direction: Direction,
     reviewed: Direction,
-    outbox: Address,
+    broadcast: Address,
     out: Direction,
     checks: Checks,
 ) -> None:
@@ -179,7 +180,7 @@ def amend(
         )
         for i in range(block.layout.size):
             dv[i] = u[i]
-        substitute_block(block, factors, dv, outbox)
+        substitute_block(block, factors, dv, broadcast)
         for i in range(block.layout.size):
             dv[i] += before[i]
         change, dz = lanes_at(reviewed.z, nodes.pair_at, lanes), lanes_at(out.z, nodes.pair_at, lanes)
@@ -200,5 +201,5 @@ def check(
 @inlined
 def _finish(block: Block, nodes: Nodes, change: Lanes, dv: Lanes, dz: Lanes, checks: Checks) -> None:
     complete_direction(block, nodes, change, dv, dz, checks.reach)
-    if block.layout.port_size == 0:
+    if block.layout.interface_size == 0:
         check_direction(block, nodes, dv, dz, checks)

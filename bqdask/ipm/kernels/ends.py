@@ -2,17 +2,23 @@
 
 from bqdask.bq.block import leave_for_children, open_block, take_from_parents
 from bqdask.bq.forest import Frame
-from bqdask.bq.lanes import lanes_at, maximum
 from bqdask.bq.ldl import substitute_block
-from bqdask.bq.pointers import Address
 from bqdask.ipm.kernels.nodes import Checks, Forms, complete_direction, find_residuals, fold_pairs, open_nodes
 from bqdask.ipm.state import Direction, Iterate, Scale
 from bqdask.jit import kernel
+from bqdask.jit.pointers import Address
+from bqdask.jit.simd import lanes_at, maximum
 
 
 @kernel
 def blank(
-    frame: Frame, lanes: tuple[int, ...], forms: Forms, scale: Scale, iterate: Iterate, costs: Address, outbox: Address
+    frame: Frame,
+    lanes: tuple[int, ...],
+    forms: Forms,
+    scale: Scale,
+    iterate: Iterate,
+    costs: Address,
+    broadcast: Address,
 ) -> None:
     """A centered point near zero, with all the slack that bounds and rows leave there; and `p c`."""
     for turn in range(frame.turns):
@@ -31,8 +37,8 @@ def blank(
         first_x = layout.rows + layout.border
         for j in range(first_x, form.free):
             v[j] = block.data[form.fixed_value + j - first_x]
-        take_from_parents(block, outbox, v)
-        leave_for_children(block, outbox, v)
+        take_from_parents(block, broadcast, v)
+        leave_for_children(block, broadcast, v)
         for k in range(layout.size, layout.length):
             v[k] = maximum(scale.primal, nodes.sign[k] * v[nodes.column[k]] - nodes.target[k])
         for k in range(form.signed, layout.length):
@@ -48,8 +54,8 @@ def project(
     factors: Address,
     predictor: Address,
     costs: Address,
-    outbox: Address,
-    dual_outbox: Address,
+    broadcast: Address,
+    dual_broadcast: Address,
     out: Direction,
     checks: Checks,
 ) -> None:
@@ -69,8 +75,8 @@ def project(
         dual, change = block.work, block.work + layout.length
         for i in range(layout.size):
             dv[i], dual[i] = both[i] - cost[i], cost[i]
-        substitute_block(block, factors, dv, outbox)
-        substitute_block(block, factors, dual, dual_outbox)
+        substitute_block(block, factors, dv, broadcast)
+        substitute_block(block, factors, dual, dual_broadcast)
         for i in range(layout.rows + nodes.form.border_rows):
             dv[i] = dual[i]
         for k in range(layout.size, layout.length):
@@ -90,7 +96,7 @@ def price(
     forms: Forms,
     iterate: Iterate,
     out: Address,
-    ports: Address,
+    interfaces: Address,
     sizes: Address,
 ) -> None:
     """The reduced costs: `p (c + Q x) - A'y` for a fixed column, and for any other the duals of its bounds."""
@@ -98,7 +104,7 @@ def price(
         block = open_block(frame, lanes, turn)
         nodes = open_nodes(block, forms, iterate)
         g, layout, form = lanes_at(out, block.at.vector, lanes), block.layout, nodes.form
-        find_residuals(block, nodes, nodes.v, g, block.work, ports, sizes)
+        find_residuals(block, nodes, nodes.v, g, block.work, interfaces, sizes)
         for j in range(form.free, layout.length):
             g[j] = nodes.z[j] if j >= form.signed else 0.0
         fold_pairs(block, nodes, g)

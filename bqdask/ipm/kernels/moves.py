@@ -2,11 +2,11 @@
 
 from bqdask.bq.block import Block, leave_for_children, open_block, take_from_parents
 from bqdask.bq.forest import Frame
-from bqdask.bq.lanes import Lanes, Vector, lanes_at, maximum, minimum, where
-from bqdask.bq.pointers import Address
 from bqdask.ipm.kernels.nodes import Forms, Nodes, fold_pairs, open_nodes
 from bqdask.ipm.state import Direction, Iterate, Landing, Lifting
 from bqdask.jit import inlined, kernel
+from bqdask.jit.pointers import Address
+from bqdask.jit.simd import Lanes, Vector, lanes_at, maximum, minimum, where
 
 
 @kernel
@@ -18,7 +18,7 @@ def lift(
     residuals: Address,
     rule: Lifting,
     new: Iterate,
-    outbox: Address,
+    broadcast: Address,
 ) -> None:
     """Keep x and y, take each s and z from their residuals, and raise the pair to the central path."""
     for turn in range(frame.turns):
@@ -41,8 +41,8 @@ def lift(
             v[k], z[k] = _centered(sign * v[j] - nodes.target[k], sign * residual[j], nodes.weight[origin[k]], rule)
         for j in range(form.signed, layout.size):
             v[j], z[j] = _centered(v[j], residual[j], nodes.weight[origin[j]], rule)
-        take_from_parents(block, outbox, v)
-        leave_for_children(block, outbox, v)
+        take_from_parents(block, broadcast, v)
+        leave_for_children(block, broadcast, v)
 
 
 @inlined
@@ -74,7 +74,7 @@ def land(
     direction: Direction,
     rule: Landing,
     new: Iterate,
-    outbox: Address,
+    broadcast: Address,
 ) -> None:
     """Take the whole of an affine direction, and let the side of each pair that is vanishing vanish."""
     for turn in range(frame.turns):
@@ -95,8 +95,8 @@ def land(
             z[k] = where(dual + dz[k] > least_z, dual + dz[k], rule.remainder * dual)
         if rule.remainder == 0:
             _settle(block, nodes, rule.negligible, block.work)
-        take_from_parents(block, outbox, v)
-        leave_for_children(block, outbox, v)
+        take_from_parents(block, broadcast, v)
+        leave_for_children(block, broadcast, v)
 
 
 @inlined

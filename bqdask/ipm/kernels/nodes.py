@@ -3,19 +3,17 @@
 from typing import NamedTuple
 
 from bqdask.bq.block import Block
-from bqdask.bq.lanes import Lanes, Vector, between, lanes_at, largest, maximum, total, width_of
 from bqdask.bq.layout import record_type
 from bqdask.bq.ldl import subtract_products
-from bqdask.bq.pointers import Address, Pointer, Record, doubles_at, indices_at, record_at, records
 from bqdask.ipm.state import REACH, Iterate
 from bqdask.jit import inlined, routine
+from bqdask.jit.pointers import Address, Pointer, Record, doubles_at, indices_at, record_at, records
+from bqdask.jit.simd import Lanes, Vector, between, lanes_at, largest, maximum, total, width_of
+from bqdask.parameters import STOPPING
 from bqdask.plan.form import FORM, PRODUCT
 
 Pair = tuple[Vector, Vector]
 OFFSET = record_type(["at"])
-# A residual is measured against its data plus this share of the terms that cancel in it. Without any, large
-# flows could not meet a tolerance; with all, a diverging point would hide its violations.
-TERM_SHARE = 1e-3
 
 
 class Forms(NamedTuple):
@@ -32,8 +30,8 @@ class Checks(NamedTuple):
     """Where a pass that finishes a direction adds up what it finds."""
 
     reach: Address
-    ports: Address
-    size_ports: Address
+    interfaces: Address
+    size_interfaces: Address
 
 
 class Nodes(NamedTuple):
@@ -77,7 +75,7 @@ def open_nodes(block: Block, forms: Forms, iterate: Iterate) -> Nodes:
 
 @routine
 def find_residuals(
-    block: Block, nodes: Nodes, v: Lanes, residual: Lanes, size: Lanes, ports: Address, sizes: Address
+    block: Block, nodes: Nodes, v: Lanes, residual: Lanes, size: Lanes, interfaces: Address, sizes: Address
 ) -> Vector:
     """`b - A x` at the rows and `p (c + Q x) - A'y` at the columns, with the size of the terms. Returns `p x'Qx`."""
     p, origin, target = nodes.probability, nodes.origin, nodes.target
@@ -86,7 +84,7 @@ def find_residuals(
     for j in range(block.layout.rows, block.layout.size):
         residual[j], size[j] = p[origin[j]] * target[j], 0.0
     curvature = _add_slopes(block, nodes, v, residual, size)
-    subtract_products(block, v, residual, size, ports, sizes)
+    subtract_products(block, v, residual, size, interfaces, sizes)
     return curvature
 
 
@@ -117,7 +115,7 @@ def relative_errors(block: Block, nodes: Nodes, z: Lanes, residual: Lanes, size:
     layout, form, target, unit = block.layout, nodes.form, nodes.target, nodes.unit
     primal = dual = 0.0
     for i in range(layout.rows):
-        primal = maximum(primal, abs(residual[i]) / (unit[i] + abs(target[i]) + TERM_SHARE * size[i]))
+        primal = maximum(primal, abs(residual[i]) / (unit[i] + abs(target[i]) + STOPPING.flow_share * size[i]))
     for j in range(form.free, layout.size):
         rest[j] = residual[j] - z[j] if j >= form.signed else residual[j]
     for k in range(layout.size, layout.length):
@@ -125,7 +123,7 @@ def relative_errors(block: Block, nodes: Nodes, z: Lanes, residual: Lanes, size:
         size[nodes.column[k]] += abs(z[k])
     for j in range(form.free, layout.size):
         data = nodes.least_weight[nodes.origin[j]] * unit[j] + abs(nodes.probability[nodes.origin[j]] * target[j])
-        dual = maximum(dual, abs(rest[j]) / (data + TERM_SHARE * size[j]))
+        dual = maximum(dual, abs(rest[j]) / (data + STOPPING.flow_share * size[j]))
     return primal, dual
 
 
@@ -136,7 +134,7 @@ def check_direction(block: Block, nodes: Nodes, dv: Lanes, dz: Lanes, checks: Ch
     whole, residual, size = block.work, block.work + length, block.work + 2 * length
     for i in range(block.layout.size):
         whole[i] = nodes.v[i] + dv[i]
-    find_residuals(block, nodes, whole, residual, size, checks.ports, checks.size_ports)
+    find_residuals(block, nodes, whole, residual, size, checks.interfaces, checks.size_interfaces)
     for k in range(nodes.form.signed, length):
         whole[k] = nodes.z[k] + dz[k]
     primal, dual = relative_errors(block, nodes, whole, residual, size, residual)
