@@ -11,12 +11,12 @@ from scipy.special import stdtrit
 
 from bqdask.analysis.series import SOLVED, Series, UndecidedError, open_series
 from bqdask.analysis.sources import DrawTree, Source, check_alike, open_source
+from bqdask.formats.smps.program import StochasticProgram
+from bqdask.formats.smps.sampling import Sample
+from bqdask.formats.smps.size import MAX_NODES
 from bqdask.model.tree import FlatTree
 from bqdask.result.display import as_text
 from bqdask.result.records import Status
-from bqdask.smps.program import StochasticProgram
-from bqdask.smps.sampling import Sample
-from bqdask.smps.size import MAX_NODES
 from bqdask.solver.arguments import check_count
 from bqdask.support.arrays import Floats
 

@@ -14,10 +14,10 @@ import numpy as np
 from bqdask.analysis.fixing import Outcome, solve_with_fixed
 from bqdask.analysis.series import SOLVED, Series
 from bqdask.analysis.trees import assemble, pick
+from bqdask.formats.smps.process import Layer
+from bqdask.formats.smps.program import StochasticProgram
+from bqdask.formats.smps.sampling import Sampler
 from bqdask.model.tree import FlatTree
-from bqdask.smps.process import Layer
-from bqdask.smps.program import StochasticProgram
-from bqdask.smps.sampling import Sampler
 from bqdask.support.arrays import Floats, offsets
 
 

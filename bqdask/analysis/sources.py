@@ -16,12 +16,12 @@ from bqdask.analysis.policy import simulate
 from bqdask.analysis.series import Series
 from bqdask.analysis.trees import normalized
 from bqdask.errors import InputError, ModelError
+from bqdask.formats.smps.program import StochasticProgram
+from bqdask.formats.smps.reader import load_smps
+from bqdask.formats.smps.sampling import Sample, Sampler
+from bqdask.formats.smps.size import check_size
 from bqdask.model.flattening import flatten
 from bqdask.model.tree import FlatTree
-from bqdask.smps.program import StochasticProgram
-from bqdask.smps.reader import load_smps
-from bqdask.smps.sampling import Sample, Sampler
-from bqdask.smps.size import check_size
 from bqdask.support.arrays import Floats
 
 # A multistage tree branches too thinly for its first stage to be a fair number of paths.

@@ -13,7 +13,7 @@ from bqdask.cli import analyze, estimate, export, frontier, info, solve
 from bqdask.cli.cluster import cluster_options_applied
 from bqdask.cli.console import Exit, messages_on_stderr, print_error
 from bqdask.errors import ClusterError, InputError
-from bqdask.smps.size import SAMPLE_ADVICE, SMALLER_SAMPLE_ADVICE
+from bqdask.formats.smps.size import SAMPLE_ADVICE, SMALLER_SAMPLE_ADVICE
 from bqdask.version import __version__
 
 COMMANDS = {

@@ -6,7 +6,7 @@ from pathlib import Path
 import bqdask
 from bqdask.cli import console, reading
 from bqdask.errors import InputError
-from bqdask.smps.compression import plain_name
+from bqdask.formats.text.compression import plain_name
 from bqdask.support.files import check_writable
 from bqdask.support.memory import check_memory
 
@@ -26,7 +26,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    from bqdask.smps.smps_writer import smps_paths
+    from bqdask.formats.smps.writer import smps_paths
 
     is_mps = plain_name(Path(options.output)).name.lower().endswith((".mps", ".qps"))
     if not is_mps and not options.output.lower().endswith(".smps"):

@@ -7,11 +7,11 @@ from math import inf
 from typing import TYPE_CHECKING, Any
 
 from bqdask.cli import console, reading
-from bqdask.smps.size import SAMPLE_ADVICE
+from bqdask.formats.smps.size import SAMPLE_ADVICE
 from bqdask.support.memory import show_count
 
 if TYPE_CHECKING:
-    from bqdask.smps.program import StochasticProgram
+    from bqdask.formats.smps.program import StochasticProgram
     from bqdask.structure.found import Structure
 
 # The table of a longer problem shows its first and last stages only.

@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING
 import bqdask
 from bqdask.cli import values
 from bqdask.errors import InputError
-from bqdask.smps.size import MAX_NODES, TreeSize
+from bqdask.formats.smps.size import MAX_NODES, TreeSize
 
 if TYPE_CHECKING:
     import networkx as nx
 
-    from bqdask.smps.locate import PathLike
-    from bqdask.smps.program import StochasticProgram
+    from bqdask.formats.smps.program import StochasticProgram
+    from bqdask.support.files import PathLike
 
 
 def add_reading_options(parser: argparse.ArgumentParser) -> None:

@@ -6,11 +6,11 @@ import argparse
 from typing import TYPE_CHECKING, Any
 
 from bqdask.cli import cluster, console, reading, values
-from bqdask.smps.size import TreeSize
+from bqdask.formats.smps.size import TreeSize
 from bqdask.support.memory import check_memory
 
 if TYPE_CHECKING:
-    from bqdask.smps.program import StochasticProgram
+    from bqdask.formats.smps.program import StochasticProgram
 
 # A solve takes several times this for each row and column, so nothing that could run is refused.
 LEAST_BYTES_PER_UNKNOWN = 64

@@ -13,8 +13,8 @@ from bqdask.cli import console, reading, risk, running
 from bqdask.errors import InputError
 
 if TYPE_CHECKING:
+    from bqdask.formats.smps.size import TreeSize
     from bqdask.result.result import Result
-    from bqdask.smps.size import TreeSize
 
 # More decisions than this would push the status off the screen.
 SHOWN_DECISIONS = 20
@@ -42,7 +42,7 @@ def run(options: argparse.Namespace) -> int:
         _check_report(options)
 
     measure = risk.measure(options)
-    import_module("bqdask.smps.reader")  # before the clock starts: importing is not reading
+    import_module("bqdask.formats.smps.reader")  # before the clock starts: importing is not reading
     started = perf_counter()
     program = reading.load_program(options)
     if options.report is not None:

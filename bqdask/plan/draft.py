@@ -20,7 +20,7 @@ from bqdask.support.memory import available_memory, check_memory
 from bqdask.symbolic.cliques import Cliques
 from bqdask.symbolic.costs import best_width
 from bqdask.symbolic.min_fill import Budget
-from bqdask.symbolic.ordering import Order, Structure, best_order
+from bqdask.symbolic.ordering import KktPattern, Order, best_order
 from bqdask.symbolic.outline import Outline, outline
 
 # The kernels' lists hold 32-bit offsets into one node's factor, and several for each sparse entry.
@@ -34,7 +34,7 @@ class Shape(NamedTuple):
     """What a group's symbolic analysis starts from."""
 
     standard: Standard
-    structure: Structure
+    structure: KktPattern
     parent_interface: Ints  # (wiring, border) in the parent's interface
 
 
@@ -130,7 +130,7 @@ class Draft:
             cliques = Cliques.join([*coupled, Cliques.of_pairs(*products.T)]).among(standard.active).simplified()
             pattern = standard.active, standard.row, standard.column, standard.interface, cliques
             linked = sorted_distinct(np.append(standard.interface, products))
-            structure = Structure(len(reduced.rows), standard.border.shape[1], standard.form.signed, *pattern, linked)
+            structure = KktPattern(len(reduced.rows), standard.border.shape[1], standard.form.signed, *pattern, linked)
             if (key := structure.key()) not in self.orders:
                 self.orders[key] = best_order(structure, self.budget)
             company = sharing[number], len(standard.border) > 1

@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from bqdask.builders.cells import factorized
-from bqdask.builders.features import Stage
-from bqdask.builders.paths import Paths, read_paths
+from bqdask.builders.reduction.features import Stage
+from bqdask.builders.tables.cells import factorized
+from bqdask.builders.tables.paths import Paths, read_paths
 from bqdask.errors import InputError
 from bqdask.report.canvas import BLUE, GREY, MOST_SHAPES, label, legend_below, literal, panels, plain_ticks
 from bqdask.report.wording import counted

@@ -12,7 +12,7 @@ def tree_at(tree: Any) -> Any:
     """The tree itself, or the one in the files at a path."""
     if not isinstance(tree, str | os.PathLike):
         return tree
-    from bqdask.smps.reader import read_smps
+    from bqdask.formats.smps.reader import read_smps
 
     return read_smps(tree)
 

@@ -13,6 +13,8 @@ from pathlib import Path
 
 from bqdask.errors import InputError, InputWarning
 
+PathLike = str | os.PathLike[str]
+
 # File systems allow names of 255 bytes, and the temporary name is longer than the target's.
 LONGEST_KEPT_NAME = 48
 # Extensions that promise a format. Others, such as .txt or .v2, promise none.
@@ -24,7 +26,7 @@ _FORMATS = re.compile(
 )
 
 
-def check_writable(path: str | os.PathLike[str]) -> None:
+def check_writable(path: PathLike) -> None:
     """Raise InputError unless `atomic_path` could write this file now. Leaves nothing behind."""
     with _reported(path):
         if not _is_stream(path):
@@ -38,7 +40,7 @@ def warn_of_misleading_name(path: Path, fitting: Collection[str], written: str) 
 
 
 @contextmanager
-def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
+def atomic_path(path: PathLike) -> Iterator[Path]:
     """A temporary path with the same extension, which replaces `path` if the block succeeds.
 
     The file keeps the permissions of the one it replaces, and a symbolic link is followed.
@@ -72,14 +74,14 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
 
 
 @contextmanager
-def _reported(path: str | os.PathLike[str]) -> Iterator[None]:
+def _reported(path: PathLike) -> Iterator[None]:
     try:
         yield
     except OSError as error:
         raise InputError(f"cannot write {os.fspath(path)}: {error.strerror or error}") from error
 
 
-def _is_stream(path: str | os.PathLike[str]) -> bool:
+def _is_stream(path: PathLike) -> bool:
     """A pipe or a device must be written to: a rename would destroy it."""
     try:
         mode = Path(path).expanduser().stat().st_mode
@@ -88,7 +90,7 @@ def _is_stream(path: str | os.PathLike[str]) -> bool:
     return stat.S_ISFIFO(mode) or stat.S_ISCHR(mode)
 
 
-def _target(path: str | os.PathLike[str]) -> Path:
+def _target(path: PathLike) -> Path:
     given = Path(path).expanduser()
     target = Path(os.path.realpath(given))
     if target.is_dir() or os.fspath(path).endswith(os.sep):

@@ -12,7 +12,7 @@ from bqdask.symbolic.cliques import Cliques
 from bqdask.symbolic.min_fill import Budget, eliminate, multiply_adds
 
 
-class Structure(NamedTuple):
+class KktPattern(NamedTuple):
     """A node's matrix, by position."""
 
     rows: int
@@ -43,7 +43,7 @@ class Order(NamedTuple):
         return multiply_adds(self.height)
 
 
-def best_order(structure: Structure, budget: Budget) -> Order:
+def best_order(structure: KktPattern, budget: Budget) -> Order:
     """All x before all y, unless some columns would fill A D A': long ones, or those that the children couple."""
     size, first_x = len(structure.active), structure.rows + structure.border
     own = structure.active & (np.arange(size) >= first_x)
@@ -74,7 +74,7 @@ def best_order(structure: Structure, budget: Budget) -> Order:
 
 
 def _order(
-    structure: Structure, early: Bools, deferred: Bools, long: Bools, linked: Bools, length: Ints, budget: Budget
+    structure: KktPattern, early: Bools, deferred: Bools, long: Bools, linked: Bools, length: Ints, budget: Budget
 ) -> Order:
     """The bare columns; the rows that act as bounds; the other early columns; the other rows; the deferred columns."""
     row, column, size = structure.row, structure.column, len(early)
@@ -100,7 +100,7 @@ def _order(
     return Order(np.flatnonzero(bare), np.concatenate(pivots), np.concatenate(heights), tied, graph, remaining)
 
 
-def _bounds(structure: Structure, early: Bools, long: Bools, singleton: Bools) -> tuple[Bools, Bools]:
+def _bounds(structure: KktPattern, early: Bools, long: Bools, singleton: Bools) -> tuple[Bools, Bools]:
     """(position,) the rows that bound one column: beside a slack, they have no early one but maybe a long one.
     Also their columns but the slacks.
 

@@ -14,14 +14,14 @@ from bqdask.symbolic import costs
 from bqdask.symbolic.cliques import Cliques
 from bqdask.symbolic.costs import sparse_column, supernode
 from bqdask.symbolic.min_fill import multiply_adds
-from bqdask.symbolic.ordering import Order, Structure
+from bqdask.symbolic.ordering import KktPattern, Order
 
 # What a column becomes if its parent in the elimination tree is dense.
 _SPARSE, _APART, _JOINED = range(3)
 _NEVER = np.iinfo(np.int64).max
 
 
-class Estimate(NamedTuple):
+class NodeCost(NamedTuple):
     """Of one node."""
 
     sparse_entries: int
@@ -44,10 +44,10 @@ class Outline(NamedTuple):
     last: Ints  # (pivots,) the last step of its supernode; a sparse column's own
     order: Order
     coupled: Cliques  # what the term couples in the border, by position
-    estimate: Estimate
+    estimate: NodeCost
 
 
-def outline(structure: Structure, order: Order, nodes: int, is_mapped: bool) -> Outline:
+def outline(structure: KktPattern, order: Order, nodes: int, is_mapped: bool) -> Outline:
     """`nodes` of this pattern are likely to be in one partition. They send one term, unless each has its own wiring."""
     size, bare, count = len(structure.active), len(order.bare), len(order.pivots)
     border = structure.rows + np.flatnonzero(structure.active[structure.rows : structure.rows + structure.border])
@@ -85,7 +85,7 @@ def outline(structure: Structure, order: Order, nodes: int, is_mapped: bool) -> 
 
 
 def _estimate(
-    structure: Structure,
+    structure: KktPattern,
     sparse: Ints,
     bare: int,
     dense: Ints,
@@ -93,7 +93,7 @@ def _estimate(
     coupled: Cliques,
     nodes: int,
     is_mapped: bool,
-) -> Estimate:
+) -> NodeCost:
     """From the heights of the sparse and of the dense columns."""
     share, along = costs.lane_share(nodes, len(structure.active)), last - np.arange(len(last))
     padded, below = dense[last] + along, dense[along == 0]
@@ -108,7 +108,7 @@ def _estimate(
     )
     swept = sparse_entries + len(structure.row) + 5 * len(structure.active)
     traffic = share * COST.sparse_entry * swept + COST.dense_entry * dense_entries + COST.dense_column * len(dense)
-    return Estimate(sparse_entries, dense_entries, term, arithmetic, traffic)
+    return NodeCost(sparse_entries, dense_entries, term, arithmetic, traffic)
 
 
 @kernel

@@ -13,7 +13,7 @@ from bqdask.support.arrays import Bools, Ints, offsets, ranges
 from bqdask.support.cancellation import check_cancelled
 from bqdask.symbolic.cliques import Cliques
 from bqdask.symbolic.fill import filled_columns, later_neighbours, padded_to_panels
-from bqdask.symbolic.ordering import Structure
+from bqdask.symbolic.ordering import KktPattern
 from bqdask.symbolic.outline import Outline
 from bqdask.symbolic.supernodes import dense_tail
 
@@ -32,7 +32,7 @@ class _Columns(NamedTuple):
     height: Ints
 
 
-def schedule(structure: Structure, outline: Outline, schur_sum: Ints) -> Schedule:
+def schedule(structure: KktPattern, outline: Outline, schur_sum: Ints) -> Schedule:
     """`schur_sum` is (2, entry): the positions of the lower triangle of the children's terms."""
     pivot, bare, tail, pivots = outline.pivot, outline.bare, outline.tail, outline.pivots
     rows, size, steps = structure.rows, len(structure.active), len(pivot)
@@ -95,7 +95,7 @@ def schedule(structure: Structure, outline: Outline, schur_sum: Ints) -> Schedul
     )
 
 
-def _by_columns(structure: Structure, step_of: Ints) -> tuple[Ints, Ints]:
+def _by_columns(structure: KktPattern, step_of: Ints) -> tuple[Ints, Ints]:
     """The entries by column, and within each by step; and where each column starts."""
     size, rows = len(step_of), structure.rows
     by_step = Cliques.grouped(step_of[structure.row], np.arange(len(structure.row)), size).members

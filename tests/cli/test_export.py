@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import bqdask
+from tests.formats.texts import PLANT, PLANT_OPTIMUM, contents, write
 from tests.highs import solve_with_highs
-from tests.smps.texts import PLANT, PLANT_OPTIMUM, contents, write
 
 
 @pytest.mark.parametrize("name", ["plant.mps", "plant.mps.gz", "plant.mps.xz", "plant.smps"])

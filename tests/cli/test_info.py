@@ -1,5 +1,5 @@
 import bqdask
-from tests.smps.texts import PLANT, write, write_chain
+from tests.formats.texts import PLANT, write, write_chain
 from tests.structure.forms import seasons
 
 TOTALS = ("stages", "scenarios", "nodes", "rows", "columns")

@@ -9,7 +9,7 @@ import pytest
 
 from bqdask.cli import COMMANDS, values
 from bqdask.cli.console import messages_on_stderr
-from tests.smps.texts import CORE, INDEP, PLANT, edited, write, write_chain
+from tests.formats.texts import CORE, INDEP, PLANT, edited, write, write_chain
 
 
 def process(*arguments, **options):

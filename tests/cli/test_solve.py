@@ -1,8 +1,8 @@
 import pytest
 
 import bqdask
+from tests.formats.texts import BLOCKS, CORE, INDEP, PLANT, PLANT_OPTIMUM, edited, write
 from tests.highs import solve_with_highs
-from tests.smps.texts import BLOCKS, CORE, INDEP, PLANT, PLANT_OPTIMUM, edited, write
 
 
 def test_json_is_all_of_stdout_and_the_log_goes_to_stderr(run):

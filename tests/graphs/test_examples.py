@@ -11,7 +11,7 @@ import pytest
 
 import bqdask
 from graphs import capacity_expansion, control, farmer, hydro_thermal, inflows, paper_tree, portfolio, savings
-from tests.builders.pyomo_reference import optimum
+from tests.builders.pyomo.reference import optimum
 from tests.highs import solve_with_highs
 
 

@@ -16,7 +16,7 @@ import bqdask
 from bqdask import InputError, ModelError, NodeLP
 from graphs import control, portfolio
 from tests.bridges.test_pypsa_networks import optimized_twice, stochastic, triangle
-from tests.builders.test_mpisppy_models import AIRCOND, names
+from tests.builders.pyomo.test_mpisppy_models import AIRCOND, names
 from tests.quadratic.references import assert_solves
 
 NAMES = ["a", "b", "c"]

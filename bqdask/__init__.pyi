@@ -1,0 +1,37 @@
+# The public names. Editors and type checkers read this list, and so does __init__.py.
+
+from bqdask.analysis.estimation import estimate as estimate
+from bqdask.analysis.evaluation import evaluate as evaluate
+from bqdask.analysis.information import analyze as analyze
+from bqdask.analysis.risk import CVaR as CVaR
+from bqdask.analysis.risk import efficient_frontier as efficient_frontier
+from bqdask.bridges.linopy_models import solve_linopy as solve_linopy
+from bqdask.bridges.pypsa_networks import optimize_pypsa as optimize_pypsa
+from bqdask.builders.branching import tree_from_markov as tree_from_markov
+from bqdask.builders.branching import tree_from_outcomes as tree_from_outcomes
+from bqdask.builders.pyomo.mpisppy_models import tree_from_mpisppy as tree_from_mpisppy
+from bqdask.builders.pyomo.nodes import tree_from_pyomo as tree_from_pyomo
+from bqdask.builders.reduction.tree import reduce_scenarios as reduce_scenarios
+from bqdask.builders.tables.tree import tree_from_table as tree_from_table
+from bqdask.errors import ClusterError as ClusterError
+from bqdask.errors import InputError as InputError
+from bqdask.errors import InputWarning as InputWarning
+from bqdask.errors import ModelError as ModelError
+from bqdask.formats.mps.writer import write_mps as write_mps
+from bqdask.formats.smps.reader import load_smps as load_smps
+from bqdask.formats.smps.reader import read_smps as read_smps
+from bqdask.formats.smps.writer import write_smps as write_smps
+from bqdask.model.expectations import bound_expectation as bound_expectation
+from bqdask.model.extensive import extensive_form as extensive_form
+from bqdask.model.node import NodeLP as NodeLP
+from bqdask.model.quadratic import cost_of_change as cost_of_change
+from bqdask.report.public import plot as plot
+from bqdask.report.public import plot_reduction as plot_reduction
+from bqdask.report.public import write_report as write_report
+from bqdask.result.result import Result as Result
+from bqdask.result.storage import read_solution as read_solution
+from bqdask.solver.drawing import iteration_graph as iteration_graph
+from bqdask.solver.factorize import Factors as Factors
+from bqdask.solver.factorize import factorize as factorize
+from bqdask.solver.solve import solve as solve
+from bqdask.version import __version__ as __version__

@@ -1,0 +1,122 @@
+"""A tree whose nodes are written in Pyomo, one small model each."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable
+from functools import partial
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from bqdask.builders.pyomo.lineage import Nodes, read_nodes
+from bqdask.builders.pyomo.making import BATCHES_PER_THREAD, Batch, on_workers, runs
+from bqdask.builders.pyomo.pool import Pool
+from bqdask.errors import ModelError
+from bqdask.model.flattening import breadth_first
+from bqdask.model.node import NodeLP
+from bqdask.support.arrays import Ints, distinct
+from bqdask.support.extras import require
+
+
+def tree_from_pyomo(
+    tree: nx.DiGraph,
+    build: Callable[[int, Any, Any], Any],
+    *,
+    relax_integers: bool = False,
+    scheduler: Any = None,
+    workers: int | None = None,
+) -> nx.DiGraph:
+    """A copy of a tree of data, in which each node has the LP of a Pyomo model, with Pyomo's names and sense.
+
+    `build(stage, data, parent)` returns a new ConcreteModel for one node. The root's `stage` is 0. `data` is
+    the node's attribute "data", as the other builders set it, or else the dict of its attributes. `parent` is
+    None at the root; elsewhere it has the components of the parent's model, and `parent.parent` the
+    grandparent's. Their variables may appear in constraints and in the objective.
+
+    `build` must depend on its arguments alone. If it reads only variables of `parent`, it is called once for
+    all nodes of a stage that have the same data object and parents with the same variables.
+
+    With a `scheduler` that is "processes", an address, a cluster or a Client, its workers make the models, and
+    the tree is the same. Otherwise this process makes them, one at a time. `workers` is as in `solve`.
+
+    Raises ModelError, naming the node and component, for a nonlinear term, a variable of an unrelated model,
+    a number that cannot be evaluated, or the use of an integer variable without `relax_integers`. Raises
+    ImportError without Pyomo.
+
+    >>> import bqdask, pyomo.environ as pyo
+    >>> def build(stage, demand, parent):
+    ...     model = pyo.ConcreteModel()
+    ...     model.buy = pyo.Var(bounds=(0, None))
+    ...     model.cost = pyo.Objective(expr=(3 if parent else 1) * model.buy)
+    ...     if parent:
+    ...         model.meet = pyo.Constraint(expr=parent.buy + model.buy >= demand)
+    ...     return model
+    >>> tree = tree_from_pyomo(bqdask.tree_from_outcomes(None, [[(0.5, 2), (0.5, 6)]]), build)
+    >>> tree.nodes["root/1"]["lp"].row_names, tree.nodes["root/1"]["lp"].row_lower
+    (('meet',), array([6.]))
+    """
+    require("pyomo", "pyomo")
+    labels, parent, stage_start, _ = breadth_first(tree)
+    tree = tree.copy()
+    attributes = [tree.nodes[label] for label in labels]
+    data, data_index = distinct([own["data"] if "data" in own else dict(own) for own in attributes])
+    is_leaf = np.bincount(parent[1:], minlength=len(labels)) == 0
+    nodes = Nodes(labels, data, data_index, parent, is_leaf)
+    read = partial(read_nodes, build, relax_integers)
+    cut = partial(_batches, nodes, len(stage_start) - 1)
+    forms = on_workers(scheduler, workers, read, cut, lambda at: f"node {labels[at]!r}")
+    forms = forms or read(nodes)
+
+    pool = Pool()
+    lps: dict[int, NodeLP] = {}  # by the identity of a form, which nodes share
+    first_with_sense: dict[str | None, Hashable] = {}
+    for label, own, form in zip(labels, attributes, forms, strict=True):
+        if id(form) not in lps:
+            lps[id(form)] = pool.node_lp(form.columns, form.rows, form.column_start, form.constant)
+            first_with_sense.setdefault(form.sense, label)
+        own["lp"] = lps[id(form)]
+    tree.graph["sense"] = _sense(first_with_sense, tree.graph.get("sense", "min"))
+    return tree
+
+
+def _sense(first: dict[str | None, Hashable], stated: str) -> str:
+    if "min" in first and "max" in first:
+        raise ModelError(f"node {first['min']!r} minimizes its objective, but node {first['max']!r} maximizes")
+    if stated == "max" and "min" in first:
+        raise ModelError(f"node {first['min']!r} minimizes its objective, but the tree's sense is 'max'")
+    return next(filter(None, first), stated)
+
+
+def _batches(nodes: Nodes, stages: int, threads: int) -> list[Batch]:
+    """Runs of a depth-first order, so that the only other models they need are their first node's ancestors."""
+    order, count = _depth_first(nodes.parent), BATCHES_PER_THREAD * threads
+    # Each batch makes its own models of those ancestors, and of data that nodes share.
+    if count * stages > len(order) or 2 * len(nodes.data) < len(order):
+        count = threads
+    batches = [_with_ancestors(nodes, order[run.start : run.stop]) for run in runs(len(order), count)]
+    if nodes.is_leaf.sum() > 1:
+        # Where batches overlap, a node may follow equally many calls in both, which would hide a random stream.
+        numbers, pieces = _with_ancestors(nodes, [int(nodes.is_leaf.argmax())])
+        batches.append(Batch([*numbers, *numbers], 2 * pieces))
+    return batches
+
+
+def _with_ancestors(nodes: Nodes, run: list[int]) -> Batch:
+    numbers, ancestor = list(run), run[0]
+    while (ancestor := int(nodes.parent[ancestor])) >= 0:
+        numbers.append(ancestor)
+    numbers.sort()
+    parent = np.concatenate([[-1], np.searchsorted(numbers, nodes.parent[numbers[1:]])])
+    used, data_index = np.unique(nodes.data_index[numbers], return_inverse=True)
+    labels, data = [nodes.labels[at] for at in numbers], [nodes.data[at] for at in used.tolist()]
+    return Batch(numbers, [Nodes(labels, data, data_index, parent, nodes.is_leaf[numbers])])
+
+
+def _depth_first(parent: Ints) -> list[int]:
+    first_child = parent.searchsorted(np.arange(len(parent) + 1)).tolist()
+    order, waiting = [], [0]
+    while waiting:
+        order.append(node := waiting.pop())
+        waiting += reversed(range(first_child[node], first_child[node + 1]))
+    return order

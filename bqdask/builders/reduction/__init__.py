@@ -1,0 +1,1 @@
+"""Scenario reduction: a small tree from a table of many paths."""

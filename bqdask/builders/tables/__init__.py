@@ -1,0 +1,1 @@
+"""Trees from tables of scenario paths."""

@@ -1,0 +1,1 @@
+"""Problem files. `smps` builds on `mps`, and `mps` on `text`."""

@@ -1,0 +1,1 @@
+"""MPS files: one LP or QP, which SMPS calls the core."""

@@ -1,0 +1,139 @@
+"""The BOUNDS section of a core file."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterator
+from math import inf, isnan, nan
+
+import numpy as np
+
+from bqdask.formats.mps.core import Core
+from bqdask.formats.mps.source import Source
+from bqdask.formats.text.fields import to_numbers
+from bqdask.formats.text.lines import Lines, Texts, among, capitals, positions
+from bqdask.support.arrays import Bools, Ints
+
+# Of each type: the lower and the upper bound that it sets, where NaN stands for the line's value.
+_TYPES = {
+    **dict.fromkeys(("UP", "UI"), (None, nan)),
+    **dict.fromkeys(("LO", "LI"), (nan, None)),
+    "FX": (nan, nan),
+    "FR": (-inf, inf),
+    "MI": (-inf, None),
+    "PL": (None, inf),
+    "BV": (0.0, 1.0),
+}
+_WITH_VALUE = {kind for kind, sides in _TYPES.items() if nan in sides}
+_USUAL_SETS = ("BND", "BOUND")
+# Shorter names are all one slip apart.
+_SHORTEST_STEM = 2
+
+
+class BoundReader:
+    """`relax` is called with the lines of integer columns, and their names."""
+
+    def __init__(self, source: Source, core: Core, relax: Callable[[Lines, Texts], None]) -> None:
+        self._source, self._core, self._relax = source, core, relax
+        self._sets: set[str] = set()
+        self._new_columns: dict[str, int] = {}  # the line of each
+        self._negative: dict[int, tuple[str, int]] = {}  # the name and line of each negative upper bound
+
+    def read(self, batches: Iterator[Lines]) -> None:
+        source, core, negative = self._source, self._core, self._negative
+        for lines in batches:
+            self._read(lines)
+        if unbounded := [column for column in negative if column not in core.lower and core.upper[column] < 0]:
+            core.lower.update(dict.fromkeys(unbounded, -inf))
+            name, line = negative[unbounded[0]]
+            others = f" (and likewise for {len(unbounded) - 1:,} more)" if unbounded[1:] else ""
+            source.warn(f"{name} has a negative upper bound, so its lower bound is -inf, not 0{others}", line)
+        if mistakes := self._mistaken_names():
+            name, doubt = min(mistakes.items(), key=lambda mistake: self._new_columns[mistake[0]])
+            others = f" (and likewise for {len(mistakes) - 1:,} more)" if len(mistakes) > 1 else ""
+            source.warn(
+                f"column {name} is not in the COLUMNS section ({doubt}), so it is a new column in no row{others}",
+                self._new_columns[name],
+            )
+
+    def _read(self, lines: Lines) -> None:
+        source, core = self._source, self._core
+        kinds = lines.read(0, capitals)
+        source.refuse(lines, kinds == "SC", lambda _: source.error("semi-continuous (SC) bounds are not supported"))
+        has_value = among(kinds, _WITH_VALUE)
+        at = self._column_fields(lines, kinds, has_value)
+        values = np.zeros(len(kinds))
+        values[has_value] = source.bounds(lines.only(has_value))
+        self._sets.update(lines.field(1)[at > 1].tolist())
+        names = lines.field(at)
+        columns = self._columns(lines, names, has_set=at > 1)
+        is_integer = among(kinds, {"BV", "LI", "UI"})
+        self._relax(lines.only(is_integer), names[is_integer])
+
+        is_set, bounds = np.zeros((2, len(kinds)), bool), np.zeros((2, len(kinds)))
+        for kind in _TYPES.keys() & set(kinds.tolist()):
+            own = kinds == kind
+            for side, bound in enumerate(_TYPES[kind]):
+                if bound is not None:
+                    is_set[side, own], bounds[side, own] = True, values[own] if isnan(bound) else bound
+        for given, own, bound_values in zip((core.lower, core.upper), is_set, bounds, strict=True):
+            given.update(zip(columns[own].tolist(), bound_values[own].tolist(), strict=True))
+        is_negative = bounds[1] < 0
+        places = zip(names[is_negative], lines.number[is_negative].tolist(), strict=True)
+        self._negative.update(zip(columns[is_negative].tolist(), places, strict=True))
+
+    def _column_fields(self, lines: Lines, kinds: Texts, has_value: Bools) -> Ints:
+        """Where each line names its column. The set's name may be missing, and a value may stand idle."""
+        width, index = lines.width, self._core.column_index
+        at = np.where(has_value | (width == 4), width - 2, width - 1)
+        is_shapely = among(kinds, _TYPES) & (width >= 2 + has_value) & (width <= 4)
+        doubtful = np.flatnonzero(~has_value & (width >= 3))
+        doubtful = doubtful[~among(lines.field(2)[doubtful], index)]
+        ends_in_number = ~np.isnan(to_numbers(lines.field(width - 1)[doubtful]))
+        is_shapely[doubtful] &= ends_in_number | (width[doubtful] == 3)
+        if len(idle := doubtful[ends_in_number & (width[doubtful] == 3)]):
+            # A number is the column after all, if an earlier line has added one of that name.
+            others = np.delete(np.arange(len(at)), idle)[::-1]
+            first_line = dict(zip(lines.field(at)[others].tolist(), others.tolist(), strict=True))
+            at[idle[positions(lines.field(2)[idle], first_line, len(at)) > idle]] = 1
+        self._source.expect(lines, is_shapely, "a bound's type (UP, LO, FX, FR, MI or PL), set, column and value")
+        return at
+
+    def _columns(self, lines: Lines, names: Texts, has_set: Bools) -> Ints:
+        """Several tools leave a column that has no entries out of COLUMNS."""
+        source, index = self._source, self._core.column_index
+        columns, is_unknown = positions(names, index, -1), np.zeros(len(names), bool)
+        for at in np.flatnonzero(columns < 0).tolist():
+            if (name := names[at]) not in index:
+                is_a_set = not has_set[at] and (name in self._sets or name.upper().startswith(_USUAL_SETS))
+                if is_a_set or not index:
+                    is_unknown[at] = True
+                    break
+                self._new_columns[name] = int(lines.number[at])
+                self._core.only_in_bounds.add(index.setdefault(name, len(index)))
+            columns[at] = index[name]
+        source.refuse(lines, is_unknown, lambda at: source.unknown("column", names[at], "the COLUMNS section", index))
+        return columns
+
+    def _mistaken_names(self) -> dict[str, str]:
+        """The new columns that are a row, or one slip away from a column that lacks their bound; and why."""
+        core, columns = self._core, self._core.column_index
+        mistakes = {name: "it is a row" for name in self._new_columns if name in core.row_index}
+        by_stem = {stem: name for name in self._new_columns for stem in _stems(name)}
+        for meant, column in columns.items() if by_stem else ():
+            lacking = [side for side in (core.lower, core.upper) if column not in side]
+            if lacking and meant not in self._new_columns:
+                for name in map(by_stem.__getitem__, by_stem.keys() & _stems(meant)):
+                    if any(columns[name] in side for side in lacking) and not _numbered_alike(name, meant):
+                        mistakes.setdefault(name, f"did you mean {meant}?")
+        return mistakes
+
+
+def _stems(name: str) -> set[str]:
+    """Two names share one of these if a character was added, dropped, changed or moved, or the case differs."""
+    name = name.upper()
+    return {name[:at] + name[at + 1 :] for at in range(len(name) + 1)} if len(name) > _SHORTEST_STEM else {name}
+
+
+def _numbered_alike(one: str, other: str) -> bool:
+    return re.sub(r"\d", "0", one) == re.sub(r"\d", "0", other)

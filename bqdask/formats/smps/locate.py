@@ -1,0 +1,108 @@
+"""From the paths that a user gives to the core, time and stoch files."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+from bqdask.errors import InputError
+from bqdask.formats.mps.source import LP_FORMAT
+from bqdask.formats.text.compression import plain_name
+from bqdask.formats.text.text_file import open_text
+from bqdask.support.files import PathLike
+
+ROLES = ("core", "time", "stoch")
+_ROLE_OF_EXTENSION = {
+    **dict.fromkeys((".cor", ".core", ".mps", ".qps"), "core"),
+    **dict.fromkeys((".tim", ".time"), "time"),
+    **dict.fromkeys((".sto", ".stoch"), "stoch"),
+    ".smps": "list",
+}
+_NAMES_SHOWN = 4
+
+
+def locate(given: Sequence[PathLike], notes: list[str]) -> list[Path]:
+    """The core, time and stoch files, or the one file of a plain LP."""
+    for path in given:
+        if not isinstance(path, str | os.PathLike):
+            raise InputError(f"expected the path of a file, not a {type(path).__name__}")
+    paths = [Path(os.path.expanduser(path)) for path in given]
+    if len(paths) == len(ROLES):
+        return _in_order(paths)
+    if len(paths) != 1:
+        raise InputError(
+            f"got {len(paths)} files; give the core, time and stoch files, or one .smps list, folder or .mps file"
+        )
+    try:
+        return _from_one(paths[0], notes)
+    except OSError as error:
+        raise InputError(f"{paths[0]}: cannot be read: {error.strerror}") from None
+
+
+def _from_one(path: Path, notes: list[str]) -> list[Path]:
+    if path.is_dir():
+        return _in_folder(path)
+    path.stat()  # a missing file is reported as such, whatever its extension
+    if _role(path) == "list":
+        return _listed(path)
+    if _role(path) is None:
+        return [path]
+    namesakes = [file for file in _files(path.parent) if plain_name(file).stem == plain_name(path).stem]
+    if plain_name(path).suffix.lower() not in (".mps", ".qps"):
+        return _one_of_each([path, *(file for file in namesakes if _role(file) != _role(path))], path)
+    if stoch := [file.name for file in namesakes if _role(file) == "stoch"]:
+        notes.append(f"{path} is read as a plain LP; to use {stoch[0]}, give the core, time and stoch files")
+    return [path]
+
+
+def _in_folder(folder: Path) -> list[Path]:
+    files = _files(folder)
+    roles = list(map(_role, files))
+    if roles.count("list") == 1:
+        return _listed(files[roles.index("list")])
+    if roles == ["core"] and plain_name(files[0]).suffix.lower() in (".mps", ".qps"):
+        return files
+    return _one_of_each(files, folder)
+
+
+def _listed(listing: Path) -> list[Path]:
+    with open_text(listing) as file:
+        lines = (line.strip().strip('"') for block in file.blocks() for line in block.lines())
+        names = [name.replace("\\", "/") for name in lines if name and not name.startswith("*")]
+    if len(names) != len(ROLES):
+        raise InputError(
+            f"{listing}: expected the names of the core, time and stoch files, one a line, but found {len(names)} lines"
+        )
+    return _in_order([listing.parent / name for name in names])
+
+
+def _one_of_each(files: list[Path], origin: Path) -> list[Path]:
+    chosen = []
+    for role in ROLES:
+        found = [file for file in files if _role(file) == role]
+        if not found and role == "core" and (lp_file := _lp_file_beside(files)):
+            raise InputError(f"{lp_file}: {LP_FORMAT}")
+        if len(found) != 1:
+            names = ", ".join(file.name for file in found[:_NAMES_SHOWN])
+            more = ", ..." if len(found) > _NAMES_SHOWN else ""
+            fault = f"{len(found)} {role} files ({names}{more})" if found else f"no {role} file"
+            raise InputError(f"{origin}: found {fault}; give the core, time and stoch files by name")
+        chosen += found
+    return chosen
+
+
+def _lp_file_beside(files: list[Path]) -> Path | None:
+    return next((lp for file in files if (lp := plain_name(file).with_suffix(".lp")).is_file()), None)
+
+
+def _in_order(paths: list[Path]) -> list[Path]:
+    """Extensions outrank the order given, since a shell expands `plant.*` to cor, sto, tim."""
+    by_role = {_role(path): path for path in paths}
+    return [by_role[role] for role in ROLES] if set(by_role) == set(ROLES) else paths
+
+
+def _files(folder: Path) -> list[Path]:
+    return sorted(file for file in folder.iterdir() if _role(file) and not file.name.startswith("."))
+
+
+def _role(path: Path) -> str | None:
+    return _ROLE_OF_EXTENSION.get(plain_name(path).suffix.lower())

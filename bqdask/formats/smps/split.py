@@ -1,0 +1,148 @@
+"""Cuts the core into a template for each period."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import pairwise
+from math import inf
+
+import numpy as np
+
+from bqdask.formats.mps.core import OBJECTIVE, Core
+from bqdask.formats.smps.entries import Entry
+from bqdask.formats.smps.periods import Periods
+from bqdask.formats.smps.template import Slots, Template
+from bqdask.model.matrix import Matrix, Pattern
+from bqdask.model.quadratic import LINEAR, Blocks
+from bqdask.support.arrays import Floats, Ints, offsets
+
+
+class _Axis:
+    """The rows, or the columns, grouped by period."""
+
+    def __init__(self, period: Ints, periods: int) -> None:
+        order = period.argsort(kind="stable")
+        start = offsets(np.bincount(period, minlength=periods))
+        self.period = period
+        self.members = np.split(order, start[1:-1])
+        self.local = np.empty_like(order)  # each one's position within its period
+        self.local[order] = np.arange(len(order)) - start[period[order]]
+
+
+def split_core(core: Core, periods: Periods, entries: Sequence[Entry], files: str) -> list[Template]:
+    count = len(periods.names)
+    rows, columns = _Axis(periods.of_row, count), _Axis(periods.of_column, count)
+    column_names, row_names = np.array(list(core.column_index), object), np.array(core.row_names, object)
+    row_types = np.array(core.row_types, "U1")
+    costs, is_cost = np.zeros(len(column_names)), core.coefficients.row == OBJECTIVE
+    costs[core.coefficients.column[is_cost]] = core.coefficients.value[is_cost]
+    column_vectors = {
+        "cost": costs,
+        "lower": _filled(np.zeros(len(column_names)), core.lower),
+        "upper": _filled(np.full(len(column_names), inf), core.upper),
+    }
+    row_vectors = {
+        "rhs": _filled(np.zeros(len(row_names)), core.rhs),
+        "range": _filled(np.where(row_types == "E", 0.0, inf), core.ranges),
+    }
+    # A fixed constant belongs to the root, and a random one to the period of its entry.
+    constants = np.zeros((count, 1))
+    if all(entry.kind != "constant" for entry in entries):
+        constants[0] = core.rhs.get(OBJECTIVE, 0.0)
+
+    templates, blocks = [], _blocks(core, columns)
+    for period, matrices in enumerate(_matrices(core, entries, rows, columns)):
+        own_rows, own_columns = rows.members[period], columns.members[period]
+        vectors = {kind: vector[own_columns] for kind, vector in column_vectors.items()}
+        vectors |= {kind: vector[own_rows] for kind, vector in row_vectors.items()}
+        vectors["constant"] = constants[period]
+        templates.append(
+            Template(
+                f"{files}, period {periods.names[period]}" if count > 1 else files,
+                tuple(column_names[own_columns]),
+                tuple(row_names[own_rows]),
+                row_types[own_rows],
+                {kind: _slots(vector) for kind, vector in vectors.items()},
+                {lag: (matrix, _slots(matrix.values)) for lag, matrix in matrices.items()},
+                blocks[period],
+            )
+        )
+    _mark_random(templates, entries, rows, columns)
+    return templates
+
+
+def _matrices(core: Core, entries: Sequence[Entry], rows: _Axis, columns: _Axis) -> list[dict[int, Matrix]]:
+    """Each period's matrices by lag."""
+    row, column, values = _by_rows(core, entries)
+    period, lag = rows.period[row], rows.period[row] - columns.period[column]
+    order = (period * len(rows.members) + lag).argsort(kind="stable")
+    period, lag, values = period[order], lag[order], values[order]
+    row, column = rows.local[row[order]], columns.local[column[order]]
+
+    shapes = [(len(own), len(others)) for own, others in zip(rows.members, columns.members, strict=True)]
+    matrices = [{0: Matrix.empty(*shape)} for shape in shapes]
+    starts = np.flatnonzero(np.diff(period * len(shapes) + lag, prepend=-1)).tolist()
+    for start, end in pairwise([*starts, len(values)]):
+        here, back = int(period[start]), int(lag[start])
+        pattern = Pattern.of((shapes[here][0], shapes[here - back][1]), row[start:end], column[start:end])
+        matrices[here][back] = Matrix(pattern, values[start:end])
+    return matrices
+
+
+def _blocks(core: Core, columns: _Axis) -> list[Blocks]:
+    """A product of two periods' columns is a cost of the later one."""
+    given, start = core.quadratic, offsets(list(map(len, columns.members)))
+    if not len(given.value):
+        return [LINEAR] * len(columns.members)
+    from scipy.sparse import csr_array  # slow to import, so a linear file is read without it
+
+    from bqdask.model.cutting import node_blocks
+
+    place, count = start[columns.period] + columns.local, len(columns.period)
+    half = csr_array(
+        (given.value / (1 + (given.row == given.column)), (place[given.row], place[given.column])), (count, count)
+    )
+    return node_blocks(csr_array(half + half.T), np.ones(count), np.arange(len(columns.members)), start)
+
+
+def _by_rows(core: Core, entries: Sequence[Entry]) -> tuple[Ints, Ints, Floats]:
+    """The matrix, sorted by row and then column. A random entry is in it even where its value is zero."""
+    given = core.coefficients
+    kept = (given.row >= 0) & (given.value != 0)
+    zeros = [(entry.row, entry.column) for entry in entries if entry.kind == "matrix" and not entry.core_value]
+    row, column = np.hstack([[given.row[kept], given.column[kept]], np.array(zeros, np.int64).reshape(-1, 2).T])
+    order = (row * len(core.column_index) + column).argsort()
+    return row[order], column[order], np.append(given.value[kept], np.zeros(len(zeros)))[order]
+
+
+def _mark_random(templates: list[Template], entries: Sequence[Entry], rows: _Axis, columns: _Axis) -> None:
+    """Note where each entry goes. A period's entries keep the order that they have in `entries`."""
+    seen = [0] * len(templates)
+    for entry in entries:
+        template, number = templates[entry.period], seen[entry.period]
+        seen[entry.period] += 1
+        if entry.kind == "idle":
+            continue
+        if entry.kind == "matrix":
+            matrix, slots = template.matrices[entry.period - int(columns.period[entry.column])]
+            start, end = matrix.pattern.rows.searchsorted(rows.local[entry.row] + np.arange(2))
+            position = start + matrix.pattern.columns[start:end].searchsorted(columns.local[entry.column])
+        elif entry.kind in ("rhs", "range"):
+            slots, position = template.vectors[entry.kind], rows.local[entry.row]
+        else:
+            slots = template.vectors[entry.kind]
+            position = 0 if entry.kind == "constant" else columns.local[entry.column]
+        slots.positions.append(int(position))
+        slots.entries.append(number)
+
+
+def _filled(vector: Floats, given: dict[int, float]) -> Floats:
+    """The objective's number is left out."""
+    index, values = np.fromiter(given, np.int64), np.fromiter(given.values(), np.float64)
+    vector[index[index >= 0]] = values[index >= 0]
+    return vector
+
+
+def _slots(base: Floats) -> Slots:
+    base.flags.writeable = False
+    return Slots(base, [], [])

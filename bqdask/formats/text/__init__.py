@@ -1,0 +1,1 @@
+"""Large text files, however compressed and encoded, as lines of fields."""
