@@ -18,7 +18,7 @@ from bqdask.checkpoint.fingerprint import fingerprint
 from bqdask.checkpoint.iterates import StoredIterates, export_part
 from bqdask.checkpoint.structure import read_structure, write_structure
 from bqdask.errors import InputError
-from bqdask.ipm.newton import Point
+from bqdask.ipm.newton import MeasuredIterate
 from bqdask.model.tree import FlatTree
 from bqdask.plan.plan import Plan
 from bqdask.runtime.faults import Lost
@@ -60,11 +60,11 @@ class CheckpointFolder:
     def is_due(self) -> bool:
         return time.monotonic() >= self._due and (self._saving is None or self._saving.done())
 
-    def save(self, plan: Plan, runner: Runner, point: Point, iteration: int) -> None:
+    def save(self, plan: Plan, runner: Runner, point: MeasuredIterate, iteration: int) -> None:
         self.finish()
         self._write(plan, partial(runner.stream, point.iterate), point, iteration)
 
-    def save_meanwhile(self, plan: Plan, runner: Runner, point: Point, iteration: int) -> None:
+    def save_meanwhile(self, plan: Plan, runner: Runner, point: MeasuredIterate, iteration: int) -> None:
         """In another thread. A save so short that nobody minds is waited for."""
         self.finish()
         thread = ThreadPoolExecutor(1, "bqdask-checkpoint")
@@ -79,7 +79,7 @@ class CheckpointFolder:
             with suppress(Lost):  # the solve meets the same loss, and deals with it
                 saving.result()
 
-    def _write(self, plan: Plan, stream: Callable[[Receiver], None], point: Point, iteration: int) -> None:
+    def _write(self, plan: Plan, stream: Callable[[Receiver], None], point: MeasuredIterate, iteration: int) -> None:
         """A full disk does not end the solve, and a broken iterate does not replace a good one."""
         if not math.isfinite(point.errors.worst):
             return

@@ -9,7 +9,7 @@ from typing import Any
 
 from bqdask.bq.tasks import Runner
 from bqdask.ipm.accuracy import Regularization
-from bqdask.ipm.newton import Newton, Point, Proposal, aimed, passes_of
+from bqdask.ipm.newton import Candidate, KktSolver, MeasuredIterate, corrector_for, passes_of
 from bqdask.ipm.rules import NO_STEP, Tuning, allows_boldness, weight_decay
 from bqdask.ipm.start import outgrown, starting_step
 from bqdask.ipm.sweeps import Advance
@@ -19,12 +19,14 @@ from bqdask.parameters import KKT, STOPPING
 Passes = Iterator[tuple[Any, ...]]
 
 
-def central_path(runner: Runner, units: Units, tuning: Tuning, tolerance: float, start: Any = None) -> Generator[Point]:
+def central_path(
+    runner: Runner, units: Units, tuning: Tuning, tolerance: float, start: Any = None
+) -> Generator[MeasuredIterate]:
     """The iterates, without end, from Mehrotra's starting point or from a given iterate."""
     return _polished(_iterates(runner, units, tuning, tolerance, start), tolerance)
 
 
-def _iterates(runner: Runner, units: Units, tuning: Tuning, tolerance: float, start: Any) -> Iterator[Point]:
+def _iterates(runner: Runner, units: Units, tuning: Tuning, tolerance: float, start: Any) -> Iterator[MeasuredIterate]:
     regularization, scale = Regularization(), tuning.start
     settings = regularization.settings(units, None)
     step, inputs = (NO_STEP, (start,)) if start is not None else starting_step(runner, settings, scale)
@@ -32,13 +34,15 @@ def _iterates(runner: Runner, units: Units, tuning: Tuning, tolerance: float, st
 
     def begin(advance: Advance, *inputs: Any) -> Passes:
         handles = dict(zip(("iterate", "direction"), inputs, strict=False))
-        return runner.chain(passes_of(advance, tuple(handles), partial(aimed, units, tuning)), handles)
+        return runner.chain(passes_of(advance, tuple(handles), partial(corrector_for, units, tuning)), handles)
 
     while True:
         passes = begin(Advance(step, settings), *inputs)
         measures, iterate, factored = next(passes)
         errors = units.errors(measures)
-        point = Point(iterate, measures, errors, step, [(settings, factored)] if errors.worst <= tolerance else None)
+        point = MeasuredIterate(
+            iterate, measures, errors, step, [(settings, factored)] if errors.worst <= tolerance else None
+        )
         del inputs
         yield point
 
@@ -46,39 +50,39 @@ def _iterates(runner: Runner, units: Units, tuning: Tuning, tolerance: float, st
             del factored, passes
             scale, (step, inputs) = larger, starting_step(runner, settings, larger)
             continue
-        newton = partial(Newton, runner, point, tuning, tolerance, allows_boldness(tuning, point.errors))
-        proposal = newton(factored).propose(passes)
+        kkt_solver = partial(KktSolver, runner, point, tuning, tolerance, allows_boldness(tuning, point.errors))
+        candidate = kkt_solver(factored).solve(passes)
         del factored  # so that the next factorization can have its memory
-        proposal, regularization = _vetted(proposal, regularization, newton, begin, point, units)
+        candidate, regularization = _refactored(candidate, regularization, kkt_solver, begin, point, units)
 
-        regularization = regularization.rebalanced(proposal.excess).relaxed()
-        step, inputs = proposal.step, (iterate, proposal.direction)
+        regularization = regularization.rebalanced(candidate.kkt_error).with_less_pivot_noise()
+        step, inputs = candidate.step, (iterate, candidate.direction)
         settings = regularization.settings(units, measures, weight_decay(step))
-        del proposal, newton
+        del candidate, kkt_solver
 
 
-def _vetted(
-    proposal: Proposal,
+def _refactored(
+    candidate: Candidate,
     regularization: Regularization,
-    newton: Callable[[Any], Newton],
+    kkt_solver: Callable[[Any], KktSolver],
     begin: Callable[..., Passes],
-    point: Point,
+    point: MeasuredIterate,
     units: Units,
-) -> tuple[Proposal, Regularization]:
-    """Reject a direction that would spoil the iterate, and factor again, for as long as that gives a better one."""
+) -> tuple[Candidate, Regularization]:
+    """While the direction is far too inaccurate, factor again with more regularization, as long as that helps."""
     for _ in range(KKT.most_rejections):
-        if proposal.excess.worst <= KKT.rejected:
+        if candidate.kkt_error.worst <= KKT.rejected:
             break
-        other = regularization.rebalanced(proposal.excess).steadied()
+        other = regularization.rebalanced(candidate.kkt_error).with_more_pivot_noise()
         passes = begin(Advance(NO_STEP, other.settings(units, point.measures)), point.iterate)
-        retried = newton(next(passes)[-1]).propose(passes)
-        if not retried.excess.worst < proposal.excess.worst:
+        retried = kkt_solver(next(passes)[-1]).solve(passes)
+        if not retried.kkt_error.worst < candidate.kkt_error.worst:
             break
-        proposal, regularization = retried, other
-    return proposal, regularization
+        candidate, regularization = retried, other
+    return candidate, regularization
 
 
-def _polished(points: Iterator[Point], tolerance: float) -> Generator[Point]:
+def _polished(points: Iterator[MeasuredIterate], tolerance: float) -> Generator[MeasuredIterate]:
     """Hold back the first optimal points while a rare node's decisions can still get better.
 
     If such a node binds its ancestors, its large duals hide the gap of its other columns.

@@ -9,27 +9,27 @@ from __future__ import annotations
 from typing import Any
 
 from bqdask.bq.tasks import Runner
-from bqdask.ipm.newton import Point
+from bqdask.ipm.newton import MeasuredIterate
 from bqdask.ipm.rules import NO_STEP
-from bqdask.ipm.state import Measures, Reach, Scale, Settings, Step
-from bqdask.ipm.sweeps import Advance, Blank, EliminateCosts, Project
+from bqdask.ipm.state import DirectionStats, KktSettings, Measures, Scale, Step
+from bqdask.ipm.sweeps import Advance, EliminateCosts, Initialize, Project
 from bqdask.ipm.termination import Units
 from bqdask.parameters import START
 
 
-def starting_step(runner: Runner, settings: Settings, scale: Scale) -> tuple[Step, tuple[Any, ...]]:
-    """Mehrotra's, from a blank point of this scale."""
+def starting_step(runner: Runner, settings: KktSettings, scale: Scale) -> tuple[Step, tuple[Any, ...]]:
+    """Mehrotra's, from a centered point of this scale."""
     ratio = scale.dual / scale.primal
     delta = settings.delta / ratio
     settings = settings._replace(rho=settings.rho * ratio, delta=delta, bound_delta=delta, weight_decay=1.0)
-    _, blank, costs = runner.run(Blank(scale))
-    measures, blank, factored = runner.run(Advance(NO_STEP, settings), blank)
+    _, initial, costs = runner.run(Initialize(scale))
+    measures, initial, factored = runner.run(Advance(NO_STEP, settings), initial)
     _, costs = runner.run(EliminateCosts(), factored, costs)
-    reach, direction = runner.run(Project(), blank, factored, costs)
-    return _first_step(measures, reach), (blank, direction)
+    stats, direction = runner.run(Project(), initial, factored, costs)
+    return _first_step(measures, stats), (initial, direction)
 
 
-def outgrown(scale: Scale, point: Point, units: Units, headroom: float) -> Scale | None:
+def outgrown(scale: Scale, point: MeasuredIterate, units: Units, headroom: float) -> Scale | None:
     """A larger scale, if the iterates ask for one and the data, times `headroom`, can explain it."""
     measures = point.measures
     primal, dual = measures.primal_objective, measures.dual_objective
@@ -44,11 +44,11 @@ def outgrown(scale: Scale, point: Point, units: Units, headroom: float) -> Scale
     return larger if larger.primal * larger.dual > START.least_leap * scale.primal * scale.dual else None
 
 
-def _first_step(blank: Measures, reach: Reach) -> Step:
+def _first_step(initial: Measures, stats: DirectionStats) -> Step:
     """To the least-squares points, and from there into the interior by Mehrotra's two shifts."""
-    sz = blank.complementarity or 1.0
+    sz = initial.complementarity or 1.0
     # The small extra keeps a point interior that would otherwise just touch the boundary.
-    s_growth, z_growth = (max(1.0, 1.5 * fall - 0.5) + 0.01 for fall in (reach.max_s_fall, reach.max_z_fall))
-    product = s_growth * z_growth * sz + z_growth * reach.z_ds + s_growth * reach.s_dz + reach.ds_dz
-    s_shift, z_shift = product / (z_growth * sz + reach.s_dz), product / (s_growth * sz + reach.z_ds)
+    s_growth, z_growth = (max(1.0, 1.5 * fall - 0.5) + 0.01 for fall in (stats.max_s_fall, stats.max_z_fall))
+    product = s_growth * z_growth * sz + z_growth * stats.z_ds + s_growth * stats.s_dz + stats.ds_dz
+    s_shift, z_shift = product / (z_growth * sz + stats.s_dz), product / (s_growth * sz + stats.z_ds)
     return Step(1.0, 1.0, s_growth + s_shift / 2, z_growth + z_shift / 2)

@@ -27,7 +27,7 @@ class Step(NamedTuple):
     dual: float
     s_growth: float = 1.0
     z_growth: float = 1.0
-    s_floor: float = 0.0  # no s falls below this share of itself: see `rules.step_to_take`
+    s_floor: float = 0.0  # no s falls below this share of itself: see `rules.step_lengths`
     z_floor: float = 0.0
 
     @property
@@ -46,28 +46,28 @@ class Scale(NamedTuple):
     dual: float = 1.0
 
 
-class Lifting(NamedTuple):
-    """A warm start's pairs have the product of these, per unit of weight. One that was zero on both sides gets them."""
+class InteriorShift(NamedTuple):
+    """The s and z, per unit of weight, that a warm start gives a pair that was zero on both sides."""
 
     s: float
     z: float
 
 
-class Landing(NamedTuple):
-    """Which sides of pairs vanish in a step, and what is left of them."""
+class SnapRule(NamedTuple):
+    """When cleaning takes an s or z to be vanishing, and what it leaves of it."""
 
-    clear: float  # those that keep less than this share of what their partner keeps
-    remainder: float  # as a share of what it was
-    negligible: float  # those under this, too
+    clear: float  # it vanishes if the step keeps less of it than this times what it keeps of its partner
+    remainder: float  # the share of its old value that is left
+    negligible: float  # it also vanishes if it is under this
 
 
-class Settings(NamedTuple):
+class KktSettings(NamedTuple):
     """For one factorization."""
 
-    rho: float  # what x's diagonal gains, per unit of weight
-    delta: float  # y's diagonal, per unit of inverse weight
+    rho: float  # primal regularization: added to x's diagonal, per unit of weight
+    delta: float  # dual regularization: y's diagonal, per unit of inverse weight
     bound_delta: float  # the same in the rows that act as bounds
-    noise: float  # what each pivot gains, per unit of the terms in it
+    noise: float  # added to each pivot, as a share of the magnitudes that were summed into it
     objective: float  # the size that gaps are measured against
     weight_decay: float  # the most that a weight may shrink by in this step
 
@@ -88,21 +88,21 @@ class Measures(NamedTuple):
         return Measures(*_merged(self, other))
 
 
-class Reach(NamedTuple):
-    """Of a direction: the sums that give the complementarity after any step, how far it can go, and its error."""
+class DirectionStats(NamedTuple):
+    """Of a direction: the sums that give the complementarity after any step, its ratio test, and its error."""
 
     z_ds: float
     s_dz: float
     ds_dz: float
-    curvature: float  # the sum of abs(ds dz)
-    second_order: float  # of an affine direction, the same for the terms that its corrector has
+    abs_ds_dz: float  # the sum of abs(ds dz)
+    second_order: float  # of an affine direction, the same sum as its corrector clips it
     max_s_fall: float  # the largest -ds / s, whose reciprocal is the longest step
     max_z_fall: float
-    max_primal_error: float  # that a whole step would leave, as in Measures: none, if the direction were exact
+    max_primal_error: float  # as in Measures, after a full step: zero if the direction were exact
     max_dual_error: float
 
-    def merge(self, other: Reach) -> Reach:
-        return Reach(*_merged(self, other))
+    def merge(self, other: DirectionStats) -> DirectionStats:
+        return DirectionStats(*_merged(self, other))
 
 
 def _merged(one: Any, other: Any) -> list[float]:
@@ -111,4 +111,4 @@ def _merged(one: Any, other: Any) -> list[float]:
 
 
 MEASURES = record_type(Measures._fields, float)
-REACH = record_type(Reach._fields, float)
+DIRECTION_STATS = record_type(DirectionStats._fields, float)

@@ -14,8 +14,18 @@ from bqdask.bq.kernels import eliminate
 from bqdask.bq.tasks import Sweep
 from bqdask.ipm.kernels import advance, directions, ends, moves
 from bqdask.ipm.kernels.directions import Corrector
-from bqdask.ipm.kernels.nodes import Checks, Forms
-from bqdask.ipm.state import Direction, Iterate, Landing, Lifting, Measures, Reach, Scale, Settings, Step
+from bqdask.ipm.kernels.nodes import DirectionOutputs, Forms
+from bqdask.ipm.state import (
+    Direction,
+    DirectionStats,
+    InteriorShift,
+    Iterate,
+    KktSettings,
+    Measures,
+    Scale,
+    SnapRule,
+    Step,
+)
 from bqdask.plan.packing import Part
 from bqdask.support.arrays import Floats
 
@@ -42,16 +52,16 @@ def new_iterate(part: Part) -> Iterate:
 
 
 @dataclass(frozen=True)
-class Blank(Sweep):
-    """Leaves a point to take the first factorization at, and the costs."""
+class Initialize(Sweep):
+    """Leaves the point at which the KKT system is first factored, and the costs."""
 
-    name, results, descends = "blank", 2, True
+    name, results, descends = "initialize", 2, True
     scale: Scale
 
     def down(self, part: Part, q: Floats | None, *inputs: Any) -> Down:
         forest = part.forest
         iterate, costs, broadcast = new_iterate(part), forest.new_vector(), forest.new_broadcast(1, q)
-        forest.launch(ends.blank, _forms(part), self.scale, iterate, costs, broadcast, downward=True)
+        forest.launch(ends.initialize, _forms(part), self.scale, iterate, costs, broadcast, downward=True)
         return (iterate, costs), forest.messages_down(broadcast)
 
     def up(self, part: Part, messages: Messages, *inputs: Any) -> Up:
@@ -64,7 +74,7 @@ class Advance(Sweep):
 
     name, results = "factor", 2
     step: Step
-    settings: Settings
+    settings: KktSettings
 
     def up(self, part: Part, messages: Messages, *inputs: Any) -> Up:
         forest, old = part.forest, inputs[0]
@@ -75,7 +85,7 @@ class Advance(Sweep):
             forest.new_schur_sum(messages),
             np.zeros(len(Measures._fields)),
         )
-        out = advance.Arrays(
+        out = advance.FactorOutputs(
             factored.factors, schur_sum, factored.predictor, interfaces[0], interfaces[1], interfaces[2], measures
         )
 
@@ -103,30 +113,42 @@ class EliminateCosts(Sweep):
 
 
 class _Finish(Sweep):
-    """A sweep that leaves a Direction. On the way back it adds up its Reach, and measures its error."""
+    """A sweep that leaves a Direction. On the way back it adds up its DirectionStats, and measures its error."""
 
     results, descends = 1, True
 
     def finish(self, kernel: Any, part: Part, q: Floats | None, channels: int, iterate: Iterate, *rest: Any) -> Down:
-        forest, direction, reach = part.forest, _new_direction(part), np.zeros(len(Reach._fields))
+        forest, direction, stats = part.forest, _new_direction(part), np.zeros(len(DirectionStats._fields))
         broadcast, interfaces = forest.new_broadcast(channels, q), forest.new_interfaces(2)
         forest.launch(
-            kernel, _forms(part), iterate, *rest, *broadcast, direction, Checks(reach, *interfaces), downward=True
+            kernel,
+            _forms(part),
+            iterate,
+            *rest,
+            *broadcast,
+            direction,
+            DirectionOutputs(stats, *interfaces),
+            downward=True,
         )
-        return (iterate, direction, reach, interfaces), forest.messages_down(broadcast)
+        return (iterate, direction, stats, interfaces), forest.messages_down(broadcast)
 
     def up(self, part: Part, messages: Messages, *inputs: Any) -> Up:
-        forest, (iterate, direction, reach, interfaces) = part.forest, inputs
+        forest, (iterate, direction, stats, interfaces) = part.forest, inputs
         if messages:  # then another task ran `down`
-            reach, interfaces = reach.copy(), interfaces + forest.new_interfaces(2, messages)
+            stats, interfaces = stats.copy(), interfaces + forest.new_interfaces(2, messages)
         forest.launch(
-            directions.check, _forms(part), iterate, direction, Checks(reach, *interfaces), runs=forest.inner_runs
+            directions.check,
+            _forms(part),
+            iterate,
+            direction,
+            DirectionOutputs(stats, *interfaces),
+            runs=forest.inner_runs,
         )
-        return (direction,), forest.message_up(Reach(*reach.tolist()), messages, interfaces)
+        return (direction,), forest.message_up(DirectionStats(*stats.tolist()), messages, interfaces)
 
 
 class Project(_Finish):
-    """From the blank iterate, its `Factored` and the eliminated costs."""
+    """From the initial iterate, its `Factored` and the eliminated costs."""
 
     name = "project"
 
@@ -136,7 +158,7 @@ class Project(_Finish):
 
 
 class Predict(Sweep):
-    """From an iterate and its `Factored`, leaves a Corrector. Totals: the affine direction's Reach."""
+    """From an iterate and its `Factored`, leaves a Corrector. Totals: the affine direction's DirectionStats."""
 
     name, results, descends = "predict", 1, True
 
@@ -144,10 +166,10 @@ class Predict(Sweep):
         forest, (iterate, factored) = part.forest, inputs
         second_order, products = _new_direction(part)
         corrector = Corrector(products, second_order, forest.new_vector())
-        broadcast, interfaces, reach = (
+        broadcast, interfaces, stats = (
             forest.new_broadcast(1, q),
             forest.new_interfaces(2),
-            np.zeros(len(Reach._fields)),
+            np.zeros(len(DirectionStats._fields)),
         )
         forest.launch(
             directions.predict,
@@ -157,18 +179,18 @@ class Predict(Sweep):
             broadcast,
             corrector,
             *interfaces,
-            reach,
+            stats,
             downward=True,
         )
-        return (factored, corrector, interfaces, Reach(*reach.tolist())), forest.messages_down(broadcast)
+        return (factored, corrector, interfaces, DirectionStats(*stats.tolist())), forest.messages_down(broadcast)
 
     def up(self, part: Part, messages: Messages, *inputs: Any) -> Up:
-        forest, (factored, corrector, interfaces, reach) = part.forest, inputs
+        forest, (factored, corrector, interfaces, stats) = part.forest, inputs
         if messages:  # then another task ran `down`
             corrector, interfaces = Corrector(*map(np.copy, corrector)), interfaces + forest.new_interfaces(2, messages)
         for u, interface in zip((corrector.second_order, corrector.centering), interfaces, strict=True):
             forest.launch(eliminate, factored.factors, u, interface, runs=forest.inner_runs)
-        return (corrector,), forest.message_up(reach, messages, interfaces)
+        return (corrector,), forest.message_up(stats, messages, interfaces)
 
 
 @dataclass(frozen=True)
@@ -177,41 +199,43 @@ class Correct(_Finish):
 
     name = "correct"
     target: float  # sigma mu
-    trust: float  # the share of the second-order term that is taken
+    second_order_share: float  # the share of the second-order correction that is applied
 
     def down(self, part: Part, q: Floats | None, *inputs: Any) -> Down:
         iterate, factored, corrector = inputs
-        return self.finish(directions.correct, part, q, 1, iterate, *factored, corrector, self.target, self.trust)
+        return self.finish(
+            directions.correct, part, q, 1, iterate, *factored, corrector, self.target, self.second_order_share
+        )
 
 
 @dataclass(frozen=True)
-class Review(Sweep):
-    """From an iterate, its `Factored` and a direction, leaves what `Amend` needs to improve the direction."""
+class RefineForward(Sweep):
+    """From an iterate, its `Factored` and a direction, leaves what `RefineBackward` needs to improve the direction."""
 
-    name, results = "review", 1
+    name, results = "refine_forward", 1
     trial: Step
     target: float
 
     def up(self, part: Part, messages: Messages, *inputs: Any) -> Up:
         forest, (iterate, factored, direction) = part.forest, inputs
-        reviewed, interfaces = _new_direction(part), forest.new_interfaces(3, messages)
-        arguments = iterate, factored.factors, direction, self.trial, self.target, reviewed
-        forest.launch(directions.review, _forms(part), *arguments, *interfaces)
-        return (reviewed,), forest.message_up(None, (), interfaces)
+        eliminated, interfaces = _new_direction(part), forest.new_interfaces(3, messages)
+        arguments = iterate, factored.factors, direction, self.trial, self.target, eliminated
+        forest.launch(directions.refine_forward, _forms(part), *arguments, *interfaces)
+        return (eliminated,), forest.message_up(None, (), interfaces)
 
 
-class Amend(_Finish):
-    """From an iterate, its `Factored`, a direction and its review."""
+class RefineBackward(_Finish):
+    """From an iterate, its `Factored`, a direction and what `RefineForward` left."""
 
-    name = "amend"
+    name = "refine_backward"
 
     def down(self, part: Part, q: Floats | None, *inputs: Any) -> Down:
-        iterate, factored, direction, reviewed = inputs
-        return self.finish(directions.amend, part, q, 1, iterate, factored.factors, direction, reviewed)
+        iterate, factored, direction, eliminated = inputs
+        return self.finish(directions.refine_backward, part, q, 1, iterate, factored.factors, direction, eliminated)
 
 
 class Affine(Correct):
-    """From an iterate and its `Factored`, leaves the direction that aims at the optimum itself."""
+    """From an iterate and its `Factored`, leaves the affine-scaling direction."""
 
     def __init__(self) -> None:
         super().__init__(0.0, 0.0)
@@ -236,8 +260,8 @@ class _Move(Sweep):
     def measured(self, part: Part, messages: Messages, iterate: Iterate, objective: float) -> Up:
         forest, measures = part.forest, np.zeros(len(Measures._fields))
         residuals, interfaces = forest.new_vector(), forest.new_interfaces(2, messages)
-        gauges = advance.Gauges(residuals, interfaces[0], interfaces[1], measures)
-        forest.launch(advance.measure, _forms(part), iterate, objective, gauges)
+        outputs = advance.ResidualOutputs(residuals, interfaces[0], interfaces[1], measures)
+        forest.launch(advance.measure, _forms(part), iterate, objective, outputs)
         return (iterate, residuals), forest.message_up(Measures(*measures.tolist()), messages, interfaces)
 
 
@@ -246,7 +270,7 @@ class Lift(_Move):
     """From x and y and maybe their residuals, leaves a point and its residuals. Totals: Measures."""
 
     name, results = "lift", 2
-    rule: Lifting
+    rule: InteriorShift
 
     def down(self, part: Part, q: Floats | None, *inputs: Any) -> Down:
         iterate, *residuals = inputs
@@ -258,15 +282,15 @@ class Lift(_Move):
 
 
 @dataclass(frozen=True)
-class Land(_Move):
+class SnapToBounds(_Move):
     """From an iterate and its affine direction, leaves a point on or near its bounds."""
 
-    name, results = "land", 1
-    rule: Landing
-    objective: float | None  # as in Settings, if the totals are to be the point's Measures
+    name, results = "snap", 1
+    rule: SnapRule
+    objective: float | None  # as in KktSettings, if the totals are to be the point's Measures
 
     def down(self, part: Part, q: Floats | None, *inputs: Any) -> Down:
-        return self.move(moves.land, part, q, *inputs, self.rule)
+        return self.move(moves.snap, part, q, *inputs, self.rule)
 
     def up(self, part: Part, messages: Messages, *inputs: Any) -> Up:
         if self.objective is None:

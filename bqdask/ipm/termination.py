@@ -17,7 +17,7 @@ class Errors(NamedTuple):
     dual: float
     gap: float
     node_gap: float  # the worst of any one node, per unit of its probability
-    slackness: float  # the part of the gap that is complementarity
+    complementarity: float  # the part of the gap that is complementarity
 
     @property
     def worst(self) -> float:
@@ -56,7 +56,7 @@ class Units(NamedTuple):
         )
 
 
-class Watch:
+class StallDetector:
     """Notices when the iterates have stopped getting anywhere, or, if `suspicious`, seem to follow a ray."""
 
     def __init__(self, tolerance: float, suspicious: bool, units: Units) -> None:
@@ -65,7 +65,7 @@ class Watch:
         self._least_complementarity = math.inf
         self._seen = self._idle = 0
 
-    def gives_up(self, measures: Measures, errors: Errors) -> bool:
+    def is_stalled(self, measures: Measures, errors: Errors) -> bool:
         self._seen += 1
         self._idle = 0 if self._progresses(measures, errors) else self._idle + 1
         runs_away = (
@@ -80,7 +80,7 @@ class Watch:
                 self._records[kind], progress = error, True
         # While the objective falls as fast as the gap, only the absolute gap shows it.
         if (
-            errors.slackness > self._tolerance
+            errors.complementarity > self._tolerance
             and measures.complementarity < STOPPING.progress * self._least_complementarity
         ):
             self._least_complementarity, progress = measures.complementarity, True

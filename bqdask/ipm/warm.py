@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bqdask.bq.tasks import Runner
-from bqdask.ipm.state import Iterate, Lifting
+from bqdask.ipm.state import InteriorShift, Iterate
 from bqdask.ipm.sweeps import Lift
 from bqdask.ipm.termination import Units
 from bqdask.parameters import START
@@ -20,7 +20,7 @@ from bqdask.plan.plan import Plan
 from bqdask.support.arrays import Floats
 
 # To measure the misfit, the pairs are left as they are.
-UNLIFTED = Lifting(1e-100, 1e-100)
+UNLIFTED = InteriorShift(1e-100, 1e-100)
 
 
 class Guess(NamedTuple):
@@ -39,7 +39,7 @@ def warm_start(runner: Runner, plan: Plan, units: Units, guess: Guess) -> Any:
     mu = max(START.objective_share * units.gap_scale(measures), START.misfit_share * misfit) / (measures.weight or 1.0)
     # What is new has no duals to price its misfit. A cold start has a mu of 1.
     height = max(mu, float(np.isnan(guess.x).mean())) ** 0.5
-    return runner.run(Lift(Lifting(height * START.skew, height / START.skew)), raw, residuals)[1]
+    return runner.run(Lift(InteriorShift(height * START.skew, height / START.skew)), raw, residuals)[1]
 
 
 class _InLanes(Sequence[Iterate]):

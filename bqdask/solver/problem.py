@@ -12,7 +12,7 @@ import numpy as np
 
 from bqdask.bq.tasks import Runner
 from bqdask.checkpoint.folder import CheckpointFolder
-from bqdask.ipm.newton import Point
+from bqdask.ipm.newton import MeasuredIterate
 from bqdask.ipm.sweeps import Price
 from bqdask.ipm.termination import Units
 from bqdask.ipm.warm import Guess
@@ -56,7 +56,7 @@ class Problem:
     guess: Guess | None = None  # to start from, until a run from it has ended
     snapshot: Snapshot | None = None  # of the latest run
     resumes: bool = True  # whether the next run starts from the snapshot or the checkpoint, if there is one
-    best: Point | None = None  # of any run
+    best: MeasuredIterate | None = None  # of any run
 
     @property
     def error(self) -> float:

@@ -7,7 +7,7 @@ import math
 import time
 from typing import Any
 
-from bqdask.ipm.newton import Point
+from bqdask.ipm.newton import MeasuredIterate
 from bqdask.ipm.warm import warm_start
 from bqdask.runtime.faults import MOST_SETBACKS, Remote, too_many_setbacks
 from bqdask.solver.problem import Problem, Snapshot
@@ -38,7 +38,7 @@ class Safeguard:
             return problem.runner.put(iterates)  # type: ignore[arg-type]
         return problem.guess and warm_start(problem.runner, problem.plan, problem.units, problem.guess)
 
-    def protect(self, point: Point, iteration: int, is_last: bool) -> None:
+    def protect(self, point: MeasuredIterate, iteration: int, is_last: bool) -> None:
         problem = self._problem
         if point.errors.worst < self._least_error:
             self._least_error, self._setbacks = point.errors.worst, 0

@@ -12,9 +12,9 @@ from bqdask.bq.tasks import Runner
 from bqdask.checkpoint.folder import CheckpointFolder
 from bqdask.ipm.cleaning import cleaned
 from bqdask.ipm.method import central_path
-from bqdask.ipm.newton import Point
+from bqdask.ipm.newton import MeasuredIterate
 from bqdask.ipm.rules import Tuning
-from bqdask.ipm.termination import Units, Watch
+from bqdask.ipm.termination import StallDetector, Units
 from bqdask.parameters import STOPPING
 from bqdask.plan.plan import Plan
 from bqdask.result.records import Iteration, Status
@@ -99,13 +99,13 @@ class Session:
         for number, point in enumerate(path):
             self.iterations += number > 0
             if number == 0 or point.step.is_start:
-                watch = Watch(tolerance, suspicious, problem.units)
+                detector = StallDetector(tolerance, suspicious, problem.units)
             if point.errors.worst < problem.error:
                 problem.best = point._replace(linearization=None)
             self._log(problem, point)
             is_solved = problem.error <= tolerance
             limit: Status | None = "iteration_limit" if self.iterations >= self.max_iter else self.urgency()
-            is_stuck = watch.gives_up(point.measures, point.errors) or number >= STOPPING.longest_run
+            is_stuck = detector.is_stalled(point.measures, point.errors) or number >= STOPPING.longest_run
             is_last = is_solved or is_stuck or limit is not None
             guard.protect(point, self.iterations, is_last)
             if is_last:
@@ -119,13 +119,13 @@ class Session:
             protect_best(problem)
         return is_solved
 
-    def _clean(self, problem: Problem, point: Point, tolerance: float) -> None:
+    def _clean(self, problem: Problem, point: MeasuredIterate, tolerance: float) -> None:
         """A limit that is reached by now costs the cleaning, and not the optimum."""
         if self.cleans and not self.urgency():
             with suppress(Abandoned):
                 problem.best = cleaned(problem.runner, problem.units, point, tolerance) or problem.best
 
-    def _log(self, problem: Problem, point: Point) -> None:
+    def _log(self, problem: Problem, point: MeasuredIterate) -> None:
         objectives = map(problem.units.objective, (point.measures.primal_objective, point.measures.dual_objective))
         numbers = *objectives, *point.errors[:3], point.step.primal, point.step.dual, time.time() - self.began
         self.history.append(Iteration._make((self.iterations, *numbers, problem.phase)))

@@ -19,7 +19,7 @@ from bqdask.solver.problem import Problem, Vectors
 from bqdask.solver.session import Session
 
 # For a second run, if the first has stalled and no certificate explains that.
-CAREFUL = Tuning(correctors=3, short_step=0.9, closeness=0.9, may_be_bold=False, headroom=1e8)
+CAREFUL = Tuning(correctors=3, short_step=0.9, step_fraction=0.9, may_be_bold=False, headroom=1e8)
 # For a third. A long chain of rows can make the solution far larger than any of the data, and no iterate need show it.
 FROM_AFAR = Tuning(start=Scale(1e6, 1e6))
 # With Q the duals grow with x, and along a chain they add up. The scaling of the costs sees neither.
@@ -60,7 +60,7 @@ def _first_tuning(problem: Problem) -> Tuning:
 def _for(problem: Problem, tuning: Tuning) -> Tuning:
     if not _is_quadratic(problem):
         return tuning
-    return tuning._replace(steps_alike=True, start=max(tuning.start, QUADRATIC_START))
+    return tuning._replace(equal_steps=True, start=max(tuning.start, QUADRATIC_START))
 
 
 def _is_quadratic(problem: Problem) -> bool:

@@ -5,15 +5,15 @@ from typing import NamedTuple
 from bqdask.bq.block import WORK_VECTORS, Block, open_block
 from bqdask.bq.forest import Frame
 from bqdask.bq.ldl import eliminate_block, factor_block
-from bqdask.ipm.kernels.nodes import Forms, Nodes, find_residuals, open_nodes, relative_errors
-from bqdask.ipm.state import MEASURES, Direction, Iterate, Settings, Step
+from bqdask.ipm.kernels.nodes import Forms, NodeVectors, find_residuals, open_nodes, relative_errors
+from bqdask.ipm.state import MEASURES, Direction, Iterate, KktSettings, Step
 from bqdask.jit import kernel, routine
 from bqdask.jit.pointers import Address, record_at
 from bqdask.jit.simd import Lanes, Vector, between, lanes_at, largest, maximum, minimum, multiply_add, total, where
 from bqdask.parameters import STEPPING, STOPPING
 
 
-class Arrays(NamedTuple):
+class FactorOutputs(NamedTuple):
     factors: Address
     schur_sums: Address
     u: Address  # the predictor's right-hand side, eliminated
@@ -23,7 +23,7 @@ class Arrays(NamedTuple):
     measures: Address
 
 
-class Gauges(NamedTuple):
+class ResidualOutputs(NamedTuple):
     residuals: Address
     residual_interfaces: Address
     size_interfaces: Address
@@ -39,8 +39,8 @@ def advance(
     direction: Direction,
     step: Step,
     new: Iterate,
-    settings: Settings,
-    out: Arrays,
+    settings: KktSettings,
+    out: FactorOutputs,
 ) -> None:
     for turn in range(frame.turns):
         block = open_block(frame, lanes, turn)
@@ -61,7 +61,7 @@ def advance(
 
 @kernel
 def measure(
-    frame: Frame, lanes: tuple[int, ...], forms: Forms, iterate: Iterate, objective: float, out: Gauges
+    frame: Frame, lanes: tuple[int, ...], forms: Forms, iterate: Iterate, objective: float, out: ResidualOutputs
 ) -> None:
     """For a point that need not be interior, and is not factored."""
     for turn in range(frame.turns):
@@ -74,7 +74,9 @@ def measure(
 
 
 @routine
-def _take_step(block: Block, old: Nodes, dv: Lanes, dz: Lanes, step: Step, decay: float, new: Nodes) -> None:
+def _take_step(
+    block: Block, old: NodeVectors, dv: Lanes, dz: Lanes, step: Step, decay: float, new: NodeVectors
+) -> None:
     """(7). A border takes the very steps that its columns take, so it stays an exact copy."""
     layout, form = block.layout, old.form
     rows, signed = layout.rows + form.border_rows, form.signed
@@ -94,7 +96,7 @@ def _take_step(block: Block, old: Nodes, dv: Lanes, dz: Lanes, step: Step, decay
             new.v[j] = multiply_add(primal, dv[j], old.v[j])
     for k in range(signed, layout.length):
         new.z[k] = maximum(step.z_floor * old.z[k], step.z_growth * old.z[k] + dual * dz[k])
-    # A rare node's weight follows its duals down to its probability.
+    # A rare node's barrier weight shrinks with its duals, but not below its probability.
     for k in range(form.origins):
         least = maximum(old.least_weight[k], decay * old.weight[k])
         new.weight[k] = maximum(least, minimum(old.weight[k], largest_y[k]))
@@ -102,7 +104,13 @@ def _take_step(block: Block, old: Nodes, dv: Lanes, dz: Lanes, step: Step, decay
 
 @routine
 def _measure(
-    block: Block, nodes: Nodes, residual: Lanes, size: Lanes, curvature: Vector, objective: float, measures: Address
+    block: Block,
+    nodes: NodeVectors,
+    residual: Lanes,
+    size: Lanes,
+    curvature: Vector,
+    objective: float,
+    measures: Address,
 ) -> None:
     """The residuals (9) and the objectives."""
     layout, form, v, z, target, origin = block.layout, nodes.form, nodes.v, nodes.z, nodes.target, nodes.origin
@@ -145,8 +153,8 @@ def _measure(
 
 
 @routine
-def _linearize(block: Block, nodes: Nodes, settings: Settings, size: Lanes, diagonal: Lanes, u: Lanes) -> None:
-    """The regularized diagonal `[delta, -D^-1]`; and in `u`, from the residuals, the predictor's side of (11).
+def _linearize(block: Block, nodes: NodeVectors, settings: KktSettings, size: Lanes, diagonal: Lanes, u: Lanes) -> None:
+    """The KKT system's regularized diagonal `[delta, -D^-1]`, and in `u` the predictor's right-hand side (11).
 
     Regularization damps a step in proportion to its length, so it fades where x or y is large and must go far.
     """
@@ -165,14 +173,14 @@ def _linearize(block: Block, nodes: Nodes, settings: Settings, size: Lanes, diag
     for j in range(form.signed, layout.size):
         diagonal[j] -= z[j] / v[j]
     for k in range(layout.size, layout.length):
-        j, sign, stiffness = nodes.column[k], nodes.sign[k], z[k] / v[k]
-        diagonal[j] -= stiffness
-        u[j] += sign * stiffness * (sign * v[j] - nodes.target[k] - v[k])
+        j, sign, theta = nodes.column[k], nodes.sign[k], z[k] / v[k]
+        diagonal[j] -= theta
+        u[j] += sign * theta * (sign * v[j] - nodes.target[k] - v[k])
 
 
 @routine
-def _add_quadratic(block: Block, nodes: Nodes, diagonal: Lanes, schur_sum: Lanes) -> None:
-    """`G = p Q + D^-1 + the children's terms`."""
+def _add_quadratic(block: Block, nodes: NodeVectors, diagonal: Lanes, schur_sum: Lanes) -> None:
+    """`G = p Q + D^-1 + the children's Schur complements`."""
     form, p, origin, end = nodes.form, nodes.probability, nodes.origin, block.layout.size
     square, value = block.data + form.square, block.data + form.product_value
     for j in range(end - form.squares, end):

@@ -6,16 +6,16 @@ from bqdask.bq.block import Block, open_block
 from bqdask.bq.forest import Frame
 from bqdask.bq.ldl import eliminate_block, eliminate_two, substitute_block
 from bqdask.ipm.kernels.nodes import (
-    Checks,
+    DirectionOutputs,
     Forms,
-    Nodes,
+    NodeVectors,
     check_direction,
     complete_direction,
     find_residuals,
     fold_pairs,
     open_nodes,
 )
-from bqdask.ipm.state import REACH, Direction, Iterate, Step
+from bqdask.ipm.state import DIRECTION_STATS, Direction, Iterate, Step
 from bqdask.jit import inlined, kernel
 from bqdask.jit.pointers import Address, record_at
 from bqdask.jit.simd import Lanes, between, lanes_at, maximum, minimum, total
@@ -42,7 +42,7 @@ def predict(
     out: Corrector,
     interfaces: Address,
     centering_interfaces: Address,
-    reach: Address,
+    stats: Address,
 ) -> None:
     """Finish the affine direction, and set up Mehrotra's corrector. Only a leaf can eliminate that at once."""
     for turn in range(frame.turns):
@@ -56,7 +56,7 @@ def predict(
         substitute_block(block, factors, dv, broadcast)
         for k in range(signed, layout.length):
             change[k] = -v[k] * z[k]
-        complete_direction(block, nodes, change, dv, dz, reach)
+        complete_direction(block, nodes, change, dv, dz, stats)
 
         second_order, centering = lanes_at(out.second_order, at, lanes), lanes_at(out.centering, at, lanes)
         for i in range(signed):
@@ -70,7 +70,7 @@ def predict(
             size += abs(product)
             products[k] = product
             second_order[k], centering[k] = product * inverse, -weight[nodes.origin[k]] * inverse
-        record_at(reach, 0, REACH).second_order += total(between(0, block.at.nodes, v), size)
+        record_at(stats, 0, DIRECTION_STATS).second_order += total(between(0, block.at.nodes, v), size)
         fold_pairs(block, nodes, second_order)
         fold_pairs(block, nodes, centering)
         if layout.interface_size == 0:
@@ -87,10 +87,10 @@ def correct(
     predictor: Address,
     corrector: Corrector,
     target: float,
-    trust: float,
+    second_order_share: float,
     broadcast: Address,
     out: Direction,
-    checks: Checks,
+    checks: DirectionOutputs,
 ) -> None:
     """Finish the direction that aims at `s z = target * w`."""
     for turn in range(frame.turns):
@@ -102,16 +102,18 @@ def correct(
             lanes_at(corrector.centering, at, lanes),
         )
         for i in range(layout.size):
-            dv[i] = u[i] + trust * second_order[i] + target * centering[i]
+            dv[i] = u[i] + second_order_share * second_order[i] + target * centering[i]
         substitute_block(block, factors, dv, broadcast)
         change, products = block.work, lanes_at(corrector.products, nodes.pair_at, lanes)
         for k in range(nodes.form.signed, layout.length):
-            change[k] = target * nodes.weight[nodes.origin[k]] - nodes.v[k] * nodes.z[k] - trust * products[k]
+            change[k] = (
+                target * nodes.weight[nodes.origin[k]] - nodes.v[k] * nodes.z[k] - second_order_share * products[k]
+            )
         _finish(block, nodes, change, dv, lanes_at(out.z, nodes.pair_at, lanes), checks)
 
 
 @kernel
-def review(
+def refine_forward(
     frame: Frame,
     lanes: tuple[int, ...],
     forms: Forms,
@@ -157,24 +159,24 @@ def review(
 
 
 @kernel
-def amend(
+def refine_backward(
     frame: Frame,
     lanes: tuple[int, ...],
     forms: Forms,
     iterate: Iterate,
     factors: Address,
     direction: Direction,
-    reviewed: Direction,
+    eliminated: Direction,
     broadcast: Address,
     out: Direction,
-    checks: Checks,
+    checks: DirectionOutputs,
 ) -> None:
-    """Finish the solve that `review` began, and add it to the direction."""
+    """Finish the solve that `refine_forward` began, and add it to the direction."""
     for turn in range(frame.turns):
         block = open_block(frame, lanes, turn)
         nodes, at = open_nodes(block, forms, iterate), block.at.vector
         u, before, dv = (
-            lanes_at(reviewed.v, at, lanes),
+            lanes_at(eliminated.v, at, lanes),
             lanes_at(direction.v, at, lanes),
             lanes_at(out.v, at, lanes),
         )
@@ -183,13 +185,13 @@ def amend(
         substitute_block(block, factors, dv, broadcast)
         for i in range(block.layout.size):
             dv[i] += before[i]
-        change, dz = lanes_at(reviewed.z, nodes.pair_at, lanes), lanes_at(out.z, nodes.pair_at, lanes)
+        change, dz = lanes_at(eliminated.z, nodes.pair_at, lanes), lanes_at(out.z, nodes.pair_at, lanes)
         _finish(block, nodes, change, dv, dz, checks)
 
 
 @kernel
 def check(
-    frame: Frame, lanes: tuple[int, ...], forms: Forms, iterate: Iterate, direction: Direction, checks: Checks
+    frame: Frame, lanes: tuple[int, ...], forms: Forms, iterate: Iterate, direction: Direction, checks: DirectionOutputs
 ) -> None:
     """For the nodes that must wait for their children's share of the residual."""
     for turn in range(frame.turns):
@@ -199,7 +201,7 @@ def check(
 
 
 @inlined
-def _finish(block: Block, nodes: Nodes, change: Lanes, dv: Lanes, dz: Lanes, checks: Checks) -> None:
-    complete_direction(block, nodes, change, dv, dz, checks.reach)
+def _finish(block: Block, nodes: NodeVectors, change: Lanes, dv: Lanes, dz: Lanes, checks: DirectionOutputs) -> None:
+    complete_direction(block, nodes, change, dv, dz, checks.stats)
     if block.layout.interface_size == 0:
         check_direction(block, nodes, dv, dz, checks)

@@ -3,7 +3,7 @@
 from bqdask.bq.block import leave_for_children, open_block, take_from_parents
 from bqdask.bq.forest import Frame
 from bqdask.bq.ldl import substitute_block
-from bqdask.ipm.kernels.nodes import Checks, Forms, complete_direction, find_residuals, fold_pairs, open_nodes
+from bqdask.ipm.kernels.nodes import DirectionOutputs, Forms, complete_direction, find_residuals, fold_pairs, open_nodes
 from bqdask.ipm.state import Direction, Iterate, Scale
 from bqdask.jit import kernel
 from bqdask.jit.pointers import Address
@@ -11,7 +11,7 @@ from bqdask.jit.simd import lanes_at, maximum
 
 
 @kernel
-def blank(
+def initialize(
     frame: Frame,
     lanes: tuple[int, ...],
     forms: Forms,
@@ -57,11 +57,11 @@ def project(
     broadcast: Address,
     dual_broadcast: Address,
     out: Direction,
-    checks: Checks,
+    checks: DirectionOutputs,
 ) -> None:
     """The direction to Mehrotra's least-squares points: the nearest x that meets the rows, and the least z.
 
-    The affine direction from the blank point is the sum of the two solves, and `costs` is the second alone.
+    The affine direction from the initial point is the sum of the two solves, and `costs` is the second alone.
     """
     for turn in range(frame.turns):
         block = open_block(frame, lanes, turn)
@@ -86,7 +86,7 @@ def project(
             )
         for k in range(nodes.form.signed, layout.length):
             change[k] = z[k] * (dv[k] - dual[k] - v[k])
-        complete_direction(block, nodes, change, dv, lanes_at(out.z, nodes.pair_at, lanes), checks.reach)
+        complete_direction(block, nodes, change, dv, lanes_at(out.z, nodes.pair_at, lanes), checks.stats)
 
 
 @kernel

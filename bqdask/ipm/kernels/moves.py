@@ -2,8 +2,8 @@
 
 from bqdask.bq.block import Block, leave_for_children, open_block, take_from_parents
 from bqdask.bq.forest import Frame
-from bqdask.ipm.kernels.nodes import Forms, Nodes, fold_pairs, open_nodes
-from bqdask.ipm.state import Direction, Iterate, Landing, Lifting
+from bqdask.ipm.kernels.nodes import Forms, NodeVectors, fold_pairs, open_nodes
+from bqdask.ipm.state import Direction, InteriorShift, Iterate, SnapRule
 from bqdask.jit import inlined, kernel
 from bqdask.jit.pointers import Address
 from bqdask.jit.simd import Lanes, Vector, lanes_at, maximum, minimum, where
@@ -16,7 +16,7 @@ def lift(
     forms: Forms,
     old: Iterate,
     residuals: Address,
-    rule: Lifting,
+    rule: InteriorShift,
     new: Iterate,
     broadcast: Address,
 ) -> None:
@@ -46,7 +46,7 @@ def lift(
 
 
 @inlined
-def _weigh(block: Block, nodes: Nodes) -> None:
+def _weigh(block: Block, nodes: NodeVectors) -> None:
     """The weights that a run would have left beside these duals."""
     form, weight = nodes.form, nodes.weight
     for k in range(form.origins):
@@ -57,7 +57,7 @@ def _weigh(block: Block, nodes: Nodes) -> None:
 
 
 @inlined
-def _centered(s: Vector, z: Vector, weight: Vector, rule: Lifting) -> tuple[Vector, Vector]:
+def _centered(s: Vector, z: Vector, weight: Vector, rule: InteriorShift) -> tuple[Vector, Vector]:
     """The larger side stays, unless both are small. The other is raised until their product is on the path."""
     s, z = maximum(s, 0.0), maximum(z, 0.0)
     far_s, far_z = maximum(s, rule.s), maximum(z, rule.z * weight)
@@ -66,13 +66,13 @@ def _centered(s: Vector, z: Vector, weight: Vector, rule: Lifting) -> tuple[Vect
 
 
 @kernel
-def land(
+def snap(
     frame: Frame,
     lanes: tuple[int, ...],
     forms: Forms,
     old: Iterate,
     direction: Direction,
-    rule: Landing,
+    rule: SnapRule,
     new: Iterate,
     broadcast: Address,
 ) -> None:
@@ -100,7 +100,7 @@ def land(
 
 
 @inlined
-def _settle(block: Block, nodes: Nodes, negligible: float, duals: Lanes) -> None:
+def _settle(block: Block, nodes: NodeVectors, negligible: float, duals: Lanes) -> None:
     """Make exact what the pairs imply: x on its active bounds, and no dual on a slack row."""
     layout, form, v = block.layout, nodes.form, nodes.v
     for i in range(layout.rows):

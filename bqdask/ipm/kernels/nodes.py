@@ -5,7 +5,7 @@ from typing import NamedTuple
 from bqdask.bq.block import Block
 from bqdask.bq.layout import record_type
 from bqdask.bq.ldl import subtract_products
-from bqdask.ipm.state import REACH, Iterate
+from bqdask.ipm.state import DIRECTION_STATS, Iterate
 from bqdask.jit import inlined, routine
 from bqdask.jit.pointers import Address, Pointer, Record, doubles_at, indices_at, record_at, records
 from bqdask.jit.simd import Lanes, Vector, between, lanes_at, largest, maximum, total, width_of
@@ -26,15 +26,15 @@ class Forms(NamedTuple):
     weight_at: Address
 
 
-class Checks(NamedTuple):
+class DirectionOutputs(NamedTuple):
     """Where a pass that finishes a direction adds up what it finds."""
 
-    reach: Address
+    stats: Address
     interfaces: Address
     size_interfaces: Address
 
 
-class Nodes(NamedTuple):
+class NodeVectors(NamedTuple):
     """Arrays over pairs are indexed by the position of the pair's s."""
 
     form: Record  # FORM
@@ -53,10 +53,10 @@ class Nodes(NamedTuple):
 
 
 @routine
-def open_nodes(block: Block, forms: Forms, iterate: Iterate) -> Nodes:
+def open_nodes(block: Block, forms: Forms, iterate: Iterate) -> NodeVectors:
     form, data, size = record_at(forms.records, block.at.group, FORM), block.data, block.layout.size
     pair_at = record_at(forms.pair_at, block.number, OFFSET).at - form.signed * width_of(data)
-    return Nodes(
+    return NodeVectors(
         form,
         lanes_at(iterate.v, block.at.vector, data),
         lanes_at(iterate.z, pair_at, data),
@@ -75,9 +75,9 @@ def open_nodes(block: Block, forms: Forms, iterate: Iterate) -> Nodes:
 
 @routine
 def find_residuals(
-    block: Block, nodes: Nodes, v: Lanes, residual: Lanes, size: Lanes, interfaces: Address, sizes: Address
+    block: Block, nodes: NodeVectors, v: Lanes, residual: Lanes, size: Lanes, interfaces: Address, sizes: Address
 ) -> Vector:
-    """`b - A x` at the rows and `p (c + Q x) - A'y` at the columns, with the size of the terms. Returns `p x'Qx`."""
+    """`b - A x` at the rows and `p (c + Q x) - A'y` at the columns, with the summands' total size. Returns `p x'Qx`."""
     p, origin, target = nodes.probability, nodes.origin, nodes.target
     for i in range(block.layout.rows):
         residual[i], size[i] = target[i], 0.0
@@ -89,7 +89,7 @@ def find_residuals(
 
 
 @inlined
-def _add_slopes(block: Block, nodes: Nodes, v: Lanes, residual: Lanes, size: Lanes) -> Vector:
+def _add_slopes(block: Block, nodes: NodeVectors, v: Lanes, residual: Lanes, size: Lanes) -> Vector:
     form, p, origin, end = nodes.form, nodes.probability, nodes.origin, block.layout.size
     square, value, curvature = block.data + form.square, block.data + form.product_value, 0.0 * p[0]
     for j in range(end - form.squares, end):
@@ -110,8 +110,8 @@ def _add_slopes(block: Block, nodes: Nodes, v: Lanes, residual: Lanes, size: Lan
 
 
 @routine
-def relative_errors(block: Block, nodes: Nodes, z: Lanes, residual: Lanes, size: Lanes, rest: Lanes) -> Pair:
-    """The largest of the rows and of the columns. `rest` gets the columns' residuals, and may be `residual`."""
+def relative_errors(block: Block, nodes: NodeVectors, z: Lanes, residual: Lanes, size: Lanes, rest: Lanes) -> Pair:
+    """The largest relative primal and dual residual. `rest` gets the columns' residuals, and may be `residual`."""
     layout, form, target, unit = block.layout, nodes.form, nodes.target, nodes.unit
     primal = dual = 0.0
     for i in range(layout.rows):
@@ -128,7 +128,7 @@ def relative_errors(block: Block, nodes: Nodes, z: Lanes, residual: Lanes, size:
 
 
 @routine
-def check_direction(block: Block, nodes: Nodes, dv: Lanes, dz: Lanes, checks: Checks) -> None:
+def check_direction(block: Block, nodes: NodeVectors, dv: Lanes, dz: Lanes, checks: DirectionOutputs) -> None:
     """Measure the residuals that a whole step would leave."""
     length = block.layout.length
     whole, residual, size = block.work, block.work + length, block.work + 2 * length
@@ -138,18 +138,18 @@ def check_direction(block: Block, nodes: Nodes, dv: Lanes, dz: Lanes, checks: Ch
     for k in range(nodes.form.signed, length):
         whole[k] = nodes.z[k] + dz[k]
     primal, dual = relative_errors(block, nodes, whole, residual, size, residual)
-    live, sums = between(0, block.at.nodes, dv), record_at(checks.reach, 0, REACH)
+    live, sums = between(0, block.at.nodes, dv), record_at(checks.stats, 0, DIRECTION_STATS)
     sums.max_primal_error = maximum(sums.max_primal_error, largest(live, primal))
     sums.max_dual_error = maximum(sums.max_dual_error, largest(live, dual))
 
 
 @routine
-def complete_direction(block: Block, nodes: Nodes, change: Lanes, dv: Lanes, dz: Lanes, reach: Address) -> None:
-    """From dx, find ds and dz such that `z ds + s dz = change`, as in (11), and how far they can go."""
+def complete_direction(block: Block, nodes: NodeVectors, change: Lanes, dv: Lanes, dz: Lanes, stats: Address) -> None:
+    """From dx, find ds and dz such that `z ds + s dz = change`, as in (11), and do the ratio test."""
     v, z, target, column, sign = nodes.v, nodes.z, nodes.target, nodes.column, nodes.sign
     for k in range(block.layout.size, block.layout.length):
         dv[k] = sign[k] * dv[column[k]] + (sign[k] * v[column[k]] - target[k] - v[k])
-    z_ds = s_dz = ds_dz = curvature = s_fall = z_fall = 0.0
+    z_ds = s_dz = ds_dz = abs_ds_dz = s_fall = z_fall = 0.0
     for k in range(nodes.form.signed, block.layout.length):
         inverse = 1.0 / (v[k] * z[k])
         by_s = z[k] * dv[k]
@@ -158,19 +158,19 @@ def complete_direction(block: Block, nodes: Nodes, change: Lanes, dv: Lanes, dz:
         z_ds += by_s
         s_dz += by_z
         ds_dz += dv[k] * dz[k]
-        curvature += abs(dv[k] * dz[k])
+        abs_ds_dz += abs(dv[k] * dz[k])
         s_fall, z_fall = maximum(s_fall, -by_s * inverse), maximum(z_fall, -by_z * inverse)
-    live, sums = between(0, block.at.nodes, v), record_at(reach, 0, REACH)
+    live, sums = between(0, block.at.nodes, v), record_at(stats, 0, DIRECTION_STATS)
     sums.z_ds += total(live, z_ds)
     sums.s_dz += total(live, s_dz)
     sums.ds_dz += total(live, ds_dz)
-    sums.curvature += total(live, curvature)
+    sums.abs_ds_dz += total(live, abs_ds_dz)
     sums.max_s_fall = max(sums.max_s_fall, largest(live, s_fall))
     sums.max_z_fall = max(sums.max_z_fall, largest(live, z_fall))
 
 
 @routine
-def fold_pairs(block: Block, nodes: Nodes, u: Lanes) -> None:
+def fold_pairs(block: Block, nodes: NodeVectors, u: Lanes) -> None:
     """Move the explicit bounds' share of a right-hand side onto their columns."""
     for k in range(block.layout.size, block.layout.length):
         u[nodes.column[k]] += nodes.sign[k] * u[k]
