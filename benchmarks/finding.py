@@ -10,6 +10,7 @@ from benchmarks.problems import load
 from benchmarks.runs import OURS, Run
 from benchmarks.tables import figure, time_of
 from benchmarks.verdicts import Contest, seconds
+from bqdask.model.flattening import flatten
 from bqdask.structure.search import find_structure
 from tests.models import ORDERS
 
@@ -43,7 +44,7 @@ def share(problem: str) -> Iterator[Run]:
     start = perf_counter()
     status = bqdask.solve(tree).status
     solved = perf_counter()
-    found = find_structure(tree.nodes[0]["lp"])
+    found = find_structure(flatten(tree))
     yield Run("found a tree" if found else status, solved - start, figures={SEARCH: perf_counter() - solved})
 
 

@@ -13,7 +13,7 @@ from bqdask.bq import kernels
 from bqdask.bq.layout import STEP, SUPERNODE, Layout
 from bqdask.model.flattening import flatten
 from bqdask.parameters import KKT
-from bqdask.plan.plan import compile_plan
+from bqdask.plan.compiling import compile_plan
 from bqdask.support.arrays import Ints, ranges
 
 
@@ -29,11 +29,11 @@ def rates(problem: str) -> Iterator[Run]:
     plan = compile_plan(tree, lambda work: 1)
     forest = plan.parts[0].forest
     diagonal, flops = np.zeros(forest.sizes.vector), 0.0
-    for batch in plan.batches[0]:
-        layout, lanes = plan.programs[batch.group].layout, plan.lanes(0, batch, diagonal)
+    for segment in plan.segments(0):
+        layout, lanes = plan.programs[segment.batch.group].layout, segment.lanes(diagonal)
         lanes[:, : layout.rows], lanes[:, layout.rows + layout.border :] = 1.0, -1.0
         heights = column_heights(layout).astype(np.float64)
-        flops += len(batch.members) * float(heights @ (heights + 1))
+        flops += len(segment.nodes) * float(heights @ (heights + 1))
     factors, u, interfaces = forest.new_factor(), np.zeros(forest.sizes.vector), forest.new_interfaces(1)
     yield Run("running")
 

@@ -15,8 +15,8 @@ from benchmarks.runs import CLUSTER, CORES, ONE_THREAD, TOLERANCE, Run
 from bqdask.result.records import TaskSpan
 from tests.conditions import result_faults
 from tests.models import as_one_node
-from tests.plan.islands import island
 from tests.structure.forms import seasons
+from tests.structure.islands import island
 
 # Enough that every worker gets a partition, and so loads the kernels.
 WARM_UP_SCENARIOS = 256

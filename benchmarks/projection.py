@@ -22,7 +22,7 @@ from benchmarks.tables import table
 from bqdask.model.flattening import flatten
 from bqdask.model.tree import FlatTree
 from bqdask.parameters import PARTITIONING
-from bqdask.plan.plan import compile_plan
+from bqdask.plan.compiling import compile_plan
 from bqdask.runtime.settings import LEAN, LOOPBACK
 
 ITERATIONS, ROUNDS = 8, 3

@@ -168,6 +168,9 @@ class _Kkt(NamedTuple):
 class _Stopping(NamedTuple):
     flow_share: float = 1e-3  # of the summands that a residual is measured against: see docs/accuracy.md
     smallest_unit: float = 1e-4  # small data is held to a stricter measure, but not to one under this
+    rounding: float = 1e-15  # the share of the objectives' summands that their difference may owe to rounding
+    # If the judge finds more error than the method did, the run goes on to these shares of the tolerance.
+    targets: tuple[float, ...] = (1.0, 0.1, 0.01)
     polishing: int = 8  # the most iterations spent on rare nodes after the tolerance has been met
     progress: float = 0.7  # a run has stalled unless some error falls to this share...
     patience: int = 15  # ...within this many iterations

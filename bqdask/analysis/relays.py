@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise, repeat
 
 import numpy as np
@@ -57,7 +57,9 @@ def narrowed(tree: FlatTree, fan_out: int) -> tuple[FlatTree, Bools]:
     first, which = unique_rows(tree.lp_index, tree.stage)
     lps = [*(_relagged(tree.lp(node), depth[tree.stage[node] :: -1]) for node in first), _EMPTY]
     by_node = pick(lps, np.append(which, len(first))[old])
-    return assemble(np.concatenate(parents), np.concatenate(conditionals), by_node, tree.sense, labels), old < 0
+    narrow = assemble(np.concatenate(parents), np.concatenate(conditionals), by_node, tree.sense, labels)
+    # A relay has no entries in rows across scenarios, and nor has the root.
+    return replace(narrow, sums=tree.sums and tree.sums._replace(which=tree.sums.which[np.maximum(old, 0)])), old < 0
 
 
 def sibling_rank(tree: FlatTree) -> Ints:

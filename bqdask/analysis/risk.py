@@ -59,7 +59,7 @@ class CVaR:
 
     def transform(self, tree: nx.DiGraph | FlatTree) -> nx.DiGraph:
         """A tree whose expected cost is this objective. Its new rows and columns come last in each node."""
-        return as_graph(self._transform(normalized(tree, allow_sums=True)[0])[0])
+        return as_graph(self._transform(with_partial_sums(normalized(tree, allow_sums=True)[0]))[0])
 
     def solve(self, tree: nx.DiGraph | FlatTree, **options: Any) -> Result:
         """`bqdask.solve` for this objective. The result has the tree's own nodes, rows and columns."""
@@ -73,7 +73,7 @@ class CVaR:
 
     def _transform(self, tree: FlatTree) -> tuple[FlatTree, Ints]:
         """The new tree, and where the old nodes are in it."""
-        tree, nodes = with_partial_sums(tree), np.arange(len(tree.nodes))
+        nodes = np.arange(len(tree.nodes))
         if self.weight == 0 or self.level == 0 or tree.stages == 1:
             return tree, nodes
         if not self.nested or tree.stages == 2:

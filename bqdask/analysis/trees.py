@@ -6,7 +6,6 @@ import copy
 import warnings
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
-from itertools import pairwise
 from typing import Any
 
 import networkx as nx
@@ -15,7 +14,7 @@ import numpy as np
 from bqdask.errors import InputWarning, ModelError
 from bqdask.model.flattening import flatten
 from bqdask.model.node import NodeLP
-from bqdask.model.tree import FlatTree
+from bqdask.model.tree import FlatTree, path_products, stage_starts
 from bqdask.solver.arguments import tree_at
 from bqdask.support.arrays import Bools, Floats, Ints, distinct
 
@@ -31,11 +30,8 @@ def assemble(
     labels: list[Hashable] | None = None,
 ) -> FlatTree:
     """From each node's parent, probability given the parent and LP, in breadth-first order."""
-    stage_start = [0, 1]
-    while stage_start[-1] < len(parent):
-        stage_start.append(int(parent.searchsorted(stage_start[-1])))
-    starts = np.array(stage_start)
-    probability = _path_products(parent, starts, conditional)
+    starts = stage_starts(parent)
+    probability = path_products(parent, starts, conditional)
     nodes = labels or list[Hashable](range(len(parent)))
     return FlatTree(nodes, parent, starts, conditional, probability, *distinct(lps), sense)
 
@@ -79,7 +75,7 @@ def normalized(tree: nx.DiGraph | FlatTree, *, allow_sums: bool = False) -> tupl
         )
     conditional = np.append(1.0, 1 / flat.child_count[parent])
     np.divide(flat.conditional[1:], sums[parent], out=conditional[1:], where=sums[parent] > 0)
-    probability = _path_products(flat.parent, flat.stage_start, conditional)
+    probability = path_products(flat.parent, flat.stage_start, conditional)
     return replace(flat, conditional=conditional, probability=probability), bool(len(off))
 
 
@@ -90,10 +86,3 @@ def as_graph(tree: FlatTree) -> nx.DiGraph:
     edges = zip(pick(tree.nodes, tree.parent[1:]), tree.nodes[1:], tree.conditional[1:].tolist(), strict=True)
     graph.add_weighted_edges_from(edges, weight="probability")
     return graph
-
-
-def _path_products(parent: Ints, stage_start: Ints, conditional: Floats) -> Floats:
-    probability = conditional.copy()
-    for start, end in pairwise(stage_start[1:]):
-        probability[start:end] *= probability[parent[start:end]]
-    return probability

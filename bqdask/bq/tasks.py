@@ -56,7 +56,7 @@ class Runner(Protocol):
     def chain(self, passes: Sequence[Pass], handles: dict[str, Any]) -> Iterator[tuple[Any, ...]]:
         """What `run` would give for each pass. The later ones may be run unasked. It empties `handles`."""
 
-    def put(self, values: list[Any]) -> Any:
+    def put(self, values: Sequence[Any]) -> Any:
         """Send each forest its value."""
 
     def collect(self, handle: Any, receive: Receiver) -> None:

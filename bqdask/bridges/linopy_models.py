@@ -14,14 +14,16 @@ import pandas as pd
 
 from bqdask.bridges.linopy_form import LinopyForm, form_of
 from bqdask.bridges.linopy_lines import Family
-from bqdask.bridges.linopy_tree import Split, split_by_scenario
+from bqdask.bridges.linopy_tree import split_by_scenario
 from bqdask.errors import InputError
 from bqdask.model.labels import listed
+from bqdask.model.point import Point
 from bqdask.result.records import Status
 from bqdask.result.result import Result
 from bqdask.solver.solve import solve
-from bqdask.support.arrays import Floats, Ints, offsets
+from bqdask.support.arrays import Floats, offsets
 from bqdask.support.extras import require
+from bqdask.transforms.cutting import Cutting
 
 SCENARIO = "scenario"
 SOLVE_OPTIONS = tuple(inspect.signature(solve).parameters)[1:]
@@ -73,11 +75,11 @@ def solve_linopy(
         raise InputError(f"solve_linopy has no option {name!r}; those of the solver are {', '.join(SOLVE_OPTIONS)}")
     began = perf_counter()
     form = form_of(model, relax_integers)
-    split = split_by_scenario(form, scenario, _probabilities(_scenarios(form, scenario), probabilities))
+    tree, cutting = split_by_scenario(form, scenario, _probabilities(_scenarios(form, scenario), probabilities))
     converting = perf_counter() - began
-    result = solve(split.tree, **options)
+    result = solve(tree, **options)
     began = perf_counter()
-    _fill_in(model, form, split, result)
+    _fill_in(model, form, cutting, result)
     result.seconds.update(convert=converting + perf_counter() - began)
     if result.status != "optimal":  # users of linopy look at the model, and may never see the Result
         _log.warning("\n".join(filter(None, [f"The status is {result.status}.", str(result.certificate or "")])))
@@ -119,7 +121,7 @@ def _probabilities(scenarios: pd.Index, given: Any) -> pd.Series:
     return pd.Series(values / values.sum(), scenarios)
 
 
-def _fill_in(model: Any, form: LinopyForm, split: Split, result: Result) -> None:
+def _fill_in(model: Any, form: LinopyForm, cutting: Cutting, result: Result) -> None:
     status, model.termination_condition = OUTCOMES[result.status]
     model.status = "aborted" if status == "ok" and math.isnan(result.objective) else status
     model.solver = None
@@ -128,16 +130,15 @@ def _fill_in(model: Any, form: LinopyForm, split: Split, result: Result) -> None
     if model.status != "ok":
         return
     labelled = require("xarray", "pypsa").DataArray
-    for family, values in _arrays(form.variables, split.columns, result.x.flat):
+    point = cutting.backward(Point(result.x.flat, result.duals.flat))
+    for family, values in _arrays(form.variables, point.x):
         model.variables[family.name].solution = labelled(values, dims=list(family.axes))
-    for family, values in _arrays(form.constraints, split.rows, result.duals.flat):
+    for family, values in _arrays(form.constraints, point.y):
         model.constraints[family.name].dual = labelled(values, dims=list(family.axes))
 
 
-def _arrays(families: list[Family], order: Ints, flat: Floats) -> Iterator[tuple[Family, Floats]]:
+def _arrays(families: list[Family], values: Floats) -> Iterator[tuple[Family, Floats]]:
     """Each family's values in its own shape, with NaN where it is masked."""
-    values = np.empty(len(flat))
-    values[order] = flat
     for family, start in zip(families, offsets([len(family.cells) for family in families]), strict=False):
         array = np.full(math.prod(family.shape), np.nan)
         array[family.cells] = values[start : start + len(family.cells)]

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
+from dataclasses import replace
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,20 +12,17 @@ from scipy.sparse import csr_array
 
 from bqdask.bridges.linopy_form import LinopyForm
 from bqdask.bridges.linopy_lines import Family
+from bqdask.groups.arrangement import Placement
 from bqdask.model.convexity import check_quadratics
-from bqdask.model.cutting import Entries, node_blocks, node_matrices, without_sums
+from bqdask.model.matrix import Matrix
 from bqdask.model.node import NodeLP
+from bqdask.model.quadratic import blocks_of
 from bqdask.model.tree import FlatTree
 from bqdask.support.arrays import Bools, Floats, Ints, offsets
+from bqdask.transforms.cutting import Cut, Cutting
 
 
-class Split(NamedTuple):
-    tree: FlatTree
-    columns: Ints  # (tree's column,) the form's
-    rows: Ints
-
-
-def split_by_scenario(form: LinopyForm, dimension: Hashable, probabilities: pd.Series) -> Split:
+def split_by_scenario(form: LinopyForm, dimension: Hashable, probabilities: pd.Series) -> tuple[FlatTree, Cutting]:
     """A column goes to its scenario. A row goes where its columns are, whatever its own coordinates say.
 
     `probabilities` has the scenarios as its index. They only weigh the nodes: the LP stays the same.
@@ -39,42 +36,26 @@ def split_by_scenario(form: LinopyForm, dimension: Hashable, probabilities: pd.S
     row_claim = 1 + np.concatenate([np.zeros(0, np.int64), *claimed])
     row_node, spans = _row_nodes(form.A, column_node, count)
 
-    columns, rows = column_node.argsort(kind="stable"), (2 * row_node + spans).argsort(kind="stable")
-    column_start, row_start = (offsets(np.bincount(node, minlength=count)) for node in (column_node, row_node))
-    A = form.A[rows]
-    A = csr_array((A.data, columns.argsort()[A.indices], A.indptr), A.shape)
-    A.sort_indices()
-    across = np.count_nonzero(spans)
-    Q = form.Q[columns][:, columns]
-    is_counted = (
-        (form.c[columns] != 0)
-        | (np.diff(Q.indptr) > 0)
-        | np.isin(np.arange(len(columns)), A[row_start[1] - across : row_start[1]].indices)
-    )
-    probability = _weights(probabilities.to_numpy(float), np.bincount(column_node[columns], is_counted, count) > 0)
-    divisor = np.where(probability > 0, probability, 1.0)
+    is_counted = (form.c != 0) | (np.diff(form.Q.indptr) > 0)
+    is_counted[form.A[spans].indices] = True
+    probability = _weights(probabilities.to_numpy(float), np.bincount(column_node, is_counted, count) > 0)
+    cut = Cut(np.append(-1, np.zeros(count - 1, np.int64)), row_node, column_node)
+    cutting = Cutting.of(cut, probability, (spans.argsort(kind="stable"), np.arange(len(column_node))))
 
-    row, stage = np.arange(len(rows)).repeat(np.diff(A.indptr)), np.sign(np.arange(count))
-    entries, sums = without_sums(Entries(row, A.indices, A.data), int(across), divisor, row_start, column_start)
-    by_column = (form.c / divisor[column_node], form.lower, form.upper)
-    lps = NodeLP.assemble_many(
-        *(np.split(vector[columns], column_start[1:-1]) for vector in by_column),
-        *(np.split(vector[rows], row_start[1:-1]) for vector in (form.row_lower, form.row_upper)),
-        [0.0] * count,
-        node_matrices(entries, stage, row_start, column_start),
-        _names(form.variables, dimension, column_node > 0, columns, column_start),
-        _names(form.constraints, dimension, (row_node > 0) & (row_node == row_claim), rows, row_start),
-        node_blocks(Q, divisor[column_node[columns]], stage, column_start),
-    )
+    vectors = form.c, form.lower, form.upper, form.row_lower, form.row_upper
+    whole = NodeLP.assemble(*vectors, 0.0, {0: Matrix.of(form.A)}, None, None, blocks_of(form.Q, len(form.c)))
+    tree = cutting.apply(FlatTree.of_one(whole, form.sense))
+    column_names = _names(form.variables, dimension, column_node > 0, cutting.columns)
+    row_names = _names(form.constraints, dimension, (row_node > 0) & (row_node == row_claim), cutting.rows)
+    named = zip(tree.lps, column_names, row_names, strict=True)
     root = "root"
     while root in scenarios.tolist():
         root = f"_{root}"
-    parent, stage_start = np.append(-1, np.zeros(count - 1, np.int64)), np.unique([0, 1, count])
-    nodes = [root, *scenarios.tolist()]
-    tree = FlatTree(nodes, parent, stage_start, probability, probability, lps, np.arange(count), form.sense, sums)
+    lps = [lp.replace(column_names=columns, row_names=rows) for lp, columns, rows in named]
+    tree = replace(tree, nodes=[root, *scenarios.tolist()], lps=lps)
     if tree.is_quadratic:
         check_quadratics(tree)
-    return Split(tree, columns, rows)
+    return tree, cutting
 
 
 def _row_nodes(A: csr_array, column_node: Ints, count: int) -> tuple[Ints, Bools]:
@@ -94,11 +75,9 @@ def _weights(probabilities: Floats, counts: Bools) -> Floats:
     return np.where((weights == 0) & counts, weights[weights > 0].min() / len(weights), weights)
 
 
-def _names(
-    families: list[Family], dimension: Hashable, is_home: Bools, order: Ints, start: Ints
-) -> list[tuple[str, ...]]:
+def _names(families: list[Family], dimension: Hashable, is_home: Bools, lines: Placement) -> list[tuple[str, ...]]:
     homes = np.split(is_home, offsets([len(family.cells) for family in families])[1:-1]) if families else []
     named = [family.names_at_home(dimension, home) for family, home in zip(families, homes, strict=True)]
-    names = np.concatenate([np.empty(0, object), *named])[order].tolist()
+    names = np.concatenate([np.empty(0, object), *named])[lines.order].tolist()
     shared: dict[tuple[str, ...], tuple[str, ...]] = {}
-    return [shared.setdefault(own, own) for own in (tuple(names[a:b]) for a, b in pairwise(start.tolist()))]
+    return [shared.setdefault(own, own) for own in (tuple(names[a:b]) for a, b in pairwise(lines.start.tolist()))]

@@ -1,8 +1,12 @@
-"""The checkpoint file. Every later release must read version 1:
+"""The checkpoint file. Every later release must read versions 1 and 2, which have this layout:
 
-    the line "bqdask checkpoint 1", and a line with the `Header` as a JSON object, padded to HEADER_BYTES
-    the arrays of `State`, in that order, as little-endian doubles
+    the line "bqdask checkpoint 2", and a line with the `Header` as a JSON object, padded to HEADER_BYTES
+    little-endian doubles: each node's weight, x, y, and the slacks and multipliers of each kind of bound in turn
     the CRC-32 of all that, as four little-endian bytes
+
+It holds an iterate of the given tree, as a Point: in the user's units, and in the order of the extensive form. A slack
+is measured from the tightest bound that the solver knew, which a row may have implied. What the solver did not have,
+such as a row that presolve removed, is zero. `version1` tells how that version differs.
 
 Large arrays are mapped from a scratch file, so the client needs no memory for them. The checkpoint itself is never
 mapped: Windows could then neither rename nor replace it.
@@ -22,11 +26,12 @@ from typing import NamedTuple
 import numpy as np
 
 from bqdask.errors import InputError
+from bqdask.model.point import Point
 from bqdask.support.arrays import Floats, offsets
 from bqdask.support.files import atomic_path
 from bqdask.support.spool import unload, zero_bytes
 
-MAGIC, VERSION = b"bqdask checkpoint ", 1
+MAGIC, VERSION = b"bqdask checkpoint ", 2
 HEADER_BYTES, CHECKSUM_BYTES = 512, 4
 PIECE_BYTES = 1 << 22
 
@@ -40,31 +45,9 @@ class Header(NamedTuple):
     mu: float  # the mean of slack * dual / weight
 
 
-class Bounds(NamedTuple):
-    """Both are positive, or zero where the solver had no such bound.
-
-    A slack is measured from the tightest bound that the solver knew, which a row may have implied.
-    """
-
-    slack: Floats
-    dual: Floats
-
-
-class State(NamedTuple):
-    """An iterate in the user's units, and in the order of the extensive form."""
-
-    weight: Floats  # (node,) of its barrier, in units of probability
-    x: Floats  # (column,)
-    y: Floats  # (row,) d objective / d bound; zero where the solver had no such row
-    lower: Bounds  # (column,)
-    upper: Bounds
-    row_lower: Bounds  # (row,)
-    row_upper: Bounds
-
-
 @contextmanager
-def writing(path: Path, header: Header) -> Iterator[State]:
-    """A State of zeros to fill, which replaces the file if the block succeeds."""
+def writing(path: Path, header: Header) -> Iterator[Point]:
+    """An iterate of zeros to fill, which replaces the file if the block succeeds."""
     with atomic_path(path) as temporary:
         content = zero_bytes(_file_size(header), path.parent)
         content.write((MAGIC + f"{VERSION}\n{json.dumps(header._asdict())}\n".encode()).ljust(HEADER_BYTES))
@@ -74,8 +57,8 @@ def writing(path: Path, header: Header) -> Iterator[State]:
             file.writelines(_pieces(content, len(content)))
 
 
-def read(path: Path) -> tuple[Header, State]:
-    """The State stays valid when the file is replaced. Raises InputError, which names the file."""
+def read(path: Path) -> tuple[int, Header, Point]:
+    """The version first. The iterate stays valid when the file is replaced. Raises InputError, which names the file."""
 
     def refusal(fault: str) -> InputError:
         return InputError(f"{path} {fault}. It was left as it is; to start afresh, remove it.")
@@ -95,8 +78,8 @@ def read(path: Path) -> tuple[Header, State]:
                 file.readinto(piece)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror or error}") from error
-    if (version := int(title[len(MAGIC) :])) != VERSION:
-        raise refusal(f"has format version {version}, but this bqdask reads only version {VERSION}")
+    if (version := int(title[len(MAGIC) :])) not in (1, VERSION):
+        raise refusal(f"has format version {version}, but this bqdask reads only versions 1 and {VERSION}")
     if content[-CHECKSUM_BYTES:] != _checksum(content):
         raise refusal("is damaged: its checksum does not match")
     try:
@@ -106,22 +89,27 @@ def read(path: Path) -> tuple[Header, State]:
         is_whole = False
     if not is_whole:
         raise refusal("is damaged: its header does not describe it")
-    return header, _state(content, header)
+    return version, header, _state(content, header)
 
 
-def _lengths(header: Header) -> list[int]:
-    return [header.nodes, header.columns, header.rows, *[header.columns] * 4, *[header.rows] * 4]
+def iterate_in(nodes: int, rows: int, columns: int, numbers: Floats | None = None) -> Point:
+    """These numbers, or zeros, laid out as in the file."""
+    starts = offsets([nodes, columns, rows, *[columns] * 4, *[rows] * 4])
+    weight, x, y, *pairs = np.split(np.zeros(starts[-1]) if numbers is None else numbers, starts[1:-1])
+    return Point(x, y, slacks=tuple(pairs[::2]), multipliers=tuple(pairs[1::2]), weight=weight)
+
+
+def _count(header: Header) -> int:
+    return header.nodes + 5 * (header.rows + header.columns)
 
 
 def _file_size(header: Header) -> int:
-    return HEADER_BYTES + 8 * sum(_lengths(header)) + CHECKSUM_BYTES
+    return HEADER_BYTES + 8 * _count(header) + CHECKSUM_BYTES
 
 
-def _state(content: mmap.mmap, header: Header) -> State:
-    starts = offsets(_lengths(header))
-    numbers = np.frombuffer(content, "<f8", starts[-1], HEADER_BYTES)
-    weight, x, y, *bounds = np.split(numbers, starts[1:-1])
-    return State(weight, x, y, *map(Bounds, bounds[::2], bounds[1::2]))
+def _state(content: mmap.mmap, header: Header) -> Point:
+    numbers = np.frombuffer(content, "<f8", _count(header), HEADER_BYTES)
+    return iterate_in(header.nodes, header.rows, header.columns, numbers)
 
 
 def _checksum(content: mmap.mmap) -> bytes:

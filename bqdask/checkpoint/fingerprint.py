@@ -34,6 +34,9 @@ def fingerprint(tree: FlatTree) -> str:
     for lags in sorted({lags for lp in tree.lps for lags in lp.quadratic}):
         whole.update(f"Q{lags[0]},{lags[1]}".encode())
         whole.update(_digests([lp.quadratic.get(lags) for lp in tree.lps], _of_matrix)[tree.lp_index])
+    if tree.sums:
+        whole.update(f"sums{tree.sums.size}".encode())
+        whole.update(_digests(tree.sums.terms, _of_matrix)[tree.sums.which])
     return whole.hexdigest()
 
 

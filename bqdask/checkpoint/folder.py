@@ -13,19 +13,19 @@ from functools import partial
 from pathlib import Path
 
 from bqdask.bq.tasks import Receiver, Runner
-from bqdask.checkpoint.file import Header, State, read, writing
+from bqdask.checkpoint.file import Header, iterate_in, read, writing
 from bqdask.checkpoint.fingerprint import fingerprint
-from bqdask.checkpoint.iterates import StoredIterates, export_part
-from bqdask.checkpoint.structure import read_structure, write_structure
+from bqdask.checkpoint.version1 import converted
 from bqdask.errors import InputError
 from bqdask.ipm.newton import MeasuredIterate
+from bqdask.model.point import Point
 from bqdask.model.tree import FlatTree
 from bqdask.plan.plan import Plan
+from bqdask.plan.segments import Segment
 from bqdask.runtime.faults import Lost
-from bqdask.structure.found import Structure
 from bqdask.support.files import check_writable
 
-FILE_NAME, STRUCTURE_NAME = "iterate.bqdask", "structure.npz"
+FILE_NAME = "iterate.bqdask"
 # Between two saves, the solve works this many times as long as the last one took...
 WORK_PER_SAVE = 15
 # ...unless that took under this many seconds, which nobody minds in every iteration.
@@ -38,7 +38,7 @@ class CheckpointFolder:
     """Raises InputError at once if the folder cannot be used, or holds a checkpoint that must be refused."""
 
     def __init__(self, folder: str | os.PathLike[str], tree: FlatTree) -> None:
-        self.path = _checked(folder) / FILE_NAME
+        self.path, self._tree = _checked(folder) / FILE_NAME, tree
         self._problem = Header(fingerprint(tree), len(tree.nodes), tree.rows, tree.columns, 0, 0.0)
         self._due = -math.inf
         self._saving: Future[None] | None = None
@@ -48,13 +48,14 @@ class CheckpointFolder:
             with suppress(OSError):  # on Windows, as long as any program has it open
                 unfinished.unlink()
 
-    def load(self, plan: Plan) -> StoredIterates | None:
+    def load(self) -> tuple[Point, float] | None:
+        """The iterate and its mu."""
         self.finish()
         if not self.path.exists():
             return None
-        header, state = self._read()
+        header, iterate = self._read()
         _log.info(f"Resuming from iteration {header.iteration} in {self.path}.")
-        return StoredIterates(plan, state, header.mu)
+        return iterate, header.mu
 
     @property
     def is_due(self) -> bool:
@@ -84,37 +85,30 @@ class CheckpointFolder:
         if not math.isfinite(point.errors.worst):
             return
         began, measures = time.monotonic(), point.measures
-        mu = abs(plan.scaling.objective) * measures.complementarity / (measures.weight or 1.0)
+        mu = abs(plan.factors.objective) * measures.complementarity / (measures.weight or 1.0)
         try:
-            with writing(self.path, self._problem._replace(iteration=iteration, mu=mu)) as state:
-                stream(partial(export_part, plan, state))
+            with writing(self.path, self._problem._replace(iteration=iteration, mu=mu)) as stored:
+                tree = plan.tree
+                room = iterate_in(len(tree.nodes), tree.rows, tree.columns) if plan.outer else stored
+                if (iterate := plan.backward(stream, Segment.iterate, room)) is not stored:
+                    for (array, _), (values, _) in zip(stored.arrays(), iterate.arrays(), strict=True):
+                        array[:] = values
         except InputError as error:
             _log.warning(f"Iteration {iteration} was not saved: {error}")
         cost = time.monotonic() - began
         self._due = time.monotonic() + (WORK_PER_SAVE * cost if cost > UNNOTICED else 0.0)
 
-    def _read(self) -> tuple[Header, State]:
-        header, state = read(self.path)
-        if header.fingerprint != self._problem.fingerprint:
-            raise InputError(
-                f"{self.path} is the checkpoint of another problem, with {header.nodes:,} nodes, "
-                f"{header.rows:,} rows and {header.columns:,} columns. "
-                "It was left as it is; name another folder, or remove it."
-            )
-        return header, state
-
-
-def kept_structure(
-    folder: str | os.PathLike[str], tree: FlatTree, find: Callable[[], Structure | None]
-) -> Structure | None:
-    """The one that the folder's checkpoint was made with, which may be none. Without a checkpoint, a new one."""
-    path = _checked(folder) / STRUCTURE_NAME
-    if (checkpoint := path.with_name(FILE_NAME)).exists():
-        is_whole = read(checkpoint)[0].fingerprint == (name := fingerprint(tree))
-        return None if is_whole or not path.exists() else read_structure(path, name)
-    if structure := find():
-        write_structure(path, structure, fingerprint(tree))
-    return structure
+    def _read(self) -> tuple[Header, Point]:
+        version, header, iterate = read(self.path)
+        if header.fingerprint == self._problem.fingerprint:
+            return header, iterate
+        if version == 1 and (own := converted(self.path.parent, header, iterate, self._tree)):
+            return header, own
+        raise InputError(
+            f"{self.path} is the checkpoint of another problem, with {header.nodes:,} nodes, "
+            f"{header.rows:,} rows and {header.columns:,} columns. "
+            "It was left as it is; name another folder, or remove it."
+        )
 
 
 def _checked(folder: str | os.PathLike[str]) -> Path:

@@ -12,7 +12,7 @@ from bqdask.support.memory import show_count
 
 if TYPE_CHECKING:
     from bqdask.formats.smps.program import StochasticProgram
-    from bqdask.structure.found import Structure
+    from bqdask.structure.search import Structure
 
 # The table of a longer problem shows its first and last stages only.
 SHOWN_STAGES = 24
@@ -46,7 +46,7 @@ def _structure(program: StochasticProgram, options: argparse.Namespace) -> Struc
     from bqdask.model.flattening import flatten
     from bqdask.structure.search import find_structure
 
-    return find_structure(flatten(reading.build_tree(program, options)).lp(0))
+    return find_structure(flatten(reading.build_tree(program, options)))
 
 
 def _facts(program: StochasticProgram, sample: int | list[int] | None) -> dict[str, Any]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Generator, Iterator
 from functools import partial
 from typing import Any
@@ -14,7 +13,7 @@ from bqdask.ipm.rules import NO_STEP, Tuning, allows_boldness, weight_decay
 from bqdask.ipm.start import outgrown, starting_step
 from bqdask.ipm.sweeps import Advance
 from bqdask.ipm.termination import Units
-from bqdask.parameters import KKT, STOPPING
+from bqdask.parameters import KKT
 
 Passes = Iterator[tuple[Any, ...]]
 
@@ -23,10 +22,6 @@ def central_path(
     runner: Runner, units: Units, tuning: Tuning, tolerance: float, start: Any = None
 ) -> Generator[MeasuredIterate]:
     """The iterates, without end, from Mehrotra's starting point or from a given iterate."""
-    return _polished(_iterates(runner, units, tuning, tolerance, start), tolerance)
-
-
-def _iterates(runner: Runner, units: Units, tuning: Tuning, tolerance: float, start: Any) -> Iterator[MeasuredIterate]:
     regularization, scale = Regularization(), tuning.start
     settings = regularization.settings(units, None)
     step, inputs = (NO_STEP, (start,)) if start is not None else starting_step(runner, settings, scale)
@@ -80,22 +75,3 @@ def _refactored(
             break
         candidate, regularization = retried, other
     return candidate, regularization
-
-
-def _polished(points: Iterator[MeasuredIterate], tolerance: float) -> Generator[MeasuredIterate]:
-    """Hold back the first optimal points while a rare node's decisions can still get better.
-
-    If such a node binds its ancestors, its large duals hide the gap of its other columns.
-    """
-    best, spent = None, 0
-    for point in points:
-        pair_gap = point.measures.max_pair_gap
-        if point.errors.worst <= tolerance and (best is None or pair_gap < best.measures.max_pair_gap):
-            best = point
-        if best is None:
-            yield point
-        elif best.measures.max_pair_gap <= tolerance or spent == STOPPING.polishing or point.errors.worst == math.inf:
-            yield best
-        else:
-            spent += 1
-            yield point._replace(errors=point.errors._replace(node_gap=max(pair_gap, point.errors.node_gap)))

@@ -85,7 +85,7 @@ class Measures(NamedTuple):
     max_pair_gap: float  # like a node's gap, but a large dual excuses its own pair only
 
     def merge(self, other: Measures) -> Measures:
-        return Measures(*_merged(self, other))
+        return Measures(*merged_totals(self, other))
 
 
 class DirectionStats(NamedTuple):
@@ -102,10 +102,10 @@ class DirectionStats(NamedTuple):
     max_dual_error: float
 
     def merge(self, other: DirectionStats) -> DirectionStats:
-        return DirectionStats(*_merged(self, other))
+        return DirectionStats(*merged_totals(self, other))
 
 
-def _merged(one: Any, other: Any) -> list[float]:
+def merged_totals(one: Any, other: Any) -> list[float]:
     fields = zip(one._fields, one, other, strict=True)
     return [max(a, b) if name.startswith("max_") else a + b for name, a, b in fields]
 

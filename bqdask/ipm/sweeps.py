@@ -267,7 +267,7 @@ class _Move(Sweep):
 
 @dataclass(frozen=True)
 class Lift(_Move):
-    """From x and y and maybe their residuals, leaves a point and its residuals. Totals: Measures."""
+    """From a partial iterate and maybe its residuals, leaves a point and its residuals. Totals: Measures."""
 
     name, results = "lift", 2
     rule: InteriorShift
@@ -299,7 +299,7 @@ class SnapToBounds(_Move):
 
 
 class Price(Sweep):
-    """From an iterate, leaves the two vectors that `plan.recovery` reads."""
+    """From an iterate, leaves the two vectors that `Segment.solution` reads."""
 
     name, results = "price", 1
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from bqdask.ipm.state import Measures
 from bqdask.parameters import STOPPING
-from bqdask.plan.scaling import residual_unit
+from bqdask.transforms.scaling import residual_unit
 
 
 class Errors(NamedTuple):

@@ -1,13 +1,13 @@
-"""A start from an earlier solution.
+"""A start from an earlier solution, or from a stored iterate.
 
-That lies on its bounds, where the method cannot move. So it is lifted onto the central path, the higher the worse it
-fits the new problem.
+A solution lies on its bounds, where the method cannot move. So it is shifted onto the central path, the farther the
+worse it fits the new problem. An iterate stays as it is, but for the pairs (s, z) that it lacks.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -15,25 +15,23 @@ from bqdask.bq.tasks import Runner
 from bqdask.ipm.state import InteriorShift, Iterate
 from bqdask.ipm.sweeps import Lift
 from bqdask.ipm.termination import Units
+from bqdask.model.point import Point
 from bqdask.parameters import START
 from bqdask.plan.plan import Plan
-from bqdask.support.arrays import Floats
+from bqdask.support.arrays import Floats, OnDemand
 
-# To measure the misfit, the pairs are left as they are.
-UNLIFTED = InteriorShift(1e-100, 1e-100)
-
-
-class Guess(NamedTuple):
-    """In the user's units and the extensive form's order. NaN where nothing is known."""
-
-    x: Floats
-    duals: Floats
+# To measure the residuals, the pairs are left as they are.
+NO_SHIFT = InteriorShift(1e-100, 1e-100)
 
 
-def warm_start(runner: Runner, plan: Plan, units: Units, guess: Guess) -> Any:
-    """A handle for the iterate."""
-    raw = runner.put(_InLanes(plan, guess))  # type: ignore[arg-type]
-    measures, raw, residuals = runner.run(Lift(UNLIFTED), raw)
+def warm_start(runner: Runner, plan: Plan, units: Units, guess: Point) -> Any:
+    """A handle for the iterate. The guess has x and y of the given problem, with NaN where nothing is known."""
+
+    def tamed(point: Point) -> Point:
+        return Point(_clipped(point.x, units.largest_bound), _clipped(point.y, units.largest_cost))
+
+    raw = _put(runner, plan, guess, tamed)
+    measures, _, residuals = runner.run(Lift(NO_SHIFT), raw)
     from_residuals = measures.primal_objective - measures.dual_objective - measures.complementarity
     misfit = measures.complementarity + abs(from_residuals)
     mu = max(START.objective_share * units.gap_scale(measures), START.misfit_share * misfit) / (measures.weight or 1.0)
@@ -42,32 +40,26 @@ def warm_start(runner: Runner, plan: Plan, units: Units, guess: Guess) -> Any:
     return runner.run(Lift(InteriorShift(height * START.skew, height / START.skew)), raw, residuals)[1]
 
 
-class _InLanes(Sequence[Iterate]):
-    """Each part's own x and y, scaled, and made only when it is asked for."""
-
-    def __init__(self, plan: Plan, guess: Guess) -> None:
-        self._plan, self._guess = plan, guess
-
-    def __len__(self) -> int:
-        return len(self._plan.parts)
-
-    def __getitem__(self, part: Any) -> Any:
-        plan, scaling, arrangement = self._plan, self._plan.scaling, self._plan.arrangement
-        v = np.zeros(plan.parts[part].forest.sizes.vector)
-        for batch in plan.batches[part]:
-            standard, rows = plan.programs[batch.group].standard, plan.reductions[batch.group].rows
-            nodes, columns = plan.groups[batch.group].nodes[batch.members], np.arange(len(standard.position))
-            x = self._guess.x[arrangement.columns.places(nodes, columns)]
-            x /= scaling.column[plan.skeleton.columns(batch.group)]
-            y = self._guess.duals[arrangement.rows.places(nodes, rows)]
-            y /= scaling.row[plan.skeleton.rows(batch.group)][rows] * scaling.objective
-            table = np.zeros((len(nodes), standard.size))
-            table[:, standard.position] = _tamed(x, scaling.largest_bound)
-            table[:, : len(rows)] = _tamed(y, scaling.largest_cost)
-            batch.store(plan.lanes(part, batch, v), 0, table)
-        return Iterate(v, np.zeros(0), np.zeros(0))
+def resumed(runner: Runner, plan: Plan, units: Units, iterate: Point, mu: float) -> Any:
+    """A handle for an iterate of the given problem. It may have been made with another presolve."""
+    raw, height = _put(runner, plan, iterate, lambda point: point), (mu / abs(units.scale)) ** 0.5
+    residuals = runner.run(Lift(NO_SHIFT), raw)[2]
+    return runner.run(Lift(InteriorShift(height, height)), raw, residuals)[1]
 
 
-def _tamed(values: Floats, largest: float) -> Floats:
+def _put(runner: Runner, plan: Plan, point: Point, adjusted: Callable[[Point], Point]) -> Any:
+    share = plan.forward(point)
+
+    def iterate(part: int) -> Iterate:
+        packed = plan.parts[part]
+        vectors = Iterate(*map(np.zeros, (packed.forest.sizes.vector, packed.pair_at[-1], packed.weight_at[-1])))
+        for segment, tables in share(part):
+            segment.store(adjusted(tables), vectors)
+        return vectors
+
+    return runner.put(OnDemand(iterate, len(plan.parts)))
+
+
+def _clipped(values: Floats, largest: float) -> Floats:
     most = START.warm_headroom * max(largest, 1.0)
     return np.nan_to_num(values.clip(-most, most))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from itertools import pairwise
 from numbers import Real
 from typing import Any
 
@@ -13,7 +12,7 @@ import numpy as np
 from bqdask.errors import ModelError
 from bqdask.model.expectations import as_rows, expectations_of
 from bqdask.model.links import match_links, warn_if_unlinked
-from bqdask.model.tree import FlatTree
+from bqdask.model.tree import FlatTree, path_products
 from bqdask.model.validation import check_lps
 from bqdask.support.arrays import Floats, Ints, distinct
 from bqdask.support.warn import warn_of_input
@@ -37,9 +36,7 @@ def flatten(tree: nx.DiGraph | FlatTree, *, to_solve: bool = False) -> FlatTree:
         raise ModelError(f"tree.graph['sense'] must be 'min' or 'max', not {sense!r}")
 
     conditional = _conditional_probabilities(nodes, parent, edges)
-    probability = conditional.copy()
-    for start, end in pairwise(stage_start[1:]):
-        probability[start:end] *= probability[parent[start:end]]
+    probability = path_products(parent, np.array(stage_start), conditional)
 
     lp_of = dict(tree.nodes(data="lp"))
     lps, lp_index = distinct([lp_of[node] for node in nodes])

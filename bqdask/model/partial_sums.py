@@ -1,5 +1,7 @@
 """Rows across scenarios, restated so that every row touches only its own node and its ancestors.
 
+The solver does not need this. `CVaR.transform` returns such a tree, and checkpoints of version 1 are of one.
+
 For each child and each sum with terms in the child's subtree, the parent gets a free column: the expectation of those
 terms once the child is reached. A new row of the child defines it, from its own terms and its own such columns.
 """
@@ -12,17 +14,12 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from scipy.sparse.linalg import splu
 
-from bqdask.model.extensive import joined_matrix
 from bqdask.model.matrix import Matrix, Pattern
 from bqdask.model.node import NodeLP
 from bqdask.model.sums import Sums
 from bqdask.model.tree import FlatTree
 from bqdask.support.arrays import Floats, Ints, offsets, ranges, sorted_distinct, unique_rows
-
-# The names of the new rows and columns start so.
-PARTIAL_SUM = "(partial sum "
 
 
 def with_partial_sums(tree: FlatTree) -> FlatTree:
@@ -32,21 +29,6 @@ def with_partial_sums(tree: FlatTree) -> FlatTree:
     layout = _Layout(tree, tree.sums)
     first, lp_index = unique_rows(*layout.traits())
     return replace(tree, lps=list(map(layout.lp, first.tolist())), lp_index=lp_index, sums=None)
-
-
-def with_partial_values(tree: FlatTree, larger: FlatTree, x: Floats, y: Floats) -> tuple[Floats, Floats]:
-    """From a tree's x and duals, those of what `with_partial_sums` made of it. NaN counts as zero."""
-    columns, rows = np.zeros(larger.columns), np.zeros(larger.rows)
-    is_new_column, is_new_row = np.ones(larger.columns, bool), np.ones(larger.rows, bool)
-    is_new_column[ranges(larger.column_start[:-1], np.diff(tree.column_start))] = False
-    is_new_row[ranges(larger.row_start[:-1], np.diff(tree.row_start))] = False
-    columns[~is_new_column], rows[~is_new_row] = np.nan_to_num(x), np.nan_to_num(y)
-    if is_new_row.any():
-        matrix = joined_matrix(larger)
-        definitions = splu(matrix[is_new_row][:, is_new_column].tocsc())
-        columns[is_new_column] = definitions.solve(-(matrix @ columns)[is_new_row])
-        rows[is_new_row] = definitions.solve(-(rows @ matrix)[is_new_column], "T")
-    return columns, rows
 
 
 def _pairs(tree: FlatTree, sums: Sums) -> tuple[Ints, Ints]:
@@ -166,7 +148,7 @@ class _Layout:
 
 
 def _new_names(count: int) -> tuple[str, ...]:
-    return tuple(f"{PARTIAL_SUM}{number})" for number in range(count))
+    return tuple(f"(partial sum {number})" for number in range(count))
 
 
 _EMPTY = Matrix.empty(0, 0)

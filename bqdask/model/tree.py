@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from operator import attrgetter
 
 import numpy as np
@@ -12,7 +13,7 @@ import numpy as np
 from bqdask.errors import ModelError
 from bqdask.model.node import NodeLP
 from bqdask.model.sums import Sums
-from bqdask.support.arrays import Bools, Floats, Ints, offsets
+from bqdask.support.arrays import Bools, Floats, Ints, offsets, ranges
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +30,10 @@ class FlatTree:
     sense: str  # "min" or "max"
     sums: Sums | None = None
 
+    @staticmethod
+    def of_one(lp: NodeLP, sense: str) -> FlatTree:
+        return FlatTree([0], np.array([-1]), np.arange(2), np.ones(1), np.ones(1), [lp], np.zeros(1, np.int64), sense)
+
     def path_to(self, node: int) -> Ints:
         """From the root."""
         path = [node]
@@ -38,6 +43,12 @@ class FlatTree:
 
     def lp(self, node: int) -> NodeLP:
         return self.lps[self.lp_index[node]]
+
+    def places_in(self, larger: FlatTree, nodes: Ints | slice = slice(-1)) -> tuple[Ints, Ints]:
+        """Of its rows and its columns, in a tree whose `nodes` are its own with more lines after them."""
+        starts = (self.row_start, larger.row_start), (self.column_start, larger.column_start)
+        rows, columns = (ranges(theirs[nodes], np.diff(own)) for own, theirs in starts)
+        return rows, columns
 
     @property
     def sum_rows(self) -> range:
@@ -105,3 +116,19 @@ class FlatTree:
     @property
     def columns(self) -> int:
         return int(self.column_start[-1])
+
+
+def stage_starts(parent: Ints) -> Ints:
+    """(stage + 1,) of a tree in breadth-first order."""
+    starts = [0, 1]
+    while starts[-1] < len(parent):
+        starts.append(int(parent.searchsorted(starts[-1])))
+    return np.array(starts)
+
+
+def path_products(parent: Ints, stage_start: Ints, conditional: Floats) -> Floats:
+    """(node,) its probability."""
+    probability = conditional.copy()
+    for start, end in pairwise(stage_start[1:]):
+        probability[start:end] *= probability[parent[start:end]]
+    return probability

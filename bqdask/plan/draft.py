@@ -1,4 +1,4 @@
-"""An arrangement, taken as far as it can be without allocating its factors: to what it would cost."""
+"""The price of an arrangement: it is presolved, scaled and ordered, but nothing of a factor's size is allocated."""
 
 from __future__ import annotations
 
@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bqdask.errors import InputError
-from bqdask.plan.arrangement import Arrangement
-from bqdask.plan.form import Columns, Standard, standardize
-from bqdask.plan.presolve import Reduced, presolve, unreduced
-from bqdask.plan.scaling import Scaling, find_scaling
-from bqdask.plan.skeleton import Skeleton, skeleton_of
+from bqdask.groups.arrangement import Arrangement
+from bqdask.groups.skeleton import Skeleton, skeleton_of
+from bqdask.model.point import Point
+from bqdask.model.tree import FlatTree
+from bqdask.plan.form import ColumnKinds, Standard, standardize
 from bqdask.support.arrays import Floats, Ints, sorted_distinct
 from bqdask.support.cancellation import check_cancelled
 from bqdask.support.memory import available_memory, check_memory
@@ -22,20 +22,23 @@ from bqdask.symbolic.costs import best_width
 from bqdask.symbolic.min_fill import Budget
 from bqdask.symbolic.ordering import KktPattern, Order, best_order
 from bqdask.symbolic.outline import Outline, outline
+from bqdask.transforms.presolve import Presolve, find_presolve
+from bqdask.transforms.scaling import ScaleFactors, Scaling, find_scale_factors
+from bqdask.transforms.stack import Stack
 
 # The kernels' lists hold 32-bit offsets into one node's factor, and several for each sparse entry.
 MOST_DENSE_ENTRIES, MOST_LISTED_ENTRIES = 2**31, 2**31 // 8
-# In bytes, at the peak: the schedule for each sparse entry and for each entry of a term, in the first wiring and
-# in any other; and the method's vectors for each of a node's positions.
+# In bytes, at the peak: the schedule for each sparse entry and for each entry of a Schur complement, under the first
+# index map and under any other; and the method's vectors for each of a node's positions.
 LISTED_ENTRY, SCHUR_ENTRY, MAPPED_SCHUR_ENTRY, POSITION = 80, 160, 48, 96
 
 
-class Shape(NamedTuple):
+class Analysis(NamedTuple):
     """What a group's symbolic analysis starts from."""
 
     standard: Standard
     structure: KktPattern
-    parent_interface: Ints  # (wiring, border) in the parent's interface
+    parent_interface: Ints  # (map, border) in the parent's interface
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,20 +46,26 @@ class Draft:
     """Lists are by group. Groups of one pattern share one Outline."""
 
     arrangement: Arrangement
-    reductions: list[Reduced]
+    presolves: list[Presolve]
+    scalings: list[Scaling]
     skeleton: Skeleton
-    scaling: Scaling  # its objective factor is negative for a maximization
+    factors: ScaleFactors
+    kinds: ColumnKinds
     is_local: bool  # whether the factors will be in this process
     budget: Budget
     partitions: int = 0
-    shapes: list[Shape] = field(default_factory=list)
+    shapes: list[Analysis] = field(default_factory=list)
     outlines: list[Outline] = field(default_factory=list)
     orders: dict[tuple[Any, ...], Order] = field(default_factory=dict)
 
     @cached_property
+    def stacks(self) -> list[Stack]:
+        return list(map(Stack, zip(self.presolves, self.scalings, strict=True)))
+
+    @cached_property
     def work(self) -> Floats:
-        """(plan's node,) in one iteration."""
-        work = np.empty(len(self.arrangement.tree.nodes))
+        """(node,) in one iteration."""
+        work = np.empty(len(self.arrangement.parent))
         for group, found in zip(self.arrangement.groups, self.outlines, strict=True):
             work[group.nodes] = 1 + found.estimate.arithmetic + found.estimate.traffic
         return work
@@ -69,21 +78,21 @@ class Draft:
     def fits(self) -> bool:
         return self._too_large() is None and self.memory <= 8 * self.budget.entries
 
-    def check_fit(self) -> None:
+    def check_fit(self, tree: FlatTree) -> None:
         """Raises InputError, which names the node that needs the most."""
-        given, too_large = self.arrangement.given, self._too_large()
+        too_large = self._too_large()
         number = int(np.argmax(self._memory)) if too_large is None else too_large
-        nodes, estimate = self.arrangement.groups[number].nodes, self.outlines[number].estimate
+        nodes, estimate = self.arrangement.groups[number].origins.nodes, self.outlines[number].estimate
         entries = int(self.outlines[number].height.sum()) + estimate.schur_entries
         others = f", like each of {len(nodes) - 1:,} others," if len(nodes) > 1 else ""
-        cause = f"Node {self.arrangement.label(nodes[0])!r}{others} has a factor of at least {entries:,} entries."
+        cause = f"Node {tree.nodes[nodes[0, 0]]!r}{others} has a factor of at least {entries:,} entries."
         if len(nodes) > 1:
             advice = (
                 "A cluster (scheduler=...) spreads them over several machines; a sample of the scenarios needs less"
             )
         else:
             advice = "Use a machine with more memory, or state the model in smaller nodes that share fewer columns"
-        task = f"solving this tree of {given.scenarios:,} scenario{'s' * (given.scenarios > 1)}"
+        task = f"solving this tree of {tree.scenarios:,} scenario{'s' * (tree.scenarios > 1)}"
         check_memory(self.memory, task, f"{cause} {advice}")
         if too_large is not None:
             raise InputError(
@@ -102,41 +111,45 @@ class Draft:
         """(group,) how many of its nodes will be in a partition; beyond a few blocks, it makes no difference."""
         return [min(-(-len(group.nodes) // partitions), 64) for group in self.arrangement.groups]
 
-    def _analyse(self, sharing: list[int]) -> tuple[list[Shape], list[Outline]]:
-        """Children come first: their terms decide the parent's pattern."""
-        groups, kinds = self.arrangement.groups, Columns.of(self.reductions, self.skeleton)
-        shapes: dict[int, Shape] = {}
+    def _analyse(self, sharing: list[int]) -> tuple[list[Analysis], list[Outline]]:
+        """Children come first: their Schur complements decide the parent's pattern."""
+        groups = self.arrangement.groups
+        shapes: dict[int, Analysis] = {}
         outlines: dict[int, Outline] = {}
         known: dict[tuple[Any, ...], Outline] = {}
         waiting: dict[int, list[int]] = {}  # for their parent
         for number in reversed(range(len(groups))):
             check_cancelled()
-            group, reduced, children = groups[number], self.reductions[number], waiting.pop(number, [])
+            group, children = self.stacks[number].apply(groups[number]), waiting.pop(number, [])
             inherited = sorted_distinct(
                 np.concatenate([_NONE, *(shapes[child].standard.border.ravel() for child in children)])
             )
-            standard = standardize(number, group, reduced, inherited, self.skeleton, kinds, self.scaling)
+            ones = np.ones(group.rows)
+            one = self.stacks[number].forward(
+                Point(1 / self.presolves[number].bound_weight, ones, np.ones(group.columns), ones)
+            )
+            standard = standardize(number, group, one, inherited, self.skeleton, self.kinds)
             coupled = []
             for child in children:
                 shape = shapes[child] = shapes[child]._replace(
                     parent_interface=inherited.searchsorted(shapes[child].standard.border)
                 )
-                term = outlines[child].coupled
+                schur = outlines[child].coupled
                 coupled.append(
-                    term.copies(standard.interface[shape.parent_interface][:, term.members - shape.structure.rows])
+                    schur.copies(standard.interface[shape.parent_interface][:, schur.members - shape.structure.rows])
                 )
 
             products = standard.form.product[standard.form.product[:, 0] != standard.form.product[:, 1]]
             cliques = Cliques.join([*coupled, Cliques.of_pairs(*products.T)]).among(standard.active).simplified()
             pattern = standard.active, standard.row, standard.column, standard.interface, cliques
             linked = sorted_distinct(np.append(standard.interface, products))
-            structure = KktPattern(len(reduced.rows), standard.border.shape[1], standard.form.signed, *pattern, linked)
+            structure = KktPattern(standard.rows, standard.border.shape[1], standard.form.signed, *pattern, linked)
             if (key := structure.key()) not in self.orders:
                 self.orders[key] = best_order(structure, self.budget)
             company = sharing[number], len(standard.border) > 1
             if (key, company) not in known:
                 known[key, company] = outline(structure, self.orders[key], *company)
-            shapes[number], outlines[number] = Shape(standard, structure, _ROOT_PORT), known[key, company]
+            shapes[number], outlines[number] = Analysis(standard, structure, _NO_PARENT), known[key, company]
             waiting.setdefault(group.parent, []).append(number)
         return list(shapes.values())[::-1], list(outlines.values())[::-1]
 
@@ -151,29 +164,29 @@ class Draft:
             lanes = nodes + -nodes % best_width(nodes, shape.standard.size)
             sparse = 8 * estimate.sparse_entries + POSITION * (shape.standard.size + shape.standard.form.bounds)
             held = lanes * sparse + nodes * 8 * estimate.dense_entries
-            term = (SCHUR_ENTRY + MAPPED_SCHUR_ENTRY * (len(shape.parent_interface) - 1)) * estimate.schur_entries
-            memory.append(lists + term + held * self.is_local)
+            schur = (SCHUR_ENTRY + MAPPED_SCHUR_ENTRY * (len(shape.parent_interface) - 1)) * estimate.schur_entries
+            memory.append(lists + schur + held * self.is_local)
         return memory
 
     def _too_large(self) -> int | None:
-        for number, (sparse, dense, term, *_) in enumerate(found.estimate for found in self.outlines):
-            if sparse + term >= MOST_LISTED_ENTRIES or sparse + dense >= MOST_DENSE_ENTRIES:
+        for number, (sparse, dense, schur, *_) in enumerate(found.estimate for found in self.outlines):
+            if sparse + schur >= MOST_LISTED_ENTRIES or sparse + dense >= MOST_DENSE_ENTRIES:
                 return number
         return None
 
 
 def draft_of(arrangement: Arrangement, is_local: bool, reduce: bool = True, multiply_adds: float = np.inf) -> Draft:
     """The ordering of a node that needs more than `multiply_adds`, or more memory than there is, is cut short."""
-    groups = arrangement.groups
-    reductions = []
-    for group in groups:
+    groups, skeleton, presolves = arrangement.groups, skeleton_of(arrangement.groups), []
+    for number, group in enumerate(groups):
         check_cancelled()
-        reductions.append(presolve(group) if reduce else unreduced(group))
-    skeleton = skeleton_of(groups)
-    scaling = find_scaling(groups, reductions, skeleton)
-    scaling = scaling._replace(objective=scaling.objective * arrangement.given.sign)
+        is_kept = skeleton.is_linking[skeleton.rows(number)] | (not reduce)
+        presolves.append(find_presolve(group, is_kept, arrangement.sign))
+    groups = [presolve.apply(group) for presolve, group in zip(presolves, groups, strict=True)]
+    factors, kinds = find_scale_factors(groups, skeleton, arrangement.sign), ColumnKinds.of(groups, skeleton)
+    scalings = [factors.of_group(number, group, skeleton) for number, group in enumerate(groups)]
     budget = Budget(available_memory() / 8 if is_local else MOST_DENSE_ENTRIES, multiply_adds)
-    return Draft(arrangement, reductions, skeleton, scaling, is_local, budget).for_partitions(2)
+    return Draft(arrangement, presolves, scalings, skeleton, factors, kinds, is_local, budget).for_partitions(2)
 
 
-_NONE, _ROOT_PORT = np.zeros(0, np.int64), np.zeros((1, 0), np.int64)
+_NONE, _NO_PARENT = np.zeros(0, np.int64), np.zeros((1, 0), np.int64)

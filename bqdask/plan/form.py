@@ -1,4 +1,4 @@
-"""A group's scaled standard form: equality rows, and bounds that are each a pair s >= 0, z >= 0.
+"""A group's standard form: equality rows, and bounds that are each a pair s >= 0, z >= 0.
 
 An inequality row gets a slack column. A column whose lower bound is zero is its own s, and is called *signed*. Any
 other bound is *explicit*, `sign * x - s = value`, so nothing is shifted and a far bound costs no accuracy.
@@ -15,13 +15,13 @@ from typing import NamedTuple
 import numpy as np
 
 from bqdask.bq.layout import record_type
-from bqdask.plan.groups import Group
-from bqdask.plan.presolve import Reduced
-from bqdask.plan.scaling import Scaling, residual_unit
-from bqdask.plan.skeleton import Entries, Skeleton
-from bqdask.plan.varying import Varying
-from bqdask.plan.wiring import rewired
+from bqdask.groups.group import Group
+from bqdask.groups.index_maps import remapped
+from bqdask.groups.skeleton import Skeleton
+from bqdask.groups.varying import Varying
+from bqdask.model.point import Point
 from bqdask.support.arrays import Bools, Floats, Ints, sorted_distinct
+from bqdask.transforms.scaling import residual_unit
 
 
 class Form(NamedTuple):
@@ -51,7 +51,7 @@ class Form(NamedTuple):
 
 
 FORM = record_type(Form._fields)
-# The positions of its two columns, and its place in the schur_sum: for the factorization, Q is one more child's term.
+# The positions of its two columns, and its place among the children's Schur complements, to which Q is added.
 PRODUCT = record_type(["one", "other", "schur_sum"], np.int32)
 # The last slots of a node's data differ even between nodes that share a NodeLP: see Form.probability.
 ORIGIN_SLOTS = 3
@@ -59,68 +59,64 @@ _ROW, _SIGNED, _FREE, _FIXED = range(4)
 
 
 class Standard(NamedTuple):
-    """A group's standard form, and the way back to the user's."""
+    """A group's standard form, and where its rows and columns are in that."""
 
     form: Form
+    rows: int
     size: int  # of [y | border | x]
-    border: Ints  # (wiring, border) its lines in the skeleton
+    border: Ints  # (map, border) its lines in the skeleton
     interface: Ints  # (inherited line,) position
-    position: Ints  # (user's column,)
+    is_kept: Bools  # (group's row,) false for a free one
+    position: Ints  # (group's column,)
     active: Bools  # (position,)
     row: Ints  # (entry,) position
     column: Ints  # (entry,) position
     values: Varying  # (entry,)
     vectors: Varying  # the data's slots after the matrix, but for the origins'
-    slack_rows: Ints  # (slack,) the user's row; the slacks are the last of the signed x
+    slack_rows: Ints  # (slack,) the group's row; the slacks are the last of the signed x
     slack_sign: Floats  # (slack,) 1 if it measures from the row's lower bound, -1 if from the upper
 
 
-class Columns(NamedTuple):
+class ColumnKinds(NamedTuple):
     """Of the whole skeleton."""
 
     fixed: Bools
     signed: Bools
 
     @staticmethod
-    def of(reductions: list[Reduced], skeleton: Skeleton) -> Columns:
-        """A signed column steps in its own way, so all that one wire leads to are signed, or none."""
-        fixed = np.concatenate([reduced.fixed for reduced in reductions])
-        signed = (np.concatenate([reduced.lower.magnitude() for reduced in reductions]) == 0) & ~fixed
-        tables = [entries.wires[:, entries.wires[0] >= 0] for entries in skeleton.entries if entries.wires.size]
+    def of(groups: list[Group], skeleton: Skeleton) -> ColumnKinds:
+        """A signed column steps in its own way, so all that one slot stands for are signed, or none."""
+        fixed = np.concatenate([group.is_fixed for group in groups])
+        signed = (np.concatenate([group.lower.magnitude() for group in groups]) == 0) & ~fixed
+        tables = [at.slots[:, at.slots[0] >= 0] for at in skeleton.coordinates if at.slots.size]
         before = -1
         while before != (before := int(np.count_nonzero(signed))):
-            for wires in tables:
-                signed[wires[:, ~signed[wires].all(axis=0)]] = False
-        return Columns(fixed, signed)
+            for slots in tables:
+                signed[slots[:, ~signed[slots].all(axis=0)]] = False
+        return ColumnKinds(fixed, signed)
 
     def of_border(self, lines: Ints) -> Ints:
-        """(border,) from (wiring, border)."""
+        """(border,) from (map, border)."""
         kind, columns = np.full(lines.shape[1], _ROW), lines[:, lines[0] >= 0]
         kind[lines[0] >= 0] = _FREE + self.fixed[columns].all(axis=0) - self.signed[columns[0]]
         return kind
 
 
 def standardize(
-    number: int,
-    group: Group,
-    reduced: Reduced,
-    inherited: Ints,
-    skeleton: Skeleton,
-    kinds: Columns,
-    scaling: Scaling,
+    number: int, group: Group, one: Point, inherited: Ints, skeleton: Skeleton, kinds: ColumnKinds
 ) -> Standard:
-    """`inherited` is the skeleton's lines that the children's borders hold."""
-    own, own_rows, rows = skeleton.columns(number), skeleton.rows(number), len(reduced.rows)
-    row_scale, column_scale = scaling.row[own_rows][reduced.rows], scaling.column[own]
-    fixed, signed = kinds.fixed[own], kinds.signed[own]
-    b, slacks, slack_sign, ranged, widths = _slacks(group, reduced.rows)
+    """Of a presolved and scaled group. `one` has what the user's 1 has become in each place.
 
-    row_position, entries = np.full(group.rows, -1), skeleton.entries[number]
-    row_position[reduced.rows] = np.arange(rows)
-    kept = np.flatnonzero(np.append(row_position[group.row], group.raised.row) >= 0)
-    products = skeleton.products[number]
-    touched = np.concatenate([entries.column[kept], ~entries.row[len(group.row) :], inherited, products.ravel()])
-    borders, kind = _borders(sorted_distinct(touched[~skeleton.is_of(number, touched)]), entries.wires, kinds)
+    `inherited` is the skeleton's lines that the children's borders hold.
+    """
+    own, own_rows, at = skeleton.columns(number), skeleton.rows(number), skeleton.coordinates[number]
+    fixed, signed, is_kept = kinds.fixed[own], kinds.signed[own], group.is_bounded
+    kept_rows, row_position, products = np.flatnonzero(is_kept), np.cumsum(is_kept) - 1, at.products
+    rows, (b, slacks, slack_sign, ranged, widths) = len(kept_rows), _slacks(group, kept_rows)
+
+    kept = np.flatnonzero(np.append(is_kept, True)[np.where(group.lag < 0, -1, group.row)])
+    touched = np.concatenate([at.column[kept], ~at.row[group.lag < 0], inherited, products.ravel()])
+    borders, kind = _borders(sorted_distinct(touched[~skeleton.is_of(number, touched)]), at.slots, kinds)
     border = borders[0]
 
     first_x = rows + len(border)
@@ -138,43 +134,25 @@ def standardize(
         found[outside] = rows + by_line[border[by_line].searchsorted(lines[outside])]
         return found
 
-    row, column = locate(~entries.row[kept]), np.concatenate([locate(entries.column[kept]), slack_position])
-    values = _scaled(entries, group, scaling).take(kept)
-
-    lowers = np.flatnonzero(np.isfinite(reduced.lower.base) & ~fixed & ~signed)
-    uppers = np.flatnonzero(np.isfinite(reduced.upper.base) & ~fixed)
+    row, column = locate(~at.row[kept]), np.concatenate([locate(at.column[kept]), slack_position])
+    lowers = np.flatnonzero(np.isfinite(group.lower.base) & ~fixed & ~signed)
+    uppers = np.flatnonzero(np.isfinite(group.upper.base) & ~fixed)
     bounded, fixed_columns = np.concatenate([lowers, uppers]), np.flatnonzero(fixed)
-    vectors = [
-        b.times(row_scale),
-        Varying(np.zeros(len(border))),
-        group.c.times(column_scale / scaling.objective).take(order),
-        Varying(np.zeros(len(slacks))),
-        reduced.lower.take(lowers).times(1 / column_scale[lowers]),
-        reduced.upper.take(uppers).times(-1 / column_scale[uppers]),
-        widths.times(-row_scale[slacks[ranged]]),
-        reduced.lower.take(fixed_columns).times(1 / column_scale[fixed_columns]),
-    ]
-    if group.squares:
-        vectors += [
-            group.squares.times(column_scale**2 / scaling.objective).take(order),
-            Varying(np.zeros(len(slacks))),
-        ]
-    vectors.append(group.products.values.times(scaling.column[products].prod(axis=0) / scaling.objective))
+    slack_rows, no_cost = kept_rows[slacks], Varying(np.zeros(len(slacks)))
+    vectors = [b, Varying(np.zeros(len(border))), group.c.take(order), no_cost]
+    vectors += group.lower.take(lowers), group.upper.take(uppers).negated(), widths.negated()
+    vectors.append(group.lower.take(fixed_columns))
+    vectors += [group.squares.take(order), no_cost] if group.squares else []
+    vectors.append(group.products.values)
     squares = size - first_x if group.squares else 0
-    unit = [
-        row_scale,
-        np.ones(len(border)),
-        column_scale[order] / abs(scaling.objective),
-        1 / (row_scale[slacks] * abs(scaling.objective)),
-        1 / (column_scale * reduced.bound_weight)[bounded],
-        row_scale[slacks[ranged]],
-    ]
+    unit = [one.activity[kept_rows], np.ones(len(border)), one.z[order], one.y[slack_rows]]
+    unit += one.x[bounded], one.activity[slack_rows[ranged]]
     bound_column = np.concatenate([position[bounded], slack_position[ranged]])
     bound_sign = np.where(np.arange(len(bound_column)) < len(lowers), 1.0, -1.0)
     fixed_value = len(column) + size + len(bound_column)
     square = fixed_value + len(fixed_columns)
-    row_origin = group.row_origin[reduced.rows]
-    origin = np.concatenate([row_origin, 0 * border, group.column_origin[order], row_origin[slacks]])
+    row_origin = group.origins.of_row[kept_rows]
+    origin = np.concatenate([row_origin, 0 * border, group.origins.of_column[order], row_origin[slacks]])
     form = Form(
         border_rows=int(np.count_nonzero(kind == _ROW)),
         signed_border=int(np.count_nonzero(kind == _SIGNED)),
@@ -184,13 +162,13 @@ def standardize(
         bounds=len(bound_column),
         bound_column=bound_column,
         bound_sign=bound_sign,
-        unit=residual_unit(np.concatenate(unit)),
-        origins=group.origins,
-        pieces=group.pieces,
+        unit=residual_unit(abs(np.concatenate(unit))),
+        origins=group.origins.nodes.shape[1],
+        pieces=group.origins.pieces,
         origin=np.concatenate([origin, origin[bound_column]]),
         squares=squares,
         products=products.shape[1],
-        product=locate(products.T.ravel()).reshape(-1, 2),  # `programs` adds the places in the schur_sum
+        product=locate(products.T.ravel()).reshape(-1, 2),  # `programs` adds the third field
         target=len(column),
         fixed_value=fixed_value,
         square=square - first_x,
@@ -199,28 +177,18 @@ def standardize(
     )
     active = np.ones(size, bool)
     active[rows:first_x], active[first_x : form.free] = kind != _FIXED, False
-    matrix = np.concatenate([row, slacks]), column, Varying.join([values, Varying(-slack_sign)])
-    slack_rows, interface = reduced.rows[slacks], locate(inherited)
-    return Standard(
-        form, size, borders, interface, position, active, *matrix, Varying.join(vectors), slack_rows, slack_sign
-    )
+    values = Varying.join([group.values.take(kept), Varying(-slack_sign)])
+    places = borders, locate(inherited), is_kept, position, active, np.concatenate([row, slacks]), column
+    return Standard(form, rows, size, *places, values, Varying.join(vectors), slack_rows, slack_sign)
 
 
-def _borders(lines: Ints, wires: Ints, kinds: Columns) -> tuple[Ints, Ints]:
-    """(wiring, border) from the first wiring's lines, in the order of their kinds; and those."""
-    borders, (wired, ends) = lines[None].repeat(len(wires), axis=0), rewired(lines, wires)
-    borders[:, wired] = ends
+def _borders(lines: Ints, slots: Ints, kinds: ColumnKinds) -> tuple[Ints, Ints]:
+    """(map, border) from the first index map's lines, in the order of their kinds; and those."""
+    borders, (mapped, ends) = lines[None].repeat(len(slots), axis=0), remapped(lines, slots)
+    borders[:, mapped] = ends
     kind = kinds.of_border(borders)
     order = kind.argsort(kind="stable")
     return borders[:, order], kind[order]
-
-
-def _scaled(entries: Entries, group: Group, scaling: Scaling) -> Varying:
-    values = entries.values.times(scaling.row[entries.row] * scaling.column[entries.column])
-    factors = scaling.row[entries.wired_row] * scaling.column[entries.wired_column]
-    if (factors == factors[0]).all():
-        return values
-    return values.times_by_variant(entries.wired, (factors / factors[0])[group.wiring.of_variant])
 
 
 def _slacks(group: Group, rows: Ints) -> tuple[Varying, Ints, Floats, Bools, Varying]:

@@ -1,4 +1,4 @@
-"""Packing a part's nodes into blocks, and wiring each block to its parents."""
+"""Packing a part's nodes into blocks, and linking each block to its parents."""
 
 from __future__ import annotations
 
@@ -10,11 +10,11 @@ from bqdask.bq.block import WORK_VECTORS
 from bqdask.bq.dense import scratch_size
 from bqdask.bq.forest import Forest, Route, Run, Sizes
 from bqdask.bq.layout import BLOCK, LAYOUT, LINK, PANEL, Table, aligned_offsets, tabulate
-from bqdask.plan.arrangement import Arrangement
-from bqdask.plan.batch import Batch
+from bqdask.groups.arrangement import Arrangement
 from bqdask.plan.form import FORM, ORIGIN_SLOTS
-from bqdask.plan.partition import Cut
+from bqdask.plan.partition import Partitioning
 from bqdask.plan.programs import Program
+from bqdask.plan.segments import Batch
 from bqdask.support.arrays import Floats, Ints, classes, offsets, ranges
 from bqdask.support.cancellation import check_cancelled
 from bqdask.symbolic.costs import best_width
@@ -22,7 +22,7 @@ from bqdask.symbolic.costs import best_width
 
 @dataclass(frozen=True, eq=False)
 class Part:
-    """A partition or a piece of the crown, in the compact form that is sent to its worker once."""
+    """A partition or an upper part, in the compact form that is sent to its worker once."""
 
     forest: Forest
     forms: Table
@@ -33,32 +33,30 @@ class Part:
 class Packer:
     """Packs the parts, children first."""
 
-    def __init__(self, arrangement: Arrangement, programs: list[Program], cut: Cut, weights: Floats) -> None:
-        """`weights` is (user's node, ORIGIN_SLOTS)."""
-        self.arrangement, self.programs, self.cut, self.weights = arrangement, programs, cut, weights
-        self.tree, self.groups = arrangement.tree, arrangement.groups
-        groups = self.groups
+    def __init__(self, arrangement: Arrangement, programs: list[Program], partitioning: Partitioning) -> None:
+        self.programs, self.partitioning, self.parent = programs, partitioning, arrangement.parent
+        groups = self.groups = arrangement.groups
         nodes, sizes = np.concatenate([group.nodes for group in groups]), [len(group.nodes) for group in groups]
         self.group_of, self.member = np.empty((2, len(nodes)), np.int64)
         self.group_of[nodes] = np.arange(len(groups)).repeat(sizes)
         self.member[nodes] = np.arange(len(nodes)) - offsets(sizes)[:-1].repeat(sizes)
-        self.wiring = np.empty(len(nodes), np.int64)
-        self.wiring[nodes] = np.concatenate([group.wiring.of_variants(group.variant) for group in groups])
+        self.index_map = np.empty(len(nodes), np.int64)
+        self.index_map[nodes] = np.concatenate([group.maps.of_variants(group.variant) for group in groups])
         self.interface_size = np.array([program.layout.interface_size for program in programs])
         self.schur_sum_size = np.array([program.layout.schur_sum_size for program in programs])
-        # (node,) where the part being packed has the node's interface and schur_sum, or their stand-ins
+        # (node,) where the part being packed has the node's interface and its sum of Schur complements, or stand-ins
         self.interface, self.schur_sum, self.stride = np.zeros((3, len(nodes)), np.int64)
 
     def pack_all(self) -> tuple[list[Part], list[list[Batch]]]:
-        owned = {int(self.cut.owner[nodes[0]]): nodes for nodes in classes(self.cut.owner)}
+        owned = {int(self.partitioning.owner[nodes[0]]): nodes for nodes in classes(self.partitioning.owner)}
         parts, batches = [], []
         stand_ins: list[Ints] = []  # for each part, the parents that it or a part below it does not own
-        for number, children in enumerate(self.cut.children):
+        for number, children in enumerate(self.partitioning.children):
             check_cancelled()
             nodes = owned.get(number, _NONE)
             below = [stand_ins[child] for child in children]
-            parents = np.concatenate([self.tree.parent[nodes[nodes > 0]], *below])
-            stand_ins.append(np.unique(parents[self.cut.owner[parents] != number]))
+            parents = np.concatenate([self.parent[nodes[nodes > 0]], *below])
+            stand_ins.append(np.unique(parents[self.partitioning.owner[parents] != number]))
             batches.append(self._batches(nodes))
             parts.append(self._pack(batches[-1], stand_ins[-1], below))
         return parts, batches
@@ -138,16 +136,18 @@ class Packer:
             lanes = batch.lanes(patches, starts[batch.first_block], self.programs[batch.group].layout.patch_size)
             if varying.shape[1]:
                 batch.store(lanes, 0, varying[group.variant[batch.members] * (len(varying) > 1)])
-            weights = self.weights[self.arrangement.origins_of(group, batch.members)]
+            weights = group.origins.weights[batch.members]
             batch.store(lanes, varying.shape[1], weights.transpose(0, 2, 1).reshape(len(weights), -1))
         return patches
 
     def _links(self, blocks: np.ndarray, nodes: Ints, block_of: Ints, lane: Ints) -> np.ndarray:
-        parent = self.tree.parent[nodes]
-        is_new = np.count_nonzero(np.diff([parent, self.wiring[nodes], self.group_of[nodes]], prepend=-2), axis=0) > 0
+        parent = self.parent[nodes]
+        is_new = (
+            np.count_nonzero(np.diff([parent, self.index_map[nodes], self.group_of[nodes]], prepend=-2), axis=0) > 0
+        )
         starts = np.flatnonzero((lane == 0) | is_new)
         links = np.zeros(len(starts), LINK)
-        links["index_map"] = self.wiring[nodes[starts]]
+        links["index_map"] = self.index_map[nodes[starts]]
         links["first_lane"], links["last_lane"] = (
             lane[starts],
             lane[starts] + np.diff(starts, append=len(nodes)),

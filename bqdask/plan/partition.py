@@ -1,37 +1,38 @@
-"""Cutting the tree into partitions of equal work, and the crown above them into levels."""
+"""Dividing the tree into partitions of equal work, and the nodes above them into levels of upper parts."""
 
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from bqdask.model.tree import FlatTree
+from bqdask.model.tree import stage_starts
 from bqdask.parameters import PARTITIONING
 from bqdask.support.arrays import Floats, Ints
 
 
-class Cut(NamedTuple):
-    """A tree of *parts*, children before parents. Its leaves are the partitions; the rest is the crown."""
+class Partitioning(NamedTuple):
+    """A tree of *parts*, children before parents. Its leaves are the partitions, and the others the upper parts."""
 
     owner: Ints  # (node,) its part
     children: list[list[int]]  # (part,)
 
 
-def cut(tree: FlatTree, work: Floats, partitions: int) -> Cut:
+def partitioned(parent: Ints, work: Floats, partitions: int) -> Partitioning:
     """Split the depth-first order evenly. A node goes to the lowest part that is above all its leaves."""
-    if len(tree.nodes) == 1:
-        return Cut(np.zeros(1, np.int64), [[]])
-    first = np.zeros(len(tree.nodes), np.int64)
+    if len(parent) == 1:
+        return Partitioning(np.zeros(1, np.int64), [[]])
+    first, child_count = np.zeros(len(parent), np.int64), np.bincount(parent[1:], minlength=len(parent))
+    stage_start, is_leaf = stage_starts(parent), child_count == 0
     if partitions > 1:
-        middle = (_work_before(tree, work) + work / 2)[tree.is_leaf] / work.sum()
-        first[tree.is_leaf] = np.unique((middle * partitions).astype(np.int64), return_inverse=True)[1]
+        middle = (_work_before(parent, stage_start, work) + work / 2)[is_leaf] / work.sum()
+        first[is_leaf] = np.unique((middle * partitions).astype(np.int64), return_inverse=True)[1]
     count, last = int(first.max()) + 1, first.copy()
     if count > 1:
-        youngest = np.cumsum(tree.child_count)
-        for start, end in reversed(list(pairwise(tree.stage_start))):
-            inner = start + np.flatnonzero(tree.child_count[start:end])
+        youngest = np.cumsum(child_count)
+        for start, end in reversed(list(pairwise(stage_start))):
+            inner = start + np.flatnonzero(child_count[start:end])
             first[inner], last[inner] = (
-                first[youngest[inner] - tree.child_count[inner] + 1],
+                first[youngest[inner] - child_count[inner] + 1],
                 last[youngest[inner]],
             )
 
@@ -48,18 +49,17 @@ def cut(tree: FlatTree, work: Floats, partitions: int) -> Cut:
         )
         owner = np.where((owner < 0) & (first == last), above + first, owner)
     owner[0] = len(children) - 1
-    return Cut(owner, children)
+    return Partitioning(owner, children)
 
 
-def _work_before(tree: FlatTree, work: Floats) -> Floats:
+def _work_before(parent: Ints, stage_start: Ints, work: Floats) -> Floats:
     """(node,) the work of all nodes that come earlier in depth-first order."""
-    stages = list(pairwise(tree.stage_start[1:]))
+    stages = list(pairwise(stage_start[1:]))
     subtree = work.copy()
     for start, end in reversed(stages):
-        np.add.at(subtree, tree.parent[start:end], subtree[start:end])
+        np.add.at(subtree, parent[start:end], subtree[start:end])
     before = np.zeros(len(work))
     for start, end in stages:
-        parent = tree.parent[start:end]
-        running = subtree[start:end].cumsum() - subtree[start:end]
-        before[start:end] = before[parent] + work[parent] + running - running[parent.searchsorted(parent)]
+        above, running = parent[start:end], subtree[start:end].cumsum() - subtree[start:end]
+        before[start:end] = before[above] + work[above] + running - running[above.searchsorted(above)]
     return before

@@ -1,113 +1,79 @@
-"""The compiled form of a tree."""
+"""The compiled form of a tree, and the one way of a point into it and out of it."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
-import numpy as np
-
+from bqdask.groups.arrangement import CHUNK, Arrangement
+from bqdask.groups.varying import for_variants
+from bqdask.model.point import Point
 from bqdask.model.tree import FlatTree
-from bqdask.parameters import COST, MERGING, START
-from bqdask.plan.arrangement import Arrangement
-from bqdask.plan.batch import Batch
-from bqdask.plan.draft import Draft, draft_of
-from bqdask.plan.groups import Group
-from bqdask.plan.merging import first_arrangement, merge_to_try, worth_merging
-from bqdask.plan.packing import Packer, Part
-from bqdask.plan.partition import cut
-from bqdask.plan.presolve import Reduced
-from bqdask.plan.programs import Program, compile_programs
-from bqdask.plan.scaling import Scaling
-from bqdask.plan.skeleton import Skeleton
-from bqdask.plan.splitting import split
-from bqdask.support.arrays import Floats
-
-Partitions = Callable[[float], int]  # their number, from the work of one iteration
+from bqdask.plan.packing import Part
+from bqdask.plan.programs import Program
+from bqdask.plan.segments import Batch, Segment
+from bqdask.support.spool import unload
+from bqdask.transforms.scaling import ScaleFactors
+from bqdask.transforms.stack import Stack
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
+    """given -> `outer` -> tree -> `arrangement` -> groups -> `inner` -> `programs` and `parts`"""
+
+    given: FlatTree
+    outer: Stack  # for a flat LP: its ties, and the tree that was found in it
+    tree: FlatTree
     arrangement: Arrangement
-    whole: Arrangement  # before any node was split
-    reductions: list[Reduced]
-    skeleton: Skeleton
-    scaling: Scaling  # its objective factor is negative for a maximization
-    programs: list[Program]
+    inner: list[Stack]  # (group,) its presolve and scaling
+    factors: ScaleFactors
+    programs: list[Program]  # (group,)
     parts: list[Part]  # children before parents
     children: list[list[int]]  # (part,)
     batches: list[list[Batch]]  # (part,)
-    factoring: float  # the work of an iteration, in the units of `symbolic.costs`: to factor,
+    factoring: float  # the work of an iteration, in the units of COST: to factor,
     work: float  # and in all
 
-    @property
-    def groups(self) -> list[Group]:
-        return self.arrangement.groups
+    def segments(self, part: int) -> Iterator[Segment]:
+        packed = self.parts[part]
+        for whole in self.batches[part]:
+            group, program = self.arrangement.groups[whole.group], self.programs[whole.group]
+            blocks = max(CHUNK // (whole.width * program.layout.length + 1), 1)
+            for first in range(0, whole.blocks, blocks):
+                members, block = whole.members[first * whole.width :][: blocks * whole.width], whole.first_block + first
+                yield Segment(
+                    whole._replace(members=members, first_block=block),
+                    group.nodes[members],
+                    group.origins.nodes[members],
+                    (packed.forest.blocks["vector"][block], packed.pair_at[block], packed.weight_at[block]),
+                    program.standard,
+                    for_variants(self.inner[whole.group], group.variant[members]),
+                )
 
-    def lanes(self, part: int, batch: Batch, vector: Floats) -> Floats:
-        """A batch's (block, position, lane) in one of its part's vectors."""
-        start = self.parts[part].forest.blocks["vector"][batch.first_block]
-        return batch.lanes(vector, start, self.programs[batch.group].layout.length)
+    def forward(self, point: Point) -> Callable[[int], Iterator[tuple[Segment, Point]]]:
+        """From a point of the given problem, a function that gives each part's share of it, a segment at a time."""
+        point = self.outer.forward(point)
 
+        def share(part: int) -> Iterator[tuple[Segment, Point]]:
+            for segment in self.segments(part):
+                yield segment, segment.stack.forward(self.arrangement.take(point, segment.nodes, segment.origins))
+                unload(*point[:3])
 
-def compile_plan(
-    tree: FlatTree, partitions: Partitions, is_local: bool = True, bare: Callable[[Group], Group] | None = None
-) -> Plan:
-    """Raises InputError if it cannot fit in memory. `bare` strips each group, and then nothing is presolved."""
+        return share
 
-    def drafted(arrangement: Arrangement, multiply_adds: float = np.inf) -> Draft:
-        if bare:
-            arrangement = arrangement.with_groups(list(map(bare, arrangement.groups)))
-        return draft_of(arrangement, is_local, bare is None, multiply_adds)
+    def backward(
+        self, collect: Callable[[Callable[[int, Any], None]], None], read: Callable[[Segment, Any], Point], room: Point
+    ) -> Point:
+        """The given problem's point. `collect` brings each part's vectors, and `read` makes a segment's tables of them.
 
-    whole = first_arrangement(tree)
-    sliced = drafted(pieces) if not bare and (pieces := split(whole)) else None
-    if sliced and sliced.fits and not worth_merging(sliced, whole.groups):
-        return _finished(sliced, partitions, whole)
-    draft = drafted(whole)
-    while merged := merge_to_try(draft):
-        most = draft.work.sum() / MERGING.gain if draft.fits else np.inf
-        trial = drafted(merged, most / COST.dense_multiply_add)
-        if not _is_far_cheaper(trial, draft):
-            break
-        draft = trial
-    if sliced and not _is_far_cheaper(draft, sliced):
-        return _finished(sliced, partitions, whole)
-    return _finished(draft, partitions, draft.arrangement)
+        They are put together in `room`, a point of `tree` that may be mapped from a file.
+        """
 
+        def receive(part: int, vectors: Any) -> None:
+            for segment in self.segments(part):
+                self.arrangement.put(room, segment.nodes, segment.origins, read(segment, vectors))
+                unload(*room[:3])
 
-def _is_far_cheaper(coarse: Draft, fine: Draft) -> bool:
-    if coarse.fits and fine.fits:
-        return MERGING.gain * coarse.work.sum() < fine.work.sum()
-    return coarse.fits or (not fine.fits and coarse.memory < fine.memory)
-
-
-def compile_as_arranged(arrangement: Arrangement, partitions: Partitions, is_local: bool) -> Plan:
-    return _finished(draft_of(arrangement, is_local), partitions, arrangement)
-
-
-def _finished(draft: Draft, partitions: Partitions, whole: Arrangement) -> Plan:
-    count = partitions(float(draft.work.sum()))
-    draft = draft.for_partitions(count)
-    draft.check_fit()
-    arrangement, programs = draft.arrangement, compile_programs(draft)
-    pieces = cut(arrangement.tree, draft.work, count)
-    parts, batches = Packer(arrangement, programs, pieces, _weights(arrangement.given)).pack_all()
-    nodes = [len(group.nodes) for group in arrangement.groups]
-    factoring = float(np.dot(nodes, [outline.estimate.arithmetic for outline in draft.outlines]))
-    scaled = draft.reductions, draft.skeleton, draft.scaling
-    return Plan(
-        arrangement, whole, *scaled, programs, parts, pieces.children, batches, factoring, float(draft.work.sum())
-    )
-
-
-def _weights(tree: FlatTree) -> Floats:
-    """(node, 3) the probability, and the barrier's first and least weight.
-
-    Aiming at `s z = mu p` makes every scenario converge alike. But a rare node whose rows bind its ancestors has
-    duals far above p, so it starts halfway, on a log scale, between p and its stage's typical probability.
-    """
-    p = tree.probability
-    typical = np.maximum(np.bincount(tree.stage, p), 1e-3)[tree.stage] / np.diff(tree.stage_start)[tree.stage]
-    least = np.where(p > 0, np.maximum(p, START.rarest * typical), START.weightless * typical)
-    return np.column_stack([p, np.maximum(least, np.sqrt(typical * least)), least])
+        collect(receive)
+        return self.outer.backward(room)

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bqdask.bq.layout import Layout
+from bqdask.groups.varying import Varying
 from bqdask.parameters import PARTITIONING
-from bqdask.plan.draft import Draft, Shape
+from bqdask.plan.draft import Analysis, Draft
 from bqdask.plan.form import ORIGIN_SLOTS, Form, Standard
-from bqdask.plan.varying import Varying
 from bqdask.support.arrays import Floats, Ints, sorted_distinct
 from bqdask.support.cancellation import check_cancelled
 from bqdask.symbolic.schedule import Schedule, schedule
@@ -25,7 +25,7 @@ class Program(NamedTuple):
 
 
 def compile_programs(draft: Draft) -> list[Program]:
-    """Children come first: their terms decide the parent's schur_sum."""
+    """Children come first: the parent assembles the union of their Schur complements' entries."""
     groups, shapes = draft.arrangement.groups, draft.shapes
     known: dict[tuple[Any, ...], Schedule] = {}
     waiting: dict[int, list[tuple[int, Schedule]]] = {}  # for their parent
@@ -55,7 +55,7 @@ def compile_programs(draft: Draft) -> list[Program]:
     return [programs[number] for number in range(len(groups))]
 
 
-def _program(shape: Shape, form: Form, found: Schedule, parent_schur_sum: Ints, nodes: int) -> Program:
+def _program(shape: Analysis, form: Form, found: Schedule, parent_schur_sum: Ints, nodes: int) -> Program:
     standard = shape.standard._replace(form=form)
     data = Varying.join([standard.values.take(found.entry_order), standard.vectors])
     is_whole = nodes <= PARTITIONING.few_nodes or len(data.slots) == len(data.base)

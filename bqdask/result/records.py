@@ -4,7 +4,9 @@ from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from bqdask.result.values import NodeValues
+from bqdask.model.tree import FlatTree
+from bqdask.result.values import NodeValues, largest_first
+from bqdask.support.arrays import Floats
 
 Status = Literal[
     "optimal",
@@ -80,6 +82,10 @@ class Unboundedness:
     ray: NodeValues
     slope: float
     columns: list[tuple[Hashable, str, float]]  # the ray's largest entries: node, column, value
+
+    @staticmethod
+    def along(tree: FlatTree, ray: Floats, slope: float) -> "Unboundedness":
+        return Unboundedness(NodeValues(tree, tree.column_start, ray), slope, largest_first(tree, "column", ray, 10))
 
     def __str__(self) -> str:
         moves = (f"  node {node!r}, column {column}: {value:+.6g}" for node, column, value in self.columns)

@@ -3,9 +3,11 @@
 from collections.abc import Hashable, Iterator, Mapping
 from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from bqdask.model.point import Point
 from bqdask.model.tree import FlatTree
 from bqdask.support.arrays import Floats, Ints
 
@@ -46,3 +48,20 @@ class NodeValues(Mapping[Hashable, Floats]):
 
     def __repr__(self) -> str:
         return f"<{self._start[-1]:,} values at {len(self):,} nodes>"
+
+
+def by_node(tree: FlatTree, point: Point) -> dict[str, Any]:
+    """A Result's three vectors."""
+    x, reduced_costs = (NodeValues(tree, tree.column_start, flat) for flat in (point.x, point.z))
+    return {"x": x, "duals": NodeValues(tree, tree.row_start, point.y), "reduced_costs": reduced_costs}
+
+
+def largest_first(
+    tree: FlatTree, kind: str, values: Floats, most: int | None = None
+) -> list[tuple[Hashable, str, float]]:
+    """The node, name and value of each "row" or "column" whose value is not zero."""
+    places, start = np.flatnonzero(values), getattr(tree, f"{kind}_start")
+    places = places[np.argsort(-abs(values[places]), kind="stable")][:most]
+    nodes = start.searchsorted(places, "right") - 1
+    found = zip(nodes.tolist(), (places - start[nodes]).tolist(), values[places].tolist(), strict=True)
+    return [(tree.nodes[node], getattr(tree.lp(node), f"{kind}_names")[line], value) for node, line, value in found]

@@ -57,8 +57,8 @@ class LocalRunner:
 
         return map(run, range(len(passes)))
 
-    def put(self, values: list[Any]) -> list[Any]:
-        return values
+    def put(self, values: Sequence[Any]) -> list[Any]:
+        return list(values)
 
     def collect(self, handle: list[Any], receive: Receiver) -> None:
         list((self._pool.map if self._pool else map)(receive, range(len(handle)), handle))

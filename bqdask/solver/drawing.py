@@ -7,9 +7,8 @@ import networkx as nx
 from bqdask.ipm.newton import passes_of
 from bqdask.ipm.sweeps import Advance
 from bqdask.model.flattening import flatten
-from bqdask.model.partial_sums import with_partial_sums
 from bqdask.model.tree import FlatTree
-from bqdask.plan.plan import compile_plan
+from bqdask.plan.compiling import compile_plan
 from bqdask.runtime.outline import IterationGraph, outline
 from bqdask.solver.arguments import check_count
 
@@ -29,7 +28,7 @@ def iteration_graph(tree: nx.DiGraph | FlatTree, *, partitions: int = 2) -> Iter
     [('findy', 0), ('findy', 1), ('updy', 2)]
     """
     check_count("partitions", partitions, 1)
-    flat = with_partial_sums(flatten(tree))
+    flat = flatten(tree)
     return outline(
         passes_of(Advance, ("iterate", "direction"), None),
         compile_plan(flat, lambda work: partitions or 2, is_local=False).children,

@@ -2,30 +2,33 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
+from functools import partial
 from typing import Any
 
 import networkx as nx
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.sparse import csr_array
 
 from bqdask.bq.normal import Eliminate, Factor, Substitute
 from bqdask.errors import InputError
+from bqdask.groups.arrangement import Arrangement
+from bqdask.groups.group import Group
+from bqdask.groups.varying import Varying
 from bqdask.model.flattening import flatten
 from bqdask.model.labels import is_pandas, match, split_vector
 from bqdask.model.node import NodeLP
+from bqdask.model.point import Point
 from bqdask.model.tree import FlatTree
 from bqdask.parameters import NORMAL
-from bqdask.plan.groups import Group
-from bqdask.plan.plan import compile_plan
-from bqdask.plan.recovery import chunks
-from bqdask.plan.varying import Varying
+from bqdask.plan.compiling import cheapest_draft, packed
+from bqdask.plan.segments import Segment
 from bqdask.result.values import NodeValues
 from bqdask.runtime.backend import Backend
 from bqdask.runtime.faults import despite_losses
 from bqdask.solver.arguments import check_count
 from bqdask.support.arrays import Floats
+from bqdask.transforms.stack import Stack
 
 
 class Factors:
@@ -41,11 +44,13 @@ class Factors:
 
     def __init__(self, tree: FlatTree, d: Floats, backend: Backend) -> None:
         self._backend: Backend | None = backend
-        self._plan = compile_plan(tree, backend.partitions, backend.is_local, _matrix_alone)
-        self._tree, self._arrangement = tree, self._plan.arrangement
+        self._plan = packed(
+            tree, cheapest_draft(tree, backend.is_local, _matrix_alone), backend.partitions, Stack(), tree
+        )
+        self._tree = tree
         self._runner = backend.runner(self._plan)
         backend.callback(self._runner.close)
-        self._diagonal = self._runner.put([self._diagonal_of(part, d) for part in range(len(self._plan.parts))])
+        self._diagonal = self._runner.put(self._diagonal_for(d))
         _, self._factors = self._runner.run(Factor(), self._diagonal)
 
     def solve(self, b: Mapping[Hashable, ArrayLike]) -> NodeValues:
@@ -60,7 +65,7 @@ class Factors:
 
     def _refine(self, flat: Floats) -> NodeValues:
         tree, runner = self._tree, self._runner
-        residual = side = runner.put([self._side_of(part, flat) for part in range(len(self._plan.parts))])
+        residual = side = runner.put(self._packed(Point(activity=flat), lambda segment, b: [(0, b.activity)]))
         so_far: list[Any] = []
         error = np.inf
         for _ in range(NORMAL.most_refinements):
@@ -76,8 +81,7 @@ class Factors:
                 f"refinement did not converge: the relative residual is {error:.1e}. "
                 "A D A' is singular, or too nearly so; look for dependent or empty rows."
             )
-        dy = np.empty(tree.rows)
-        runner.collect(so_far[0], lambda part, v: self._read(part, v, dy))
+        dy = self._plan.backward(partial(runner.collect, so_far[0]), _duals, Point(y=np.empty(tree.rows))).y
         return NodeValues(tree, tree.row_start, dy)
 
     def close(self) -> None:
@@ -92,40 +96,31 @@ class Factors:
     def __exit__(self, *exception: object) -> None:
         self.close()
 
-    def _diagonal_of(self, part: int, d: Floats) -> Floats:
-        plan, own_columns = self._plan, self._arrangement.columns
-        diagonal = np.zeros(plan.parts[part].forest.sizes.vector)
-        for whole in plan.batches[part]:
-            group, layout = plan.groups[whole.group], plan.programs[whole.group].layout
-            row_scale = plan.scaling.row[plan.skeleton.rows(whole.group)]
-            column_scale = plan.scaling.column[plan.skeleton.columns(whole.group)]
-            entries = np.arange(len(group.row))
-            sum_by_row = csr_array((row_scale[group.row] ** 2, (entries, group.row)), (len(entries), group.rows))
-            for batch in chunks(whole, layout.entries + layout.size):
-                columns, values = self._arrangement.matrices(group, batch.members)
-                normal = (d[columns] * values**2) @ sum_by_row
-                own = d[own_columns.places(group.nodes[batch.members], np.arange(group.columns))]
-                lanes = plan.lanes(part, batch, diagonal)
-                batch.store(lanes, 0, np.where(normal > 0, NORMAL.regularization * normal, 1.0))
-                batch.store(lanes, layout.size - group.columns, -(column_scale**2) / own)
-        return diagonal
+    def _diagonal_for(self, d: Floats) -> list[Floats]:
+        """`[delta, 0, -1 / D]`. D is transformed as x / z is, and A D A' as the square of an activity."""
+        arrangement, normal = self._plan.arrangement, np.zeros(self._tree.rows)
+        for group, members in arrangement.chunks():
+            rows, columns, values = arrangement.entries(group, members)
+            np.add.at(normal, rows.ravel(), (d[columns] * values**2).ravel())
 
-    def _side_of(self, part: int, b: Floats) -> Floats:
-        plan = self._plan
-        side = np.zeros(plan.parts[part].forest.sizes.vector)
-        for batch in plan.batches[part]:
-            group = plan.groups[batch.group]
-            table = b[self._arrangement.rows.places(group.nodes[batch.members], np.arange(group.rows))]
-            batch.store(plan.lanes(part, batch, side), 0, table * plan.scaling.row[plan.skeleton.rows(batch.group)])
-        return side
+        def tables(segment: Segment, point: Point) -> list[tuple[int, Floats]]:
+            delta = np.where(point.activity > 0, NORMAL.regularization * point.activity**2, 1.0)
+            return [(0, delta), (segment.standard.form.free, -point.z / point.x)]
 
-    def _read(self, part: int, v: Floats, dy: Floats) -> None:
-        plan = self._plan
-        for batch in plan.batches[part]:
-            group = plan.groups[batch.group]
-            table = batch.load(plan.lanes(part, batch, v)[:, : group.rows])
-            table = table * plan.scaling.row[plan.skeleton.rows(batch.group)]
-            self._arrangement.rows.scatter(dy, group.nodes[batch.members], table)
+        return self._packed(Point(d, None, np.ones_like(d), normal**0.5), tables)
+
+    def _packed(self, point: Point, tables: Callable[[Segment, Point], list[tuple[int, Floats]]]) -> list[Floats]:
+        """Each part's vector, from tables and the positions at which they start."""
+        vectors, share = [np.zeros(part.forest.sizes.vector) for part in self._plan.parts], self._plan.forward(point)
+        for part, vector in enumerate(vectors):
+            for segment, transformed in share(part):
+                for position, table in tables(segment, transformed):
+                    segment.batch.store(segment.lanes(vector), position, table)
+        return vectors
+
+
+def _duals(segment: Segment, v: Floats) -> Point:
+    return segment.stack.backward(Point(y=segment.batch.load(segment.lanes(v)[:, : segment.standard.rows])))
 
 
 def factorize(
@@ -168,13 +163,18 @@ def factorize(
         raise
 
 
-def _matrix_alone(group: Group) -> Group:
+def _matrix_alone(arrangement: Arrangement) -> Arrangement:
     """Equality rows and free columns, which the standard form leaves as they are."""
-    zero, infinite = Varying(np.zeros(group.rows)), np.full(group.columns, np.inf)
-    costs = Varying(np.zeros(group.columns))
-    return group.linear()._replace(
-        c=costs, lower=Varying(-infinite), upper=Varying(infinite), row_lower=zero, row_upper=zero
-    )
+
+    def stripped(group: Group) -> Group:
+        zero, c, far = (
+            Varying(np.zeros(group.rows)),
+            Varying(np.zeros(group.columns)),
+            Varying(np.full(group.columns, np.inf)),
+        )
+        return group.linear()._replace(c=c, lower=far.negated(), upper=far, row_lower=zero, row_upper=zero)
+
+    return arrangement._replace(groups=list(map(stripped, arrangement.groups)), sign=1.0)
 
 
 def _joined(tree: FlatTree, kind: str, vectors: Mapping[Hashable, ArrayLike], name: str) -> Floats:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 import numpy as np
 
 from bqdask.errors import InputError
-from bqdask.ipm.warm import Guess
+from bqdask.model.point import Point
 from bqdask.model.tree import FlatTree
 from bqdask.result.result import Result
 from bqdask.support.arrays import Floats, Ints, distinct, offsets, ranges
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 Start: TypeAlias = "Result | Solution | str | os.PathLike[str]"
 
 
-class _Lines(NamedTuple):
+class _Named(NamedTuple):
     """Rows, or columns."""
 
     labels: Iterable[Hashable]
@@ -46,7 +46,7 @@ def opened(start: Start) -> Result | Solution:
     return start
 
 
-def matched(start: Result | Solution, tree: FlatTree) -> Guess | None:
+def matched(start: Result | Solution, tree: FlatTree) -> Point | None:
     """None, with a warning, if the start has no value for any column."""
     if isinstance(start, Result):
         x = _from_tree(start.tree, start.x.flat, tree, "column_names")
@@ -63,7 +63,7 @@ def matched(start: Result | Solution, tree: FlatTree) -> Guess | None:
         )
         return None
     prices[np.isinf(prices)] = np.nan
-    return Guess(x, prices * tree.probability.repeat(np.diff(tree.row_start)))
+    return Point(x, prices * tree.probability.repeat(np.diff(tree.row_start)))
 
 
 def _from_tree(old: FlatTree, values: Floats, new: FlatTree, kind: str) -> Floats:
@@ -74,9 +74,9 @@ def _from_tree(old: FlatTree, values: Floats, new: FlatTree, kind: str) -> Float
     return _laid_over(_lines(old, kind), values, _lines(new, kind))
 
 
-def _from_table(table: DataFrame, column: str, new: _Lines) -> Floats:
+def _from_table(table: DataFrame, column: str, new: _Named) -> Floats:
     (label, labels), (name, names) = table["node"].factorize(), table["name"].factorize()
-    return _laid_over(_Lines(labels, label, names, name), table[column].to_numpy(float), new)
+    return _laid_over(_Named(labels, label, names, name), table[column].to_numpy(float), new)
 
 
 def _name_lists(tree: FlatTree, kind: str) -> tuple[list[tuple[str, ...]], Ints]:
@@ -84,14 +84,14 @@ def _name_lists(tree: FlatTree, kind: str) -> tuple[list[tuple[str, ...]], Ints]
     return lists, number[tree.lp_index]
 
 
-def _lines(tree: FlatTree, kind: str) -> _Lines:
+def _lines(tree: FlatTree, kind: str) -> _Named:
     lists, which = _name_lists(tree, kind)
     sizes = np.array(list(map(len, lists)))
     label = np.arange(len(which)).repeat(sizes[which])
-    return _Lines(tree.nodes, label, chain.from_iterable(lists), ranges(offsets(sizes)[which], sizes[which]))
+    return _Named(tree.nodes, label, chain.from_iterable(lists), ranges(offsets(sizes)[which], sizes[which]))
 
 
-def _laid_over(old: _Lines, values: Floats, new: _Lines) -> Floats:
+def _laid_over(old: _Named, values: Floats, new: _Named) -> Floats:
     """Labels are compared as text, which is all that a file keeps of them."""
     numbers: dict[str, int] = {}
 

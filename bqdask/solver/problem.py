@@ -1,49 +1,39 @@
-"""A plan on its workers, and the way from its best iterate to the user's vectors."""
+"""A plan on its workers, its best iterate, and the answer that the user would get from that."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import partial
-from pathlib import Path
+from functools import cached_property, partial
 from typing import Any, NamedTuple
-
-import numpy as np
 
 from bqdask.bq.tasks import Runner
 from bqdask.checkpoint.folder import CheckpointFolder
+from bqdask.groups.arrangement import Arrangement
 from bqdask.ipm.newton import MeasuredIterate
 from bqdask.ipm.sweeps import Price
-from bqdask.ipm.termination import Units
-from bqdask.ipm.warm import Guess
-from bqdask.model.tree import FlatTree
-from bqdask.plan.arrangement import Arrangement, Lines
+from bqdask.ipm.termination import Errors, Units
+from bqdask.model.point import Point
 from bqdask.plan.plan import Plan
-from bqdask.plan.recovery import recover
-from bqdask.support.arrays import Floats, Ints
-from bqdask.support.spool import unload, zeros
-
-
-class Vectors(NamedTuple):
-    """In the extensive form's order."""
-
-    x: Floats
-    duals: Floats
-    reduced_costs: Floats
-
-
-def vector_starts(tree: FlatTree) -> tuple[Ints, Ints, Ints]:
-    """Where each node begins in each of the Vectors."""
-    return tree.column_start, tree.row_start, tree.column_start
-
-
-def vector_lines(arrangement: Arrangement) -> tuple[Lines, Lines, Lines]:
-    return arrangement.columns, arrangement.rows, arrangement.columns
+from bqdask.plan.segments import Segment
+from bqdask.runtime.faults import Remote
+from bqdask.solver.judge import Judge
+from bqdask.solver.remote_judge import Examine, excerpts
+from bqdask.transforms.cutting import arranged
 
 
 class Snapshot(NamedTuple):
     iterate: Any  # a handle, whose values are each on two workers
     iteration: int
+
+
+class Answer(NamedTuple):
+    """An iterate after postsolve, and what the judge makes of it."""
+
+    iterate: Any  # a handle
+    vectors: Any  # a Point of the given tree; or, if they stay on the cluster, a handle of what `Price` leaves
+    objective: float
+    errors: Errors
 
 
 @dataclass
@@ -53,35 +43,50 @@ class Problem:
     units: Units
     phase: str
     checkpoints: CheckpointFolder | None = None
-    guess: Guess | None = None  # to start from, until a run from it has ended
+    gathers: bool = True  # whether the answer comes to the client
+    guess: Point | None = None  # to start from, until a run from it has ended
     snapshot: Snapshot | None = None  # of the latest run
     resumes: bool = True  # whether the next run starts from the snapshot or the checkpoint, if there is one
     best: MeasuredIterate | None = None  # of any run
+    answer: Answer | None = None  # the latest that was judged
 
     @property
     def error(self) -> float:
+        """Of the best iterate: as the method measures it, or as the judge did if that is more."""
         return self.best.errors.worst if self.best else math.inf
 
-    def price(self) -> Any:
-        """A handle for what `plan.recovery` needs of the best iterate, if there is one."""
-        return self.runner.run(Price(), self.best.iterate)[1] if self.best else None
+    @cached_property
+    def as_given(self) -> Arrangement:
+        """The user's own numbers."""
+        return arranged(self.plan.given) if self.plan.outer else self.plan.arrangement
 
-    def gather(self, priced: Any = None) -> Vectors:
-        arrangement = self.plan.arrangement
-        starts, priced = vector_starts(arrangement.given), priced or self.price()
-        if priced is None:
-            return Vectors(*(np.full(start[-1], np.nan) for start in starts))
-        vectors = Vectors(*(np.empty(start[-1]) for start in starts))
-        self.runner.collect(priced, partial(self._receive, vectors))
-        return vectors
+    def solution(self, priced: Any = None) -> Point:
+        """Of the given tree, from what `Price` has left; by default from the best iterate."""
+        collect = partial(self.runner.collect, priced or self._priced())
+        return self.plan.backward(collect, Segment.solution, self.plan.arrangement.blank())
 
-    def spool(self, priced: Any, folder: Path) -> Vectors:
-        vectors = Vectors(*(zeros(start[-1], folder) for start in vector_starts(self.plan.arrangement.given)))
-        self.runner.stream(priced, partial(self._receive, vectors))
-        return vectors
+    def judged(self, tolerance: float) -> Answer:
+        """The best iterate's answer."""
+        assert self.best
+        if not (self.answer and self.answer.iterate is self.best.iterate):
+            self.answer, estimate = None, self.units.scale * self.best.measures.primal_objective
+            judge = Judge(self.plan.given.sign, self.plan.given.constant, estimate, tolerance)
+            if self.gathers:
+                vectors = self.solution()
+                findings = judge.examine(self.as_given, vectors, self.as_given.multiply(vectors.x, vectors.y))
+            else:
+                self.protect_best()
+                vectors = self._priced()
+                (findings,) = self.runner.run(Examine(judge), vectors, self.runner.put(excerpts(self.plan)))
+            self.answer = Answer(self.best.iterate, vectors, judge.objective(findings), judge.errors(findings))
+        self.best = self.best._replace(errors=max(self.best.errors, self.answer.errors, key=lambda one: one.worst))
+        return self.answer
 
-    def _receive(self, vectors: Vectors, part: int, arrays: Any) -> None:
-        for nodes, *tables in recover(self.plan, part, *arrays):
-            for flat, lines, table in zip(vectors, vector_lines(self.plan.arrangement), tables, strict=True):
-                lines.scatter(flat, nodes, table)
-            unload(*vectors)
+    def protect_best(self) -> None:
+        """For a best iterate that will not be read at once."""
+        if isinstance(self.runner, Remote) and self.best:
+            self.runner.snapshot(self.best.iterate)
+
+    def _priced(self) -> Any:
+        assert self.best
+        return self.runner.run(Price(), self.best.iterate)[1]

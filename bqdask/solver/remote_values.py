@@ -3,69 +3,75 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from bqdask.errors import InputError
-from bqdask.plan.recovery import Solution, recover
+from bqdask.model.point import Point
+from bqdask.plan.segments import Segment
 from bqdask.result.values import NodeValues
 from bqdask.runtime.faults import Remote
-from bqdask.solver.problem import Problem, Vectors, vector_lines, vector_starts
-from bqdask.support.arrays import Floats
+from bqdask.solver.problem import Problem
+from bqdask.support.arrays import Floats, Ints
+from bqdask.support.spool import zeros
 
 
 class RemoteSolution:
-    """Remembers the part that was last asked for; or everything, once that has been."""
+    """Remembers the part that was last asked for; or everything, once that has been. A *field* is x, y or z."""
 
-    def __init__(self, problem: Problem, runner: Remote, priced: Any, release: Callable[[], None]) -> None:
-        plan = problem.plan
-        self.tree, self._problem, self._runner, self._release = plan.arrangement.given, problem, runner, release
-        self._priced = priced
-        self._owner = np.empty(len(plan.arrangement.tree.nodes), np.int64)
+    def __init__(self, problem: Problem, priced: Any, release: Callable[[], None]) -> None:
+        plan, self._problem, self._priced, self._release = problem.plan, problem, priced, release
+        self.tree, problem.answer = plan.given, None
+        self.starts = self.tree.column_start, self.tree.row_start, self.tree.column_start  # by field
+        self._owner = np.empty(len(plan.arrangement.parent), np.int64)
         for part, batches in enumerate(plan.batches):
             for batch in batches:
-                self._owner[plan.groups[batch.group].nodes[batch.members]] = part
-        self._recent: tuple[int, list[Solution]] = -1, []
-        self._whole: Vectors | None = None
+                self._owner[plan.arrangement.groups[batch.group].nodes[batch.members]] = part
+        self._recent: tuple[int, list[tuple[Ints, Point]]] = -1, []
+        self._whole: Point | None = None
 
-    def whole(self) -> Vectors:
-        if self._whole is None:
-            self._whole = self._problem.gather(self._handle())
+    def values(self) -> tuple[NodeValues, NodeValues, NodeValues]:
+        return _RemoteValues(self, 0), _RemoteValues(self, 1), _RemoteValues(self, 2)
+
+    def whole(self, folder: Path | None = None) -> Point:
+        """In memory, or in scratch files in a folder. Later reads come from there too."""
+        if self._whole is None and folder is None:
+            self._whole = self._problem.solution(self._handle())
+        elif self._whole is None and folder is not None:
+            stream = partial(self._problem.runner.stream, self._handle())
+            room = Point(*(zeros(start[-1], folder) for start in self.starts))
+            self._whole = self._problem.plan.backward(stream, Segment.solution, room)
+        assert self._whole
         return self._whole
 
-    def spooled(self, folder: Path) -> Vectors:
-        """Later reads come from the scratch files too."""
-        if self._whole is None:
-            self._whole = self._problem.spool(self._handle(), folder)
-        return self._whole
-
-    def at(self, node: int, field: str) -> Floats:
-        number = Vectors._fields.index(field)
-        start = vector_starts(self.tree)[number]
+    def at(self, node: int, field: int) -> Floats:
+        first, last = self.starts[field][node : node + 2]
         if self._whole is not None:
-            return getattr(self._whole, field)[start[node] : start[node + 1]]
-        # The plan may have merged the node with others, or split it.
-        lines = vector_lines(self._problem.plan.arrangement)[number]
-        places, values = lines.planned(np.arange(start[node], start[node + 1])), np.empty(start[node + 1] - start[node])
-        homes = lines.start.searchsorted(places, "right") - 1
+            return self._whole[field][first:last]
+        # The plan may have merged the node with others, or sliced it.
+        arrangement = self._problem.plan.arrangement
+        lines = arrangement.rows if field == 1 else arrangement.columns
+        listed, values = lines.listed(np.arange(first, last)), np.empty(last - first)
+        homes = lines.start.searchsorted(listed, "right") - 1
         for home in np.unique(homes).tolist():
-            values[homes == home] = self._planned(home, field)[places[homes == home] - lines.start[home]]
+            values[homes == home] = self._planned(home, field)[listed[homes == home] - lines.start[home]]
         return values
-
-    def _planned(self, node: int, field: str) -> Floats:
-        part, solutions = self._recent
-        if part != self._owner[node]:
-            part = int(self._owner[node])
-            solutions = list(recover(self._problem.plan, part, *self._runner.fetch(self._handle(), part)))
-            self._recent = part, solutions
-        solution = next(some for some in solutions if some.nodes[0] <= node <= some.nodes[-1] and node in some.nodes)
-        return getattr(solution, field)[solution.nodes.searchsorted(node)]
 
     def close(self) -> None:
         self._priced, self._recent = None, (-1, [])
         self._release()
+
+    def _planned(self, node: int, field: int) -> Floats:
+        plan, runner, part = self._problem.plan, self._problem.runner, int(self._owner[node])
+        assert isinstance(runner, Remote)
+        if self._recent[0] != part:
+            vectors = runner.fetch(self._handle(), part)
+            self._recent = part, [(segment.nodes, segment.solution(vectors)) for segment in plan.segments(part)]
+        nodes, tables = next(one for one in self._recent[1] if one[0][0] <= node <= one[0][-1] and node in one[0])
+        return tables[field][nodes.searchsorted(node)]
 
     def _handle(self) -> Any:
         if self._priced is None:
@@ -73,19 +79,17 @@ class RemoteSolution:
         return self._priced
 
 
-class RemoteValues(NodeValues):
-    """One field of a RemoteSolution."""
-
-    def __init__(self, solution: RemoteSolution, field: str) -> None:
-        super().__init__(solution.tree, vector_starts(solution.tree)[Vectors._fields.index(field)], np.zeros(0))
+class _RemoteValues(NodeValues):
+    def __init__(self, solution: RemoteSolution, field: int) -> None:
+        super().__init__(solution.tree, solution.starts[field], np.zeros(0))
         self._solution, self._field = solution, field
 
     @property
     def flat(self) -> Floats:
-        return getattr(self._solution.whole(), self._field)
+        return self._solution.whole()[self._field]
 
     def _spooled(self, folder: Path) -> Floats:
-        return getattr(self._solution.spooled(folder), self._field)
+        return self._solution.whole(folder)[self._field]
 
     def __getitem__(self, node: Hashable) -> Floats:
         return self._solution.at(self._tree.index[node], self._field)

@@ -8,7 +8,7 @@ import time
 from typing import Any
 
 from bqdask.ipm.newton import MeasuredIterate
-from bqdask.ipm.warm import warm_start
+from bqdask.ipm.warm import resumed, warm_start
 from bqdask.runtime.faults import MOST_SETBACKS, Remote, too_many_setbacks
 from bqdask.solver.problem import Problem, Snapshot
 
@@ -34,8 +34,8 @@ class Safeguard:
             self._unprotected = LONGEST_INTERVAL  # the loss has left some of it without a copy
             return problem.snapshot.iterate
         problem.snapshot, self._unprotected = None, 0
-        if resumes and problem.checkpoints and (iterates := problem.checkpoints.load(problem.plan)):
-            return problem.runner.put(iterates)  # type: ignore[arg-type]
+        if resumes and problem.checkpoints and (stored := problem.checkpoints.load()):
+            return resumed(problem.runner, problem.plan, problem.units, *stored)
         return problem.guess and warm_start(problem.runner, problem.plan, problem.units, problem.guess)
 
     def protect(self, point: MeasuredIterate, iteration: int, is_last: bool) -> None:
@@ -58,12 +58,6 @@ class Safeguard:
         if self._setbacks >= MOST_SETBACKS:
             raise too_many_setbacks()
         fall_back(self._problem)
-
-
-def protect_best(problem: Problem) -> None:
-    """For a best iterate that will not be read at once."""
-    if isinstance(problem.runner, Remote) and problem.best:
-        problem.runner.snapshot(problem.best.iterate)
 
 
 def fall_back(problem: Problem) -> None:

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import math
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Generator
 from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass, field
 
@@ -21,7 +22,7 @@ from bqdask.result.records import Iteration, Status
 from bqdask.runtime.backend import Backend
 from bqdask.runtime.faults import Lost, Remote
 from bqdask.solver.problem import Problem
-from bqdask.solver.safeguard import Safeguard, protect_best
+from bqdask.solver.safeguard import Safeguard
 from bqdask.support.cancellation import stoppable
 
 # Work that takes no more seconds than this is finished, whatever the limit, so that a small tree gets a point.
@@ -37,17 +38,6 @@ class Stop(Exception):
 
 class Abandoned(Stop):
     """It was reached in the middle of some work."""
-
-
-def stoppable_by(urgency: Callable[[], Status | None]) -> AbstractContextManager[None]:
-    """Within the block, compiling a plan or a long factorization raises Abandoned at a limit."""
-    earliest = time.time() + GRACE
-
-    def check() -> None:
-        if time.time() > earliest and (status := urgency()):
-            raise Abandoned(status)
-
-    return stoppable(check)
 
 
 @dataclass
@@ -69,8 +59,8 @@ class Session:
         self.backend.callback(runner.close)
         if checkpoints:
             self.backend.callback(checkpoints.finish)
-        constant = plan.arrangement.given.constant if phase == "optimize" else 0.0
-        units = Units(plan.scaling.objective, constant, plan.scaling.largest_bound, plan.scaling.largest_cost)
+        constant = plan.given.constant if phase == "optimize" else 0.0
+        units = Units(plan.factors.objective, constant, plan.factors.largest_bound, plan.factors.largest_cost)
         return Problem(plan, runner, units, phase, checkpoints)
 
     def follow(self, problem: Problem, tuning: Tuning, tolerance: float, suspicious: bool = False) -> bool:
@@ -79,14 +69,21 @@ class Session:
         while True:
             try:
                 with self.stoppable():
-                    return self._iterate(problem, tuning, tolerance, suspicious, guard)
+                    return self._run(problem, tuning, tolerance, suspicious, guard)
             except Lost:
                 if problem.error <= tolerance:  # the rerun must come to its own last point, to clean that
                     problem.best = None
                 guard.note_loss()
 
     def stoppable(self) -> AbstractContextManager[None]:
-        return stoppable_by(self.urgency)
+        """Within the block, compiling a plan or a long factorization raises Abandoned at a limit."""
+        earliest = time.time() + GRACE
+
+        def check() -> None:
+            if time.time() > earliest and (status := self.urgency()):
+                raise Abandoned(status)
+
+        return stoppable(check)
 
     def urgency(self) -> Status | None:
         """The reason, if any, to wait for nothing more."""
@@ -94,36 +91,66 @@ class Session:
             return "interrupted"
         return "time_limit" if time.time() >= self.deadline else None
 
-    def _iterate(self, problem: Problem, tuning: Tuning, tolerance: float, suspicious: bool, guard: Safeguard) -> bool:
-        path = central_path(problem.runner, problem.units, tuning, tolerance, guard.start())
+    def _run(self, problem: Problem, tuning: Tuning, tolerance: float, suspicious: bool, guard: Safeguard) -> bool:
+        """The last word is the judge's. If that finds more error than the method did, the run goes on."""
+        start = [guard.start()]  # handed over, so that it is freed after the first step
+        for target in (share * tolerance for share in STOPPING.targets):
+            path = central_path(problem.runner, problem.units, tuning, target, start.pop())
+            optimum = self._iterate(problem, path, target, suspicious, guard)
+            if problem.error > tolerance or problem.phase != "optimize":
+                break
+            if self._is_accepted(problem, optimum, tolerance):
+                return True
+            if not optimum:
+                break
+            start.append(optimum.iterate)
+        problem.protect_best()
+        return problem.error <= tolerance
+
+    def _iterate(
+        self, problem: Problem, path: Generator[MeasuredIterate], target: float, suspicious: bool, guard: Safeguard
+    ) -> MeasuredIterate | None:
+        """Returns the best iterate if it meets the target.
+
+        A few more steps may follow the first that does. A rare node that binds its ancestors has large duals, which
+        hide the gap of its other columns, so its decisions can still get better.
+        """
+
+        def rank(point: MeasuredIterate) -> tuple[float, float]:
+            return max(point.errors.worst, target), point.measures.max_pair_gap
+
+        optimum, polishing = None, 0
         for number, point in enumerate(path):
             self.iterations += number > 0
             if number == 0 or point.step.is_start:
-                detector = StallDetector(tolerance, suspicious, problem.units)
-            if point.errors.worst < problem.error:
-                problem.best = point._replace(linearization=None)
+                detector = StallDetector(target, suspicious, problem.units)
+            if rank(point) < (rank(problem.best) if problem.best else (math.inf,)):
+                problem.best, optimum = point._replace(linearization=None), point if point.linearization else None
             self._log(problem, point)
-            is_solved = problem.error <= tolerance
             limit: Status | None = "iteration_limit" if self.iterations >= self.max_iter else self.urgency()
             is_stuck = detector.is_stalled(point.measures, point.errors) or number >= STOPPING.longest_run
-            is_last = is_solved or is_stuck or limit is not None
+            is_done = optimum and (optimum.measures.max_pair_gap <= target or polishing == STOPPING.polishing)
+            is_last, polishing = bool(is_done or is_stuck or limit), polishing + bool(optimum)
             guard.protect(point, self.iterations, is_last)
             if is_last:
                 break
         path.close()
-        if limit and not is_solved:
+        if limit and not optimum:
             raise Stop(limit)
-        if is_solved and problem.phase == "optimize":
-            self._clean(problem, point, tolerance)
-        if not is_solved or problem.phase != "optimize":
-            protect_best(problem)
-        return is_solved
+        return optimum
 
-    def _clean(self, problem: Problem, point: MeasuredIterate, tolerance: float) -> None:
-        """A limit that is reached by now costs the cleaning, and not the optimum."""
-        if self.cleans and not self.urgency():
+    def _is_accepted(self, problem: Problem, optimum: MeasuredIterate | None, tolerance: float) -> bool:
+        """Cleaned, or else as it is. A limit that is reached by now costs the cleaning, and not the optimum."""
+        plain, clean = problem.best, None
+        if optimum and self.cleans and not self.urgency():
             with suppress(Abandoned):
-                problem.best = cleaned(problem.runner, problem.units, point, tolerance) or problem.best
+                clean = cleaned(problem.runner, problem.units, optimum, tolerance)
+        for candidate in filter(None, (clean, plain)):
+            problem.best = candidate
+            problem.judged(tolerance)
+            if problem.error <= tolerance:
+                return True
+        return False
 
     def _log(self, problem: Problem, point: MeasuredIterate) -> None:
         objectives = map(problem.units.objective, (point.measures.primal_objective, point.measures.dual_objective))

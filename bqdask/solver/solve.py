@@ -15,16 +15,15 @@ import networkx as nx
 from bqdask.checkpoint.folder import CheckpointFolder
 from bqdask.model.flattening import flatten
 from bqdask.model.tree import FlatTree
-from bqdask.plan.plan import compile_plan
+from bqdask.plan.compiling import compile_plan
 from bqdask.result.progress import logged
 from bqdask.result.records import Iteration
 from bqdask.result.result import Result
 from bqdask.runtime.backend import Backend
 from bqdask.solver.arguments import check_count, check_number, tree_at
+from bqdask.solver.conclusion import conclude, without_point
 from bqdask.solver.matching import Start, matched, opened
-from bqdask.solver.outcome import conclude, without_point
-from bqdask.solver.restating import restate
-from bqdask.solver.session import Session, Stop, stoppable_by
+from bqdask.solver.session import Session, Stop
 from bqdask.solver.signals import deferred_sigterm
 
 
@@ -51,7 +50,8 @@ def solve(
     a core; on your own cluster, it is the number of threads to plan for. `partitions` is the number of pieces
     that the tree is cut into; equal numbers give equal bits anywhere.
 
-    The status is `optimal` once the residuals and the gap are at most `tol`. After `max_iter` iterations or
+    The status is `optimal` once the residuals and the gaps, the whole tree's and each node's, are at most `tol`.
+    They are measured on the returned vectors. After `max_iter` iterations or
     `time_limit` seconds, or on Ctrl-C, the result holds the best iterate so far, or NaN if the tree was still
     compiling. `log` prints a line for each Iteration, and `callback` gets it. With `gather=False`, a solution
     stays on your own cluster until it is read, or the result closed.
@@ -89,13 +89,10 @@ def solve(
     deadline = math.inf if time_limit is None else called + time_limit
     try:
         given = flatten(tree, to_solve=True)
-        with stoppable_by(lambda: "time_limit" if time.time() >= deadline else None):
-            restated = restate(given, checkpoint)
         guess = None if earlier is None else matched(earlier, given)
-    except (Stop, KeyboardInterrupt) as stop:  # even an empty result needs the tree; a second Ctrl-C gets through
+    except KeyboardInterrupt as stop:  # even an empty result needs the tree; a second Ctrl-C gets through
         return _stopped(flatten(tree), stop, 0, time.time() - called)
-    flat = restated.tree
-    checkpoints = None if checkpoint is None else CheckpointFolder(checkpoint, flat)
+    checkpoints = None if checkpoint is None else CheckpointFolder(checkpoint, given)
     first = checkpoints.first_iteration if checkpoints else 0
     checking = time.time() - called
     with (
@@ -106,15 +103,16 @@ def solve(
         session = Session(backend, last, deadline, callback, clean, interruption, iterations=first)
         try:
             with session.stoppable():
-                plan = compile_plan(flat, backend.partitions, backend.is_local)
+                plan = compile_plan(given, backend.partitions, backend.is_local)
         except (Stop, KeyboardInterrupt) as stop:
             return _stopped(given, stop, first, checking + time.time() - connected)
         session.began = time.time()
         problem = session.open(plan, "optimize", checkpoints)
-        problem.guess = guess and restated.guess(guess)
-        result = conclude(session, problem, tol, gather or restated.gathers or not backend.outlives_solve)
+        # The solution of a flat LP is one node's, and cannot stay spread over a cluster.
+        problem.guess, problem.gathers = guess, gather or bool(plan.outer) or not backend.outlives_solve
+        result = conclude(session, problem, tol)
         result.seconds.update(compile=checking + session.began - connected, solve=time.time() - session.began)
-        return restated.as_given(result)
+        return result
 
 
 def _stopped(tree: FlatTree, stop: BaseException, iterations: int, seconds: float) -> Result:

@@ -7,16 +7,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bqdask.ipm.auxiliary import elastic_problem, ray_problem
-from bqdask.ipm.certificates import Judge
+from bqdask.certificates.auxiliary import elastic_problem, ray_problem
+from bqdask.certificates.verifying import Certifier
+from bqdask.groups.arrangement import Arrangement
 from bqdask.ipm.rules import Tuning
 from bqdask.ipm.state import Scale
+from bqdask.model.point import Point
 from bqdask.parameters import CERTIFICATE, STEPPING, STOPPING
-from bqdask.plan.arrangement import Arrangement
-from bqdask.plan.plan import compile_as_arranged
+from bqdask.plan.compiling import packed
+from bqdask.plan.draft import draft_of
+from bqdask.plan.plan import Plan
 from bqdask.result.records import Infeasibility, Status, Unboundedness
-from bqdask.solver.problem import Problem, Vectors
+from bqdask.solver.problem import Problem
 from bqdask.solver.session import Session
+from bqdask.support.arrays import Floats
+from bqdask.transforms.stack import Stack
 
 # For a second run, if the first has stalled and no certificate explains that.
 CAREFUL = Tuning(correctors=3, short_step=0.9, step_fraction=0.9, may_be_bold=False, headroom=1e8)
@@ -26,29 +31,27 @@ FROM_AFAR = Tuning(start=Scale(1e6, 1e6))
 QUADRATIC_START = Scale(1.0, 1e4)
 
 
-class Verdict(NamedTuple):
+class Disproof(NamedTuple):
     status: Status
-    certificate: Infeasibility | Unboundedness | None = None
-    point: Vectors | None = None  # of least violation, where there is no optimum
-    primal_residual: float = np.nan  # at that point
+    certificate: Infeasibility | Unboundedness
+    x: Floats  # of the given tree: a feasible point, or one of least violation
 
 
-def decide(session: Session, problem: Problem, tolerance: float) -> Verdict:
+def decide(session: Session, problem: Problem, tolerance: float) -> Disproof | None:
+    """Without a proof, the problem's best iterate is as near to an optimum as the method gets."""
     if problem.guess:
         if session.follow(problem, _first_tuning(problem), tolerance, suspicious=True):
-            return Verdict("optimal")
+            return None
         problem.guess = None
     if session.follow(problem, _first_tuning(problem), tolerance, suspicious=True):
-        return Verdict("optimal")
+        return None
     # Such signs only postpone the search for a certificate: a point that runs off along a ray can hide its misses.
     seems_solvable = problem.error <= STOPPING.near * tolerance or all(_feasible_sides(session, problem, tolerance))
-    if not seems_solvable and (verdict := _disprove(session, problem, tolerance)):
-        return verdict
+    if not seems_solvable and (proof := _disprove(session, problem, tolerance)):
+        return proof
     if any(session.follow(problem, _for(problem, tuning), tolerance) for tuning in (CAREFUL, FROM_AFAR)):
-        return Verdict("optimal")
-    if seems_solvable and (verdict := _disprove(session, problem, tolerance)):
-        return verdict
-    return Verdict("near_optimal" if problem.error <= STOPPING.near * tolerance else "numerical_error")
+        return None
+    return _disprove(session, problem, tolerance) if seems_solvable else None
 
 
 def _first_tuning(problem: Problem) -> Tuning:
@@ -64,7 +67,7 @@ def _for(problem: Problem, tuning: Tuning) -> Tuning:
 
 
 def _is_quadratic(problem: Problem) -> bool:
-    return any(group.squares for group in problem.plan.groups)
+    return any(group.squares for group in problem.plan.arrangement.groups)
 
 
 def _feasible_sides(session: Session, problem: Problem, tolerance: float) -> tuple[bool, bool]:
@@ -76,48 +79,47 @@ def _feasible_sides(session: Session, problem: Problem, tolerance: float) -> tup
     )
 
 
-def _disprove(session: Session, problem: Problem, tolerance: float) -> Verdict | None:
+def _disprove(session: Session, problem: Problem, tolerance: float) -> Disproof | None:
     """Look for a certificate of infeasibility; and, once a feasible point is known, of unboundedness."""
-    arrangement, tree = problem.plan.whole, problem.plan.whole.given
     is_feasible, is_bounded = _feasible_sides(session, problem, tolerance)
     if is_feasible and is_bounded and problem.error <= STOPPING.near * tolerance:
         return None
-    judge = Judge(arrangement)
+    plan, certifier = problem.plan, Certifier(problem.plan, problem.as_given)
     # The user's own units give the clearest diagnosis, and scaled rows the easier LP.
-    for row_scale in (np.ones_like(judge.scaling.row), judge.scaling.row):
-        for x, duals, _ in _solutions(session, elastic_problem(arrangement, row_scale), "feasibility"):
-            point = Vectors(x, np.full(tree.rows, np.nan), np.full(tree.columns, np.nan))
-            residual = float(judge.misses(x)[1].max(initial=0.0))
-            if residual <= tolerance:
-                # Far along a ray, the terms of Q x cancel, and hide the dual residual.
-                ray = None if is_bounded and not _is_quadratic(problem) else _find_ray(session, judge)
-                return Verdict("unbounded", ray, point, residual) if ray else None
-            if farkas := judge.infeasibility(x, duals, judge.for_all_rows(row_scale), tolerance):
-                return Verdict("infeasible", farkas, point, residual)
+    for row_scale in (np.ones_like(certifier.planned.factors.row), certifier.planned.factors.row):
+        for x, duals, *_ in _solutions(session, plan, elastic_problem(plan.arrangement, row_scale), "feasibility"):
+            given_x = plan.outer.backward(Point(x)).x
+            if certifier.given.misses(given_x)[1].max(initial=0.0) <= tolerance:
+                # Far along a ray, the summands of Q x cancel, and hide the dual residual.
+                ray = None if is_bounded and not _is_quadratic(problem) else _find_ray(session, plan, certifier)
+                return Disproof("unbounded", ray, given_x) if ray else None
+            if farkas := certifier.infeasibility(x, duals, certifier.planned.for_all_rows(row_scale), tolerance):
+                return Disproof("infeasible", farkas, given_x)
     return None
 
 
-def _find_ray(session: Session, judge: Judge) -> Unboundedness | None:
+def _find_ray(session: Session, plan: Plan, certifier: Certifier) -> Unboundedness | None:
     for penalty, tolerance in CERTIFICATE.ray_attempts:
-        for direction, *_ in _solutions(
-            session, ray_problem(judge.arrangement, judge.scaling, penalty), "ray", tolerance
-        ):
-            if ray := judge.unboundedness(direction):
+        directions = ray_problem(plan.arrangement, certifier.planned.factors, penalty)
+        for direction, *_ in _solutions(session, plan, directions, "ray", tolerance):
+            if ray := certifier.unboundedness(direction):
                 return ray
     return None
 
 
 def _solutions(
-    session: Session, arrangement: Arrangement, phase: str, tolerance: float = CERTIFICATE.tolerance
-) -> Iterator[Vectors]:
-    """Ever better solutions of an auxiliary problem, until one is accurate."""
+    session: Session, plan: Plan, auxiliary: Arrangement, phase: str, tolerance: float = CERTIFICATE.tolerance
+) -> Iterator[Point]:
+    """Ever better solutions of an auxiliary problem, as points of the plan's tree, until one is accurate."""
     with session.stoppable():
-        plan = compile_as_arranged(arrangement, session.backend.partitions, session.backend.is_local)
+        draft = draft_of(auxiliary, session.backend.is_local)
+        plan = packed(plan.tree, draft, session.backend.partitions, Stack(), plan.tree)
     problem = session.open(plan, phase)
     try:
         for tuning in (_first_tuning(problem), CAREFUL, FROM_AFAR):
             session.follow(problem, tuning, tolerance)
-            yield problem.gather()
+            if problem.best:
+                yield problem.solution()
             if problem.error <= CERTIFICATE.tolerance:
                 break
     finally:

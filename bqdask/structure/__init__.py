@@ -1,1 +1,1 @@
-"""Finding the tree in an LP that was given as one node."""
+"""Proposals of cuts: the tree in a flat LP, slices of large leaves, and merged nodes."""

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bqdask.jit import inlined, kernel
+from bqdask.jit.hashing import HALF, ODD, OTHER_ODD, scramble, scrambled
 from bqdask.model.node import NodeLP
 from bqdask.support.arrays import Bools, Ints
 
 Colours = Any  # (vertex,) of uint64
-_ODD, _OTHER_ODD, _HALF = np.uint64(0x9E3779B97F4A7C15), np.uint64(0xD6E8FEB86659FD93), np.uint64(32)
 
 
 class Graph(NamedTuple):
@@ -69,22 +69,9 @@ def likeness(graph: Graph, colours: Colours, first: int, last: int) -> Ints:
     return counts
 
 
-def scrambled(numbers: Ints) -> Colours:
-    mixed = (numbers.astype(np.uint64) + _ODD) * _OTHER_ODD
-    mixed = (mixed ^ mixed >> _HALF) * _ODD
-    return mixed ^ mixed >> _HALF
-
-
-@inlined
-def scramble(number: Any) -> Any:
-    mixed = (np.uint64(number) + _ODD) * _OTHER_ODD
-    mixed = (mixed ^ mixed >> _HALF) * _ODD
-    return mixed ^ mixed >> _HALF
-
-
 @inlined
 def signed(graph: Graph, link: int, colour: Any) -> Any:
-    return colour * _ODD if graph.is_negative[link] else colour
+    return colour * ODD if graph.is_negative[link] else colour
 
 
 @kernel
@@ -92,7 +79,7 @@ def refine(graph: Graph, colours: Colours, vertices: Ints, rounds: int) -> None:
     """In place. No two columns are neighbours, nor two rows, so only each node's columns must come first."""
     for _ in range(rounds):
         for vertex in vertices:
-            total = colours[vertex] * _OTHER_ODD
+            total = colours[vertex] * OTHER_ODD
             for link in range(graph.start[vertex], graph.start[vertex + 1]):
                 total += signed(graph, link, colours[graph.neighbour[link]])
             colours[vertex] = scramble(total)
@@ -111,7 +98,7 @@ def _count_alike(graph: Graph, colours: Colours, first: int, last: int, keys: An
             tally[slot] = 0
         for link in range(begin, end):
             key = signed(graph, link, colours[graph.neighbour[link]])
-            slot = int(np.int64(key >> _HALF)) & (size - 1)
+            slot = int(np.int64(key >> HALF)) & (size - 1)
             while tally[slot] and keys[slot] != key:
                 slot = (slot + 1) & (size - 1)
             keys[slot], counts[link - graph.start[first]] = key, slot

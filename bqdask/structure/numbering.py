@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bqdask.jit import inlined, kernel
+from bqdask.jit.hashing import scramble, scrambled
 from bqdask.parameters import SEARCH
-from bqdask.structure.graph import Colours, Graph, refine, refined, scramble, scrambled, signed
+from bqdask.structure.graph import Colours, Graph, refine, refined, signed
 from bqdask.structure.nesting import Nesting
 from bqdask.support.arrays import Bools, Ints, offsets, ranges, sorted_distinct
 from bqdask.symbolic.cliques import Cliques

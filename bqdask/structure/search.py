@@ -7,32 +7,55 @@ node for a branching. Coarse ones forgive scenarios whose patterns differ, and l
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
 from bqdask.jit.simd import WIDTHS
 from bqdask.model.node import NodeLP
+from bqdask.model.tree import FlatTree
 from bqdask.parameters import SEARCH
-from bqdask.plan.arrangement import breadth_first
 from bqdask.structure.dissection import dissect
-from bqdask.structure.found import Structure
 from bqdask.structure.graph import Colours, Graph, first_colours, likeness, refined
 from bqdask.structure.nesting import Nesting
 from bqdask.structure.numbering import numbered
 from bqdask.structure.siblings import coarsened, kinds
-from bqdask.structure.ties import Places, untie
 from bqdask.support.arrays import Bools, Floats, Ints, offsets, ranges
 from bqdask.support.cancellation import check_cancelled
+from bqdask.transforms.cutting import Cut, Cutting, breadth_first
+from bqdask.transforms.stack import Stack
+from bqdask.transforms.ties import find_ties
+
+_log = logging.getLogger("bqdask")
 
 
-def find_structure(given: NodeLP) -> Structure | None:
-    if given.A.nnz + given.Q.nnz < SEARCH.fewest_entries:
+class Structure(NamedTuple):
+    stack: Stack  # from the LP to the tree
+    tree: FlatTree  # its probabilities are guessed. They weigh the barrier, and the optimum does not depend on them
+    tied_copies: int
+
+    def facts(self) -> dict[str, Any]:
+        tree = self.tree
+        shape = {"stages": tree.stages, "nodes": len(tree.nodes), "scenarios": tree.scenarios}
+        columns = {"first_stage_columns": tree.lp(0).columns, "tied_copies": self.tied_copies}
+        return shape | columns | {"rows_across": len(tree.sum_rows)}
+
+    def __str__(self) -> str:
+        text = "a tree of {stages} stages, {nodes:,} nodes and {scenarios:,} scenarios"
+        text += "; tied copies of columns: {tied_copies:,}" * bool(self.tied_copies)
+        return (text + "; rows across scenarios: {rows_across:,}" * bool(self.tree.sums)).format(**self.facts())
+
+
+def find_structure(given: FlatTree) -> Structure | None:
+    """In a tree of one node."""
+    if len(given.nodes) > 1 or given.sums or given.lp(0).A.nnz + given.lp(0).Q.nnz < SEARCH.fewest_entries:
         return None
-    untied = untie(given)
-    lp = untied.reduce(given) if untied else given
-    rows, lp = lp.rows, _with_products_as_rows(lp)
+    stack = Stack(filter(None, [find_ties(given)]))
+    untied = stack.apply(given)
+    rows, lp = untied.rows, _with_products_as_rows(untied.lp(0))
     graph = Graph.of(lp)
     colours, best, least = first_colours(lp, graph), None, np.inf
     for branches, is_aside in _branchings(graph, colours):
@@ -45,8 +68,10 @@ def find_structure(given: NodeLP) -> Structure | None:
     if not best:
         return None
     check_cancelled()
-    found = _structure(lp, rows, *best, colours)
-    return found._replace(places=untied.then(found.places)) if untied else found
+    cutting = _cutting(lp, rows, *best, colours)
+    found = Structure(Stack([*stack, cutting]), cutting.apply(untied), given.columns - untied.columns)
+    _log.info(f"Found {found}.")
+    return found
 
 
 def _with_products_as_rows(lp: NodeLP) -> NodeLP:
@@ -97,22 +122,19 @@ def _work(tree: Nesting) -> float:
     return float(tree.size @ (1 / np.minimum(count, WIDTHS[-1]))) / total
 
 
-def _structure(lp: NodeLP, own_rows: int, tree: Nesting, is_aside: Bools, colours: Colours) -> Structure:
+def _cutting(lp: NodeLP, own_rows: int, tree: Nesting, is_aside: Bools, colours: Colours) -> Cutting:
     first = np.full(tree.nodes, tree.graph.vertices)
     np.minimum.at(first, tree.home, np.arange(tree.graph.vertices))
     by_first = np.append(0, 1 + first[1:].argsort())
-    tree = tree.reordered(by_first[breadth_first(np.append(-1, by_first.argsort()[tree.parent[by_first[1:]]]))[0]])
+    tree = tree.reordered(by_first[breadth_first(np.append(-1, by_first.argsort()[tree.parent[by_first[1:]]]))])
     tree, across = _with_rows_placed(tree, np.flatnonzero(is_aside))
 
     order, is_across = numbered(tree, colours), np.zeros(tree.graph.vertices, bool)
     is_across[across] = True
-    columns, rows = order[order < lp.columns], order[(order >= lp.columns) & ~is_across[order]]
-    rows = np.insert(rows, tree.rows[0] - len(across), across)
-    rows = rows[rows < lp.columns + own_rows]
-    places = Places(np.empty(lp.columns, np.int64), np.empty(own_rows, np.int64))
-    places.column[columns], places.row[rows - lp.columns] = np.arange(lp.columns), np.arange(own_rows)
-    starts = offsets(tree.columns), offsets(np.bincount(tree.home[rows], minlength=tree.nodes))
-    return Structure(places, tree.parent, _conditional(tree, abs(lp.c) + abs(lp.Q.diagonal())), *starts, len(across))
+    rows = np.append(order[(order >= lp.columns) & ~is_across[order]], across) - lp.columns
+    cut = Cut(tree.parent, tree.home[lp.columns :][:own_rows], tree.home[: lp.columns])
+    orders = rows[rows < own_rows], order[order < lp.columns]
+    return Cutting.of(cut, _conditional(tree, abs(lp.c) + abs(lp.Q.diagonal())), orders)
 
 
 def _with_rows_placed(tree: Nesting, rows: Ints) -> tuple[Nesting, Ints]:

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from bqdask.jit.hashing import scrambled
 from bqdask.parameters import SEARCH
-from bqdask.structure.graph import Colours, scrambled
+from bqdask.structure.graph import Colours
 from bqdask.structure.nesting import Nesting
 from bqdask.support.arrays import Ints, classes, offsets, unique_rows
 

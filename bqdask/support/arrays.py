@@ -1,7 +1,7 @@
 """Array types, and index arithmetic on ragged data."""
 
 import operator
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import repeat
 from typing import Any, TypeVar
 
@@ -13,6 +13,19 @@ Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
 
 Item = TypeVar("Item")
+
+
+class OnDemand(Sequence[Item]):
+    """A list whose items are made when they are asked for, and not kept."""
+
+    def __init__(self, make: Callable[[int], Item], length: int) -> None:
+        self._make, self._numbers = make, range(length)
+
+    def __len__(self) -> int:
+        return len(self._numbers)
+
+    def __getitem__(self, number: Any) -> Any:
+        return self._make(self._numbers[number])
 
 
 def offsets(sizes: ArrayLike) -> Ints:
@@ -63,3 +76,12 @@ def unique_rows(*columns: Ints) -> tuple[Ints, Ints]:
     for column in columns:
         _, first, which = np.unique(which * (column.max() + 1) + column, return_index=True, return_inverse=True)
     return first, which
+
+
+def distinct_rows(table: Ints | Bools) -> tuple[Ints, Ints]:
+    """The first of each distinct row, ascending, and which of them each row is."""
+    if not table.size or (table == table[0]).all():
+        return np.zeros(1, np.int64), np.zeros(len(table), np.int64)
+    packed = np.ascontiguousarray(table)
+    _, first, which = np.unique(packed.view(f"V{packed.strides[0]}").ravel(), return_index=True, return_inverse=True)
+    return np.sort(first), first.argsort().argsort()[which]

@@ -13,12 +13,12 @@ from bqdask.jit.blas import subtract_columns, subtract_dots, subtract_product
 from bqdask.jit.pointers import as_indices, doubles_at, indices_at, record_at
 from bqdask.jit.simd import lanes_at, prefetch, scalars
 from bqdask.model.flattening import flatten
-from bqdask.plan.plan import compile_plan
+from bqdask.plan.compiling import compile_plan
 from tests.bq.systems import FIGURE_1, distance, random_system
 from tests.checkpoint.problems import workshop
 from tests.highs import solve_with_highs
-from tests.plan.islands import island, slices
 from tests.runtime.clusters import production
+from tests.structure.islands import island, slices
 
 PAIR = record_type(["first", "second"], float)
 # Each stays just inside an array of 12 doubles if `past` is 0.

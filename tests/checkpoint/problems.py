@@ -1,9 +1,9 @@
-"""The problem of stored/version1/iterate.bqdask. Neither may ever change."""
+"""The problems of the checkpoints in stored/. Neither they nor the files may ever change."""
 
 import networkx as nx
 import numpy as np
 
-from bqdask import NodeLP
+from bqdask import NodeLP, bound_expectation
 
 STORED_ITERATION = 4
 
@@ -37,4 +37,10 @@ def workshop(demands=(3.0, 5.0, 8.0, 4.0)):
         for name, probability, price in ("low", 0.75, 300.0), ("high", 0.25, 700.0):
             tree.add_node((number, name), lp=leaf.replace(c=[price, 1.0]))
             tree.add_edge(number, (number, name), probability=probability)
+    return tree
+
+
+def capped_workshop(cap=8.0):
+    tree = workshop()
+    bound_expectation(tree, "cap", {"x0": 1.0, "x1": 0.5}, upper=cap)
     return tree

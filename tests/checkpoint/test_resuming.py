@@ -14,7 +14,7 @@ from bqdask.checkpoint.file import read, writing
 from bqdask.checkpoint.fingerprint import fingerprint
 from bqdask.checkpoint.folder import FILE_NAME
 from bqdask.model.flattening import flatten
-from bqdask.plan.presolve import unreduced
+from bqdask.parameters import PRESOLVE
 from bqdask.support.spool import LARGEST_IN_MEMORY
 from tests.checkpoint.problems import STORED_ITERATION, workshop
 from tests.random_trees import random_tree
@@ -60,20 +60,20 @@ def test_a_checkpoint_passes_between_threads_and_a_cluster(tmp_path):
 def test_the_file_holds_the_users_own_values(tmp_path):
     tree = workshop()
     result, lp = bqdask.solve(tree, checkpoint=tmp_path), bqdask.extensive_form(tree)
-    _, state = read(tmp_path / FILE_NAME)
+    *_, state = read(tmp_path / FILE_NAME)
     assert state.x == pytest.approx(result.x.flat, abs=1e-6)
     assert state.y[3:] == pytest.approx(result.duals.flat[3:], abs=1e-6)
     activity = lp.A @ state.x
-    for bounds, room in (state.row_lower, activity - lp.row_lower), (state.row_upper, lp.row_upper - activity):
-        assert bounds.slack.any()
-        assert bounds.slack[bounds.slack > 0] == pytest.approx(room[bounds.slack > 0], abs=1e-6)
-    assert state.upper.slack[-2:] == pytest.approx((lp.upper - state.x)[-2:], abs=1e-6)
-    assert (state.upper.dual - state.lower.dual)[4:] == pytest.approx(result.reduced_costs.flat[4:], abs=1e-6)
+    for slack, room in zip(state.slacks[2:], (activity - lp.row_lower, lp.row_upper - activity), strict=True):
+        assert slack.any()
+        assert slack[slack > 0] == pytest.approx(room[slack > 0], abs=1e-6)
+    assert state.slacks[1][-2:] == pytest.approx((lp.upper - state.x)[-2:], abs=1e-6)
+    assert (state.multipliers[1] - state.multipliers[0])[4:] == pytest.approx(result.reduced_costs.flat[4:], abs=1e-6)
 
 
 def test_a_checkpoint_of_version_1_still_opens(saved):
     result = bqdask.solve(workshop(), checkpoint=saved)
-    _, state = read(STORED / FILE_NAME)
+    *_, state = read(STORED / FILE_NAME)
     assert result.history[0].number == STORED_ITERATION
     assert result.history[0].primal_objective == pytest.approx(bqdask.extensive_form(workshop()).c @ state.x)
     assert_optimal(result, workshop())
@@ -85,7 +85,7 @@ def test_a_checkpoint_outlives_a_change_of_presolve(presolved, tmp_path, monkeyp
     def solve(when, **options):
         with monkeypatch.context() as patch:
             if when != presolved:
-                patch.setattr("bqdask.plan.draft.presolve", unreduced)
+                patch.setattr(type(PRESOLVE), "rounds", 0)
             return bqdask.solve(workshop(), checkpoint=tmp_path, **options)
 
     solve("before", max_iter=3)
@@ -96,7 +96,7 @@ def test_a_checkpoint_outlives_a_change_of_presolve(presolved, tmp_path, monkeyp
 
 
 def test_pairs_that_the_file_lacks_are_made_up(saved):
-    header, old = read(STORED / FILE_NAME)
+    _, header, old = read(STORED / FILE_NAME)
     with writing(saved / FILE_NAME, header) as state:
         state.weight[:], state.x[:], state.y[:] = old.weight, old.x, old.y
     result = bqdask.solve(workshop(), checkpoint=saved)
@@ -172,12 +172,12 @@ def test_no_file_is_open_or_mapped_when_it_is_replaced_which_windows_refuses(sav
 
     monkeypatch.setattr("bqdask.support.spool.LARGEST_IN_MEMORY", largest_in_memory)
     monkeypatch.setattr(Path, "replace", replace_as_on_windows)
-    _, earlier = read(saved / FILE_NAME)
+    *_, earlier = read(saved / FILE_NAME)
     result = bqdask.solve(workshop(), checkpoint=saved)
-    header, state = read(saved / FILE_NAME)
+    _, header, state = read(saved / FILE_NAME)
     assert header.iteration == result.iterations > STORED_ITERATION
     assert state.x == pytest.approx(result.x.flat, abs=1e-6)
-    assert np.array_equal(earlier.x, read(STORED / FILE_NAME)[1].x)
+    assert np.array_equal(earlier.x, read(STORED / FILE_NAME)[2].x)
     assert [path.name for path in saved.iterdir()] == [FILE_NAME]
 
 

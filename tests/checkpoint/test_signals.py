@@ -54,7 +54,7 @@ def signalled(number, place, calls, command):
 
 
 def assert_resumes(folder, capsys):
-    iteration = read(folder / FILE_NAME)[0].iteration
+    iteration = read(folder / FILE_NAME)[1].iteration
     assert main(arguments(folder)) == 0
     output = capsys.readouterr()
     assert f"Resuming from iteration {iteration}" in output.err
@@ -93,13 +93,13 @@ def test_sigterm_saves_and_ends_the_command(tmp_path, capsys):
     done = signalled(signal.SIGTERM, IN_A_SWEEP, 20, arguments(tmp_path))
     facts = json.loads(done.stdout)
     assert (done.returncode, facts["status"]) == (1, "interrupted")
-    assert read(tmp_path / FILE_NAME)[0].iteration == facts["iterations"] > 0
+    assert read(tmp_path / FILE_NAME)[1].iteration == facts["iterations"] > 0
     assert_resumes(tmp_path, capsys)
 
 
 def test_sigterm_reaches_a_programs_own_handler_after_the_save(tmp_path):
     saved = []
-    former = signal.signal(signal.SIGTERM, lambda *_: saved.append(read(tmp_path / FILE_NAME)[0].iteration))
+    former = signal.signal(signal.SIGTERM, lambda *_: saved.append(read(tmp_path / FILE_NAME)[1].iteration))
     try:
         result = bqdask.solve(
             workshop(), checkpoint=tmp_path, callback=lambda at: at.number == 2 and signal.raise_signal(signal.SIGTERM)

@@ -9,8 +9,8 @@ import bqdask
 from bqdask import NodeLP
 from bqdask.model.flattening import flatten
 from bqdask.parameters import PARTITIONING
-from bqdask.plan.partition import cut
-from bqdask.plan.plan import compile_plan
+from bqdask.plan.compiling import compile_plan
+from bqdask.plan.partition import partitioned
 from bqdask.support import memory
 from tests.conditions import result_faults
 from tests.highs import solve_with_highs
@@ -41,14 +41,14 @@ def assert_solves(tree, **options):
 def test_nodes_whose_patterns_nearly_agree_share_a_group():
     rng = np.random.default_rng(0)
     tree = fan(NodeLP([0.1] * 3), [covering_lp(rng, 6, 9, 3, density=0.3) for _ in range(20)])
-    assert [len(group.nodes) for group in plan_of(tree).groups] == [1, 20]
+    assert [len(group.nodes) for group in plan_of(tree).arrangement.groups] == [1, 20]
     assert_solves(tree)
 
 
 def test_nodes_whose_patterns_differ_widely_do_not():
     rng = np.random.default_rng(1)
     tree = fan(NodeLP([0.1]), [covering_lp(rng, 60, 90, 1, density=0.05) for _ in range(12)])
-    assert len(plan_of(tree).groups) > 2
+    assert len(plan_of(tree).arrangement.groups) > 2
     assert_solves(tree)
 
 
@@ -59,7 +59,7 @@ def test_equal_stages_share_one_symbolic_analysis():
 
 
 @pytest.mark.parametrize("partitions", [1, 3])
-def test_siblings_with_dense_tails_sum_their_terms_for_the_right_parent(partitions):
+def test_siblings_with_dense_tails_sum_their_schur_complements_for_the_right_parent(partitions):
     rng = np.random.default_rng(2)
     upper = np.where(np.arange(110) % 7, np.inf, 0.0)  # fixed columns lie in the border too
     middle, leaf = covering_lp(rng, 5, 110, 4).replace(upper=upper), covering_lp(rng, 70, 80, 110, density=0.1)
@@ -86,7 +86,7 @@ def test_a_tail_of_several_supernodes_reaches_a_part_of_a_wide_border(siblings, 
     )
     leaves = [leaf.replace(row_lower=leaf.row_lower * rng.uniform(1, 3)) for _ in range(siblings)]
     tree = fan(NodeLP(rng.uniform(0.01, 0.2, plants)), leaves)
-    with patch("bqdask.plan.plan.merge_to_try", return_value=None):
+    with patch("bqdask.plan.compiling._worth_merging", return_value=[]):
         layout = plan_of(tree, partitions).programs[-1].layout
         assert layout.supernodes > 2
         assert layout.pivots < layout.tail + layout.tail_steps < layout.steps
@@ -113,13 +113,13 @@ def test_a_dense_column_does_not_fill_the_factor():
 
 
 @pytest.mark.parametrize("partitions", [2, 7, 300])
-def test_partitions_have_equal_work_and_the_crown_a_bounded_fan_in(partitions):
+def test_partitions_have_equal_work_and_the_upper_parts_a_bounded_fan_in(partitions):
     graph = nx.balanced_tree(6, 5, nx.DiGraph)
     nx.set_node_attributes(graph, NodeLP([1]), "lp")
     nx.set_edge_attributes(graph, 1 / 6, "probability")
     tree = flatten(graph)
     work = np.where(tree.is_leaf, np.linspace(1, 3, len(graph)), 0.01)
-    owner, children = cut(tree, work, partitions)
+    owner, children = partitioned(tree.parent, work, partitions)
 
     shares = np.bincount(owner, work)[:partitions]
     assert abs(shares - shares.mean()).max() < 2 * work.max()

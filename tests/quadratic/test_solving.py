@@ -15,18 +15,18 @@ from scipy import sparse
 import bqdask
 from bqdask import NodeLP
 from bqdask.model.flattening import flatten
-from bqdask.plan.plan import compile_plan
+from bqdask.plan.compiling import compile_plan
 from bqdask.structure.search import find_structure
 from graphs import control, portfolio
 from tests import instances
 from tests.conditions import TOLERANCE, result_faults
 from tests.models import ORDERS, as_one_node
-from tests.plan.islands import island, slices
 from tests.quadratic import references
 from tests.quadratic.references import assert_solves, clarabel
 from tests.random_trees import highs_can_judge, random_tree
 from tests.runtime.clusters import assert_same_bits, in_process
 from tests.seeds import add_seed_arguments, run_seeds
+from tests.structure.islands import island, slices
 
 
 def curved_tree(seed):
@@ -84,7 +84,7 @@ def test_the_examples_agree_with_clarabel_as_trees_and_as_flat_programs(example,
     tree = example.build(3)
     if order:
         tree = as_one_node(tree, order)
-        assert find_structure(tree.nodes[0]["lp"]).facts()["scenarios"] >= 27
+        assert find_structure(flatten(tree)).facts()["scenarios"] >= 27
     assert_solves(tree)
 
 
@@ -101,7 +101,7 @@ def test_merged_nodes_keep_their_weights_on_a_cost_of_change():
     stages = [[(0.3, ramp), (0.7, ramp.replace(row_lower=[2.0]))]]
     stages += [[(1.0, ramp.replace(row_lower=[stage % 5]))] for stage in range(150)]
     tree = bqdask.tree_from_outcomes(NodeLP([1.0]), stages)
-    assert len(compile_plan(flatten(tree), lambda work: 1).groups) < 5
+    assert len(compile_plan(flatten(tree), lambda work: 1).arrangement.groups) < 5
     assert_solves(tree)
 
 

@@ -14,8 +14,8 @@ import bqdask
 from bqdask.checkpoint import folder
 from bqdask.runtime import store
 from bqdask.runtime.adaptive import expected_threads
-from tests.plan.islands import island
 from tests.runtime.clusters import PATIENCE, assert_optimal, assert_same_bits, at, eventually, in_process, production
+from tests.structure.islands import island
 
 TREE = production((6, 7, 3))
 

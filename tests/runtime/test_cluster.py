@@ -13,7 +13,7 @@ from dask.sizeof import sizeof
 import bqdask
 from bqdask.model.flattening import flatten
 from bqdask.parameters import PARTITIONING
-from bqdask.plan.plan import compile_plan
+from bqdask.plan.compiling import compile_plan
 from bqdask.runtime.backend import UNKNOWN_THREADS, Backend
 from tests.runtime.clusters import (
     PATIENCE,

@@ -12,8 +12,8 @@ from graphs import control, farmer, inflows
 from tests import instances
 from tests.conditions import noise_share, result_faults
 from tests.models import as_one_node
-from tests.plan.islands import island
 from tests.random_trees import random_tree
+from tests.structure.islands import island
 
 
 def test_active_bounds_of_every_kind_are_met_exactly_and_slack_rows_have_no_dual():

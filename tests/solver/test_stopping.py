@@ -12,7 +12,7 @@ import bqdask
 from bqdask.bq.normal import Factor
 from bqdask.model.flattening import flatten
 from bqdask.plan import draft
-from bqdask.plan.plan import compile_plan
+from bqdask.plan.compiling import compile_plan
 from bqdask.runtime import local
 from bqdask.solver import session
 from tests.checkpoint.problems import workshop

@@ -17,10 +17,10 @@ from tests import instances
 from tests.changes import KINDS, changed
 from tests.conditions import result_faults
 from tests.models import as_one_node
-from tests.plan.islands import island
 from tests.random_trees import random_tree
 from tests.runtime.clusters import assert_same_bits, in_process
 from tests.solver.test_cleaning import reduced_inflows
+from tests.structure.islands import island
 
 
 def share_of_cold(tree, start):

@@ -1,8 +1,5 @@
 """A flat LP is solved as the tree that is in it, and answered as the one node that it is."""
 
-import shutil
-from pathlib import Path
-
 import numpy as np
 import pytest
 from scipy import sparse
@@ -10,8 +7,8 @@ from scipy import sparse
 import bqdask
 from bqdask.model.flattening import flatten
 from bqdask.parameters import SEARCH
-from bqdask.plan.groups import find_groups
 from bqdask.structure import search
+from bqdask.transforms.cutting import arranged
 from tests import instances
 from tests.conditions import result_faults
 from tests.highs import solve_with_highs
@@ -19,15 +16,13 @@ from tests.models import ORDERS, as_one_node
 from tests.random_trees import random_tree
 from tests.structure.forms import changed, one_node, seasons, with_copies
 
-STORED = Path(__file__).parent / "stored" / "version1"
-
 
 def structure_of(tree):
-    return search.find_structure(flatten(tree).lp(0))
+    return search.find_structure(flatten(tree))
 
 
 def stage_widths(tree):
-    return np.diff(structure_of(tree).stage_start).tolist()
+    return np.diff(structure_of(tree).tree.stage_start).tolist()
 
 
 def assert_solves(tree, status="optimal", **options):
@@ -45,13 +40,13 @@ def test_the_tree_is_found_in_any_order_and_siblings_share_a_pattern(branching, 
     tree = seasons(branching)
     flat = as_one_node(tree, order)
     assert stage_widths(flat) == [1, *np.cumprod(branching)]
-    assert len(find_groups(structure_of(flat).tree(flatten(flat)))) == 1 + len(branching)
+    assert len(arranged(structure_of(flat).tree).groups) == 1 + len(branching)
     assert assert_solves(flat).iterations <= bqdask.solve(tree).iterations + 2
 
 
 def test_the_probabilities_are_read_from_the_costs():
     tree = seasons((4, 5))
-    assert structure_of(as_one_node(tree)).conditional == pytest.approx(flatten(tree).conditional)
+    assert structure_of(as_one_node(tree)).tree.conditional == pytest.approx(flatten(tree).conditional)
 
 
 def test_scenarios_whose_patterns_differ_are_found():
@@ -100,7 +95,7 @@ def test_rows_across_scenarios_leave_the_tree_whole(order, cap, status):
         made = sum(p * free.x[node][good] for node, p in zip(free.tree.nodes, free.tree.probability, strict=True))
         bqdask.bound_expectation(tree, f"cap{good}", {names[good]: 1.0}, upper=cap * made)
     flat = as_one_node(tree, order)
-    assert (stage_widths(flat), structure_of(flat).across) == ([1, 4, 20], 2)
+    assert (stage_widths(flat), structure_of(flat).facts()["rows_across"]) == ([1, 4, 20], 2)
     assert_solves(flat, status)
 
 
@@ -142,12 +137,3 @@ def test_a_checkpoint_of_the_whole_node_still_resumes(tmp_path, monkeypatch):
         patch.setattr(type(SEARCH), "fewest_entries", np.inf)
         bqdask.solve(flat, checkpoint=tmp_path, max_iter=5)
     assert assert_solves(flat, checkpoint=tmp_path).history[0].number == 5
-
-
-def test_a_stored_structure_of_version_1_resumes_and_a_damaged_one_is_named(tmp_path):
-    folder = shutil.copytree(STORED, tmp_path / "kept")
-    flat = bqdask.read_smps(folder / "flat.mps.gz")
-    assert assert_solves(flat, checkpoint=folder).history[0].number == 4
-    (folder / "structure.npz").write_bytes(b"PK")
-    with pytest.raises(bqdask.InputError, match=r"structure\.npz is damaged"):
-        bqdask.solve(flat, checkpoint=folder)

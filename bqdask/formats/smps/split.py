@@ -96,13 +96,13 @@ def _blocks(core: Core, columns: _Axis) -> list[Blocks]:
         return [LINEAR] * len(columns.members)
     from scipy.sparse import csr_array  # slow to import, so a linear file is read without it
 
-    from bqdask.model.cutting import node_blocks
+    from bqdask.model.by_node import Entries, node_blocks
 
     place, count = start[columns.period] + columns.local, len(columns.period)
     half = csr_array(
         (given.value / (1 + (given.row == given.column)), (place[given.row], place[given.column])), (count, count)
     )
-    return node_blocks(csr_array(half + half.T), np.ones(count), np.arange(len(columns.members)), start)
+    return node_blocks(Entries.of(csr_array(half + half.T)), np.ones(count), np.arange(len(columns.members)), start)
 
 
 def _by_rows(core: Core, entries: Sequence[Entry]) -> tuple[Ints, Ints, Floats]:

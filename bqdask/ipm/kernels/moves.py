@@ -20,11 +20,11 @@ def lift(
     new: Iterate,
     broadcast: Address,
 ) -> None:
-    """Keep x and y, take each s and z from their residuals, and raise the pair to the central path."""
+    """Keep x, y and the pairs that are known. Take each other pair from the residuals, and shift it to the path."""
     for turn in range(frame.turns):
         block = open_block(frame, lanes, turn)
         before, nodes, layout = open_nodes(block, forms, old), open_nodes(block, forms, new), block.layout
-        v, z, form, origin = nodes.v, nodes.z, nodes.form, nodes.origin
+        v, form = nodes.v, nodes.form
         residual = lanes_at(residuals, block.at.vector, lanes)
         for j in range(layout.size):
             v[j] = before.v[j]
@@ -34,26 +34,35 @@ def lift(
         entry_start, row = block.indices + (layout.entry_start - layout.rows), block.indices + layout.row
         for j in range(form.slack, layout.size):
             v[j] += residual[row[entry_start[j]]] * block.data[entry_start[j]]
-        _weigh(block, nodes)
+        _weigh(block, before, nodes)
 
         for k in range(layout.size, layout.length):
             j, sign = nodes.column[k], nodes.sign[k]
-            v[k], z[k] = _centered(sign * v[j] - nodes.target[k], sign * residual[j], nodes.weight[origin[k]], rule)
+            _set_pair(before, nodes, k, sign * v[j] - nodes.target[k], sign * residual[j], rule)
         for j in range(form.signed, layout.size):
-            v[j], z[j] = _centered(v[j], residual[j], nodes.weight[origin[j]], rule)
+            _set_pair(before, nodes, j, v[j], residual[j], rule)
         take_from_parents(block, broadcast, v)
         leave_for_children(block, broadcast, v)
 
 
 @inlined
-def _weigh(block: Block, nodes: NodeVectors) -> None:
-    """The weights that a run would have left beside these duals."""
+def _weigh(block: Block, before: NodeVectors, nodes: NodeVectors) -> None:
+    """The weights that are known, or else those that a run would have left beside these duals."""
     form, weight = nodes.form, nodes.weight
     for k in range(form.origins):
         weight[k] = nodes.least_weight[k]
     for i in range(block.layout.rows):
         own = nodes.origin[i]
         weight[own] = maximum(weight[own], minimum(block.data[form.probability + form.origins + own], abs(nodes.v[i])))
+    for k in range(form.origins):
+        weight[k] = where(before.weight[k] > 0.0, before.weight[k], weight[k])
+
+
+@inlined
+def _set_pair(before: NodeVectors, nodes: NodeVectors, k: int, s: Vector, z: Vector, rule: InteriorShift) -> None:
+    s, z = _centered(s, z, nodes.weight[nodes.origin[k]], rule)
+    is_known = minimum(before.v[k], before.z[k]) > 0.0
+    nodes.v[k], nodes.z[k] = where(is_known, before.v[k], s), where(is_known, before.z[k], z)
 
 
 @inlined

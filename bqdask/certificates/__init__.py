@@ -1,0 +1,1 @@
+"""Proofs that a problem is infeasible or unbounded."""

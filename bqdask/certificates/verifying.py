@@ -1,0 +1,133 @@
+"""Verifying, on the user's own data, that a problem is infeasible or unbounded."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from bqdask.groups.arrangement import Arrangement, Placement
+from bqdask.groups.skeleton import skeleton_of
+from bqdask.model.extensive import joined
+from bqdask.model.point import Point
+from bqdask.model.tree import FlatTree
+from bqdask.model.validation import INFINITE_BOUND
+from bqdask.parameters import CERTIFICATE, STOPPING
+from bqdask.plan.plan import Plan
+from bqdask.result.records import Infeasibility, Unboundedness, Violation
+from bqdask.result.values import NodeValues, largest_first
+from bqdask.support.arrays import Floats, Ints
+from bqdask.transforms.scaling import find_scale_factors, residual_unit
+
+
+class Verifier:
+    """Holds a tree's vectors in the extensive form's order, with the typical size of each row and column."""
+
+    def __init__(self, tree: FlatTree, arrangement: Arrangement) -> None:
+        self.tree, self.arrangement, self._skeleton = tree, arrangement, skeleton_of(arrangement.groups)
+        self.factors = find_scale_factors(arrangement.groups, self._skeleton, 1.0)
+        self.lower, self.upper, self.row_lower, self.row_upper = (
+            np.where(abs(bound) < INFINITE_BOUND, bound, np.copysign(np.inf, bound))
+            for bound in (joined(tree, name) for name in ("lower", "upper", "row_lower", "row_upper"))
+        )
+        self.row_scale = self.for_all_rows(self.factors.row)
+        self.column_scale = self._for_all(self.factors.column, self._skeleton.column_start, arrangement.columns)
+        self.row_unit = residual_unit(self.row_scale) / self.row_scale
+
+    def for_all_rows(self, values: Floats) -> Floats:
+        """From the skeleton's rows to the extensive form's."""
+        return self._for_all(values, self._skeleton.row_start, self.arrangement.rows)
+
+    def misses(self, x: Floats) -> tuple[Floats, Floats]:
+        """By how much each row falls short of its bounds, and that relative to its size."""
+        activity, size = self.arrangement.multiply(x, np.zeros(self.tree.rows))[0]
+        nearest = np.clip(activity, self.row_lower, self.row_upper)
+        return nearest - activity, abs(nearest - activity) / (self.row_unit + abs(nearest) + STOPPING.flow_share * size)
+
+    def combined(self, y: Floats) -> Floats:
+        """(2, column) `A'y` and the size of its summands."""
+        return self.arrangement.multiply(np.zeros(self.tree.columns), y)[1][:2]
+
+    def margin(self, y: Floats, tolerance: float) -> float | None:
+        """Of a Farkas certificate, if it is one."""
+        g, size = self.combined(y)
+        asked = y * np.where(y > 0, self.row_lower, np.where(y < 0, self.row_upper, 0.0))
+        bound = np.where(g > 0, self.upper, self.lower)
+        stray, bound = abs(g) * np.isinf(bound), np.where(np.isinf(bound), 0.0, bound)
+        margin, cancelled = float(asked.sum() - (g * bound).sum()), float(abs(asked).sum() + abs(g * bound).sum())
+        is_beyond_doubt = margin > tolerance / CERTIFICATE.safety * (abs(y) * self.row_unit).sum()
+        return margin if is_beyond_doubt and _proves(margin, cancelled, stray, size, self.column_scale) else None
+
+    def slope(self, ray: Floats) -> float | None:
+        """Of the objective along a direction that no column's bound stops, if it improves without end."""
+        tree, ((activity, size), (*_, curvature, curvature_size)) = (
+            self.tree,
+            self.arrangement.multiply(ray, 0 * self.row_scale),
+        )
+        changes = ray * joined(tree, "c") * tree.probability.repeat(np.diff(tree.column_start))
+        stray = abs(activity) * np.isfinite(np.where(activity > 0, self.row_upper, self.row_lower))
+        stray, size = np.append(stray, abs(curvature)), np.append(size, curvature_size)
+        typical, slope = np.append(self.row_scale * self.factors.objective, self.column_scale), float(changes.sum())
+        return slope if _proves(-tree.sign * slope, abs(changes).sum(), stray, size, typical) else None
+
+    def _for_all(self, values: Floats, group_start: Ints, lines: Placement) -> Floats:
+        flat = np.empty(lines.start[-1])
+        for group, own in zip(self.arrangement.groups, np.split(values, group_start[1:-1]), strict=True):
+            lines.scatter(group.nodes, flat, np.broadcast_to(own, (len(group.nodes), len(own))))
+        return flat
+
+
+class Certifier:
+    """Makes candidates of vectors of the plan's tree, maps them back, and verifies them on the given tree."""
+
+    def __init__(self, plan: Plan, as_given: Arrangement) -> None:
+        self.planned, self._outer = Verifier(plan.tree, plan.arrangement), plan.outer
+        self.given = Verifier(plan.given, as_given) if plan.outer else self.planned
+
+    def infeasibility(self, x: Floats, duals: Floats, costs: Floats, tolerance: float) -> Infeasibility | None:
+        """From a solution of the elastic problem, in which missing each row had these costs."""
+        planned, tree = self.planned, self.given.tree
+        duals = np.where(np.isfinite(np.where(duals > 0, planned.row_lower, planned.row_upper)), duals, 0.0)
+        for y in _without_noise(tree.sign * duals, planned.row_scale):
+            y = tree.sign * self._outer.backward(Point(None, y, -planned.combined(y)[0], is_ray=True)).y + 0.0
+            if margin := self.given.margin(y, tolerance):
+                # A row that must be missed has a dual as large as its cost. Any other miss is the solver's noise.
+                must = abs(planned.misses(x)[0]) * planned.row_scale > CERTIFICATE.safety * (1 - abs(duals) / costs)
+                point = self._outer.backward(Point(x, activity=1.0 * must))
+                misses, relative = self.given.misses(point.x)
+                is_missed = (relative > tolerance) & (point.activity > 0)
+                misses *= is_missed if is_missed.any() else relative == relative.max()
+                violations = list(map(Violation._make, largest_first(tree, "row", misses)))
+                return Infeasibility(NodeValues(tree, tree.row_start, y), margin, violations)
+        return None
+
+    def unboundedness(self, direction: Floats) -> Unboundedness | None:
+        """From a solution of the ray problem. The caller knows a feasible point."""
+        planned = self.planned
+        direction = np.where(np.isinf(np.where(direction > 0, planned.upper, planned.lower)), direction, 0.0)
+        for ray in _without_noise(direction, planned.column_scale):
+            ray = self._outer.backward(Point(ray, is_ray=True)).x
+            if slope := self.given.slope(ray):
+                return Unboundedness.along(self.given.tree, ray, slope)
+        return None
+
+
+def _proves(margin: float, cancelled: float, stray: Floats, size: Floats, typical: Floats) -> bool:
+    """`stray` is what the certificate leaves on sides that have no bound, out of summands of this `size`.
+
+    It may be rounding in each place. Or it may be so small in all that only a solution 1 / exactness times the
+    `typical` size could escape the proof.
+    """
+    if not margin > CERTIFICATE.least_margin * cancelled:
+        return False
+    allowed = min(CERTIFICATE.exactness, margin / cancelled / CERTIFICATE.safety)
+    return bool((stray <= allowed * size).all() or (stray * typical).sum() <= CERTIFICATE.exactness * margin)
+
+
+def _without_noise(vector: Floats, scale: Floats) -> Iterator[Floats]:
+    """With ever fewer small entries set to zero, and a largest entry of 1."""
+    sizes = abs(vector) / scale
+    if np.isfinite(sizes).all() and sizes.any():
+        for level in CERTIFICATE.noise_levels:
+            cleaned = np.where(sizes > level * sizes.max(), vector, 0.0)
+            yield cleaned / abs(cleaned).max()
