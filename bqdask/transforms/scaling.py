@@ -141,6 +141,8 @@ def _magnitudes(groups: list[Group], skeleton: Skeleton) -> tuple[_Sizes, Floats
     fixed = np.concatenate([group.is_fixed for group in groups])
     by_group = zip(*map(_sizes, groups, skeleton.coordinates), strict=True)
     row, column, size, shares = (np.concatenate(field, axis=-1) for field in by_group)
+    if skeleton.is_linking.any():
+        size = np.where(skeleton.is_linking[row], size * _rarity(groups, row, column), size)
     lower = np.concatenate([group.lower.magnitude() for group in groups])
     upper = np.concatenate([group.upper.magnitude() for group in groups])
 
@@ -157,6 +159,17 @@ def _magnitudes(groups: list[Group], skeleton: Skeleton) -> tuple[_Sizes, Floats
     neighbours = np.maximum(_largest(row, size, len(kept))[row], _largest(column, size, len(fixed))[column])
     live = kept[row] & ~fixed[column] & (size > SCALING.negligible * np.minimum(neighbours, 1.0))
     return _Sizes(row[live], column[live], size[live], shares[:, live]), sides, costs, bounds
+
+
+def _rarity(groups: list[Group], row: Ints, column: Ints) -> Floats:
+    """(entry,) how many times lighter its column's node is than its row's.
+
+    A node's costs and duals are about as large as its weight. So is, ideally, its entry in a row across scenarios.
+    """
+    weights = [group.origins.weights[:, :, -1].max(axis=0) for group in groups]
+    of_row = np.concatenate([own[group.origins.of_row] for own, group in zip(weights, groups, strict=True)])
+    of_column = np.concatenate([own[group.origins.of_column] for own, group in zip(weights, groups, strict=True)])
+    return np.maximum(of_row[row] / of_column[column], 1.0)
 
 
 def _sizes(group: Group, at: Coordinates) -> _Sizes:

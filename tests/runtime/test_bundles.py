@@ -11,6 +11,7 @@ from dask_jobqueue import SLURMCluster
 from distributed import Client, SchedulerPlugin
 
 import bqdask
+from bqdask.plan.segments import Segment
 from bqdask.checkpoint import folder
 from bqdask.runtime import store
 from bqdask.runtime.adaptive import expected_threads
@@ -50,7 +51,7 @@ def test_a_solution_and_its_checkpoint_come_in_small_pieces(tree, extension, tmp
     for name, value in {
         "runtime.windows.WINDOW": 700,
         "result.values.BATCH_LINES": 300,
-        "plan.recovery.CHUNK": 1,
+        "plan.plan.CHUNK": 1,
     }.items():
         monkeypatch.setattr(f"bqdask.{name}", value)
     monkeypatch.setattr("bqdask.support.spool.LARGEST_IN_MEMORY", 0)
@@ -68,13 +69,13 @@ def test_a_solution_and_its_checkpoint_come_in_small_pieces(tree, extension, tmp
 
 @pytest.mark.parametrize("is_local", [True, False])
 def test_the_iterations_go_on_during_a_save(is_local, client, tmp_path, monkeypatch):
-    may_finish, export = threading.Event(), folder.export_part
+    may_finish, export = threading.Event(), Segment.iterate
 
     def slowly(*arguments):
         assert may_finish.wait(PATIENCE)
-        export(*arguments)
+        return export(*arguments)
 
-    monkeypatch.setattr(folder, "export_part", slowly)
+    monkeypatch.setattr(Segment, "iterate", slowly)
     options = {"scheduler": "threads" if is_local else client, "checkpoint": tmp_path}
     assert_optimal(result := bqdask.solve(TREE, callback=at(4, may_finish.set), **options), TREE)
     assert bqdask.solve(TREE, **options).history[0].number == result.iterations

@@ -70,7 +70,7 @@ def test_values_follow_labels_and_names_and_duals_follow_the_probability():
     x, duals = NodeValues(old, old.column_start, np.arange(6.0)), NodeValues(old, old.row_start, np.array([7, 4, 1.0]))
     guess = matched(replace(bqdask.solve(old), x=x, duals=duals), new)
     np.testing.assert_array_equal(guess.x, [np.nan, 1, 0, np.nan, np.nan, np.nan, np.nan, 3, 2])
-    np.testing.assert_array_equal(guess.duals, [7, np.nan, 1.6])
+    np.testing.assert_array_equal(guess.y, [7, np.nan, 1.6])
 
 
 def test_new_stages_start_cold():
