@@ -47,7 +47,7 @@ class Costs(NamedTuple):
 
     imbalance: float  # the largest of many partitions, over their mean
     message: int  # bytes: the largest that a part sends up
-    crown: float  # one part of it
+    upper: float  # one upper part
     calling: float  # a partition's time in Python, which a worker's threads cannot share
     latency: float  # the elapsed time on one worker that is not the client's or the scheduler's processor time
     fixed: float  # that processor time: without workers,
@@ -92,7 +92,7 @@ def measure(tree: FlatTree) -> Costs:
     bqdask.solve(tree, scheduler="sync", max_iter=1)  # loads the kernels
     result = bqdask.solve(tree, scheduler="sync", partitions=PARTITIONING.fan_in, max_iter=ITERATIONS)
     first, last = result.history[0].seconds, result.history[-1].seconds
-    crown = sum(
+    upper = sum(
         span.stop - span.start for span in result.timeline if span.kind == "updy" and first <= span.start < last
     )
     plan = compile_plan(tree, lambda work: 16 * CORES_EACH)
@@ -102,7 +102,7 @@ def measure(tree: FlatTree) -> Costs:
     alone = overhead(1, 1)
     slope, fixed = np.polyfit([workers for workers, _ in FITTED], [overhead(*some).processor for some in FITTED], 1)
     calling, latency = timed(CORES_EACH, "sync").elapsed / CORES_EACH, max(alone.elapsed - alone.processor, 0.0)
-    return Costs(factors.max() / factors.mean(), 8 * doubles, crown / ITERATIONS, calling, latency, fixed, slope)
+    return Costs(factors.max() / factors.mean(), 8 * doubles, upper / ITERATIONS, calling, latency, fixed, slope)
 
 
 def project(costs: Costs, workers: int, seconds: float) -> dict[str, float]:
@@ -110,7 +110,7 @@ def project(costs: Costs, workers: int, seconds: float) -> dict[str, float]:
     messages = workers * CORES_EACH // PARTITIONING.fan_in
     return {
         "Partitions": seconds / (workers * CORES_EACH) * costs.imbalance + CORES_EACH * costs.calling,
-        "Crown": costs.crown * (2 + messages / PARTITIONING.fan_in)
+        "Upper parts": costs.upper * (2 + messages / PARTITIONING.fan_in)
         + 3 * 2 * messages * costs.message / BYTES_PER_SECOND,
         "Dask": costs.latency + costs.scheduling(workers),
     }

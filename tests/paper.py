@@ -34,8 +34,8 @@ class Node:
 
     @cached_property
     def G_hat(self):
-        terms = sum(term_for_parent(child) for child in self.children)
-        return cho_factor(np.linalg.inv(self.D) + self.A.T @ self.A + terms)  # (21), (62); Updy (a)
+        schur_sum = sum(schur_for_parent(child) for child in self.children)
+        return cho_factor(np.linalg.inv(self.D) + self.A.T @ self.A + schur_sum)  # (21), (62); Updy (a)
 
     @cached_property
     def AGA(self):
@@ -87,7 +87,7 @@ def two_stage_findy_with(X, Y, root, b):
     return p - s
 
 
-def term_for_parent(node):
+def schur_for_parent(node):
     """T' R^-1 T, where R is the A D A' of the node's whole subtree."""
     if not node.children:
         return node.T.T @ cho_solve(node.R, node.T)  # Findy 2a, 2b

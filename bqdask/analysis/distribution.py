@@ -3,8 +3,8 @@
 from bqdask.solver.arguments import check_number
 from bqdask.support.arrays import Floats
 
-# A sum of probabilities that misses a level by this much reaches it but for rounding.
-ROUNDING = 1e-12
+# A cumulative probability this far below a level counts as reaching it: the difference is rounding.
+LEVEL_SLACK = 1e-12
 
 
 def check_level(level: float) -> None:
@@ -17,7 +17,7 @@ def value_at_risk(losses: Floats, probability: Floats, level: float) -> float:
     losses, probability = losses[probability > 0], probability[probability > 0]
     order = losses.argsort()
     reached = probability[order].cumsum() / probability.sum()
-    return float(losses[order[min(reached.searchsorted(level - ROUNDING), len(order) - 1)]])
+    return float(losses[order[min(reached.searchsorted(level - LEVEL_SLACK), len(order) - 1)]])
 
 
 def conditional_value_at_risk(losses: Floats, probability: Floats, level: float) -> float:

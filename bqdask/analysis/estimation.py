@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from bqdask.analysis.series import SOLVED, Series, UndecidedError, open_series
-from bqdask.analysis.sources import DrawTree, Source, check_alike, open_source
+from bqdask.analysis.sources import DrawTree, TreeSource, check_alike, open_source
 from bqdask.formats.smps.program import StochasticProgram
 from bqdask.formats.smps.sampling import Sample
 from bqdask.formats.smps.size import MAX_NODES
@@ -101,7 +101,7 @@ def estimate(
 
 
 def _replicate(
-    series: Series, source: Source, streams: list[np.random.Generator], found: Estimate
+    series: Series, source: TreeSource, streams: list[np.random.Generator], found: Estimate
 ) -> tuple[FlatTree, Floats] | None:
     """Record the optimistic bound and the candidate. Returns one of the trees, and the candidate."""
     optima, decisions, first = [], [], None
@@ -125,7 +125,7 @@ def _replicate(
 
 def _try_candidate(
     series: Series,
-    source: Source,
+    source: TreeSource,
     streams: list[np.random.Generator],
     like: FlatTree,
     candidate: Floats,

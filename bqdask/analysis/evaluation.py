@@ -1,7 +1,5 @@
 """What a first-stage decision costs on a tree that it was not made for."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import pairwise

@@ -1,7 +1,5 @@
 """Adding a few columns and rows to every node of a tree, while shared data stays shared."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -10,11 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from bqdask.analysis.trees import pick
 from bqdask.model.matrix import Matrix, Pattern
 from bqdask.model.node import NodeLP
 from bqdask.model.tree import FlatTree
-from bqdask.support.arrays import Floats, Ints, distinct, unique_rows
+from bqdask.support.arrays import Floats, Ints, distinct, pick, unique_rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,10 +76,7 @@ def _shared(make: Callable[..., Any], *arguments: Sequence[Any]) -> list[Any]:
 
 
 def _matrices(
-    old: list[dict[int, Matrix]],
-    c: list[Floats],
-    extras: list[Extension],
-    places: list[tuple[int, list[int]]],
+    old: list[dict[int, Matrix]], c: list[Floats], extras: list[Extension], places: list[tuple[int, list[int]]]
 ) -> list[dict[int, Matrix]]:
     """A place is the parent's number of columns, and how many are added to the ancestor at each lag."""
     own = [matrices[0] for matrices in old]

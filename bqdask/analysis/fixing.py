@@ -4,8 +4,6 @@ A decision that came from a solver is right only to a tolerance. Held exactly, i
 and that is no infeasibility of the model. So a decision counts as infeasible only if all near it are.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 from operator import attrgetter
 from typing import NamedTuple
@@ -13,13 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from bqdask.analysis.series import Series
-from bqdask.analysis.trees import pick, pruned
+from bqdask.analysis.trees import pruned
 from bqdask.model.extensive import ExtensiveForm, extensive_form
 from bqdask.model.node import NodeLP
 from bqdask.model.tree import FlatTree
 from bqdask.result.records import Infeasibility, Status, Violation
 from bqdask.result.result import Result
-from bqdask.support.arrays import Floats, Ints
+from bqdask.support.arrays import Floats, Ints, pick
 
 # A decided value x may move by this share of 1 + |x|, which covers one that was printed with seven digits...
 LEEWAY = 1e-6
@@ -52,13 +50,12 @@ def solve_with_fixed(
         lower, upper = np.maximum(x - leeway, decided.lower), np.minimum(x + leeway, decided.upper)
         nearby = _with_bounds(tree, decided.tree, lower, upper, decided.row_lower, decided.row_upper)
         result = series.attempt(f"{step}, with leeway for rounding", nearby)
-        # Of two equal verdicts, the first is about the very decision that was given.
-        if result.status == exact.status or (result.status, exact.status) == (
-            "numerical_error",
-            "near_optimal",
-        ):
+        # Unless the leeway helps, report on the decision exactly as it was given.
+        if result.status == exact.status or (result.status == "numerical_error" and exact.status == "near_optimal"):
             result = exact
-    return _outcome(series.accept(step, result))
+    if isinstance(certificate := series.accept(step, result).certificate, Infeasibility):
+        return _infeasible(tree, certificate.violations)
+    return Outcome(result.status, result.objective, result.x.flat, [])
 
 
 def describe(violations: list[Violation]) -> str:
@@ -69,12 +66,6 @@ def describe(violations: list[Violation]) -> str:
     others = len({violation.node for violation in violations}) - 1
     more = f", and at {others:,} other node{'s' * (others > 1)}" if others else ""
     return f"at node {node!r}, where {name} misses its bound by {abs(amount):.6g}{more}"
-
-
-def _outcome(result: Result) -> Outcome:
-    if isinstance(result.certificate, Infeasibility):
-        return _infeasible(result.tree, result.certificate.violations)
-    return Outcome(result.status, result.objective, result.x.flat, [])
 
 
 def _infeasible(tree: FlatTree, violations: list[Violation]) -> Outcome:

@@ -1,36 +1,32 @@
 """The wait-and-see problems: every scenario on its own, as chains below an empty root."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
-from itertools import pairwise
 
 import numpy as np
 
-from bqdask.analysis.trees import assemble, pick
+from bqdask.analysis.trees import assemble
 from bqdask.model.node import NodeLP
 from bqdask.model.tree import FlatTree
-from bqdask.support.arrays import Ints
+from bqdask.result.costs import path_totals
+from bqdask.support.arrays import Ints, pick
 
-# A forest holds about this many rows and columns, or as many as the tree, which is known to fit in memory.
-FOREST_SIZE = 2_000_000
+# A batch holds about this many rows and columns, or as many as the tree, which is known to fit in memory.
+BATCH_SIZE = 2_000_000
 _EMPTY = NodeLP([])
 
 
 def scenario_batches(tree: FlatTree) -> list[Ints]:
     """The leaves of positive probability, in batches of equal work."""
     size = np.diff(tree.row_start) + np.diff(tree.column_start) + 1
-    room = max(FOREST_SIZE, size.sum())
-    for start, end in pairwise(tree.stage_start[1:]):
-        size[start:end] += size[tree.parent[start:end]]
+    room = max(BATCH_SIZE, size.sum())
     leaves = np.flatnonzero(tree.is_leaf & (tree.probability > 0))
-    return np.array_split(leaves, min(round(size[leaves].sum() / room) or 1, len(leaves)))
+    return np.array_split(leaves, min(round(path_totals(tree, size)[leaves].sum() / room) or 1, len(leaves)))
 
 
-def forest(tree: FlatTree, leaves: Ints) -> FlatTree:
+def apart(tree: FlatTree, leaves: Ints) -> FlatTree:
     """Its optimum is the mean of these scenarios' optima. A node is labelled by its scenario's leaf."""
     parents, originals, owners = [np.array([-1])], [], []
-    copy, count = np.zeros(len(leaves), np.int64), 1  # each scenario's latest node in the forest
+    copy, count = np.zeros(len(leaves), np.int64), 1  # each scenario's latest node in the new tree
     for scenarios, nodes in reversed(list(_ancestors(tree, leaves))):
         parents.append(copy[scenarios])
         originals.append(nodes)

@@ -1,7 +1,5 @@
 """The value of perfect information, and of the stochastic solution."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 from itertools import islice
@@ -12,19 +10,20 @@ import networkx as nx
 import numpy as np
 
 from bqdask.analysis.fixing import describe, solve_with_fixed
-from bqdask.analysis.foresight import forest, scenario_batches
+from bqdask.analysis.foresight import apart, scenario_batches
 from bqdask.analysis.mean_value import mean_value_tree, why_no_mean
 from bqdask.analysis.series import SOLVED, Series, UndecidedError, open_series
-from bqdask.analysis.trees import normalized, pick
+from bqdask.analysis.trees import normalized
 from bqdask.model.tree import FlatTree
 from bqdask.parameters import STOPPING
 from bqdask.result.display import as_text
 from bqdask.result.records import Status, Unboundedness
 from bqdask.result.result import Result
+from bqdask.support.arrays import pick
 
 # Errors in the mean-value plan pass into every scenario, and its problem is small: so ask for more accuracy.
 PLAN_TOLERANCE = 1e-11
-# A note is one line.
+# The most scenarios that a note names, so that it stays one line.
 NAMED_SCENARIOS = 5
 
 
@@ -120,7 +119,7 @@ def _wait_and_see(series: Series, tree: FlatTree, found: Analysis) -> None:
     batches, total = scenario_batches(tree), 0.0
     for number, leaves in enumerate(batches, 1):
         step = "the wait-and-see problems" + (f", batch {number} of {len(batches)}" if batches[1:] else "")
-        result = series.solve(step, forest(tree, leaves))
+        result = series.solve(step, apart(tree, leaves))
         if isinstance(result.certificate, Unboundedness):
             found.ws, leaf = result.objective, result.certificate.columns[0][0]
             found.notes.append(f"With foresight, the scenario of node {leaf!r} is unbounded.")

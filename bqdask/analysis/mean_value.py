@@ -1,21 +1,19 @@
 """The mean-value problem: one node a stage, with the stage's expected data."""
 
-from __future__ import annotations
-
 from itertools import pairwise
 from operator import attrgetter
 from typing import Any
 
 import numpy as np
 
-from bqdask.analysis.trees import assemble, pick
+from bqdask.analysis.trees import assemble
 from bqdask.model.matrix import Matrix, Pattern
 from bqdask.model.node import NodeLP
 from bqdask.model.tree import FlatTree
 from bqdask.model.validation import INFINITE_BOUND
-from bqdask.support.arrays import Floats, Ints, distinct
+from bqdask.support.arrays import Floats, Ints, distinct, pick
 
-# A mean that is less than this share of its terms is what rounding leaves of zero.
+# A mean below this fraction of its terms' magnitudes is a rounding error, and is set to zero.
 CANCELLATION = 1e-13
 
 

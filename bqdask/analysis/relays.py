@@ -1,16 +1,14 @@
 """Empty nodes between a parent and its children, so that no node but the root has many children."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from itertools import pairwise, repeat
 
 import numpy as np
 
-from bqdask.analysis.trees import assemble, pick
+from bqdask.analysis.trees import assemble
 from bqdask.model.node import NodeLP
 from bqdask.model.tree import FlatTree
-from bqdask.support.arrays import Bools, Ints, unique_rows
+from bqdask.support.arrays import Bools, Ints, pick, unique_rows
 
 _EMPTY = NodeLP([])
 

@@ -5,8 +5,6 @@
 A loss is a cost, or minus a profit. A node's costs enter one new row of its own, so the blocks stay sparse.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +15,7 @@ from bqdask.errors import ModelError
 from bqdask.model.tree import FlatTree
 from bqdask.support.arrays import Bools, Floats, unique_rows
 
-# Siblings share the union of their patterns, so each carries a border column for every one of them.
+# The most children of a node in a nested tree. Siblings share one pattern, so each has a border column for every one.
 FAN_OUT = 12
 
 

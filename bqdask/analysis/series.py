@@ -1,7 +1,5 @@
 """The solves of one analysis, which share a scheduler, a time limit and a progress log."""
 
-from __future__ import annotations
-
 import inspect
 import logging
 import time
@@ -20,7 +18,7 @@ from bqdask.solver.solve import solve
 
 SOLVED = ("optimal", "near_optimal")
 DECIDED = (*SOLVED, "infeasible", "unbounded")
-# A longer silence looks like a hang.
+# A long solve logs its progress this often, so that it does not look like a hang.
 SECONDS_BETWEEN_NOTICES = 5.0
 
 log = logging.getLogger("bqdask.analysis")
@@ -45,11 +43,7 @@ class Series:
     def attempt(self, step: str, tree: FlatTree, tol: float | None = None, near: Result | None = None) -> Result:
         """One solve, however it ends. `step` names it in the log, and it starts from `near` if that is an optimum."""
         self._count += 1
-        options = {
-            **self._options,
-            "tol": tol or self.tol,
-            "callback": _Pulse(step, self._options["callback"]),
-        }
+        options = {**self._options, "tol": tol or self.tol, "callback": _Pulse(step, self._options["callback"])}
         if self._count > 1:  # the user's start is for their own tree
             options["start"] = near if near and near.status in SOLVED and near.tree.columns else None
         if options["time_limit"] is not None:

@@ -1,10 +1,9 @@
 """Where an estimate gets its sampled trees, and a decision's cost on fresh ones."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -12,9 +11,8 @@ import networkx as nx
 from numpy.random import Generator
 
 from bqdask.analysis.fixing import Outcome, solve_with_fixed
-from bqdask.analysis.policy import simulate
-from bqdask.analysis.series import Series
-from bqdask.analysis.trees import normalized
+from bqdask.analysis.series import SOLVED, Series
+from bqdask.analysis.trees import assemble, normalized
 from bqdask.errors import InputError, ModelError
 from bqdask.formats.smps.program import StochasticProgram
 from bqdask.formats.smps.reader import load_smps
@@ -24,7 +22,7 @@ from bqdask.model.flattening import flatten
 from bqdask.model.tree import FlatTree
 from bqdask.support.arrays import Floats
 
-# A multistage tree branches too thinly for its first stage to be a fair number of paths.
+# The smallest default batch beyond two stages, where the sample's own first stage has too few branches.
 LEAST_PATHS = 100
 SMALLER_BATCH_ADVICE = "A lower --batch-size (batch_size=) gives it fewer paths"
 LOOK_AHEAD_ADVICE = ", and lower numbers for the later stages in --sample (sample=) give each path a smaller tree"
@@ -48,7 +46,27 @@ class SmpsSource(NamedTuple):
         return None
 
     def cost(self, series: Series, step: str, rng: Generator, like: FlatTree, x: Floats) -> Outcome:
-        return simulate(series, step, self.program, x, self.batch_branching, Sampler(rng, self.sampling))
+        """The mean cost of a rolling-horizon policy on fresh paths.
+
+        At each stage every path solves a sampled tree of its own future, and keeps that stage's decision alone. The
+        path's true next outcome is drawn only afterwards, so no decision can anticipate it. All paths are one tree:
+        below the decided stages they do not touch, and the solver treats them as a batch.
+        """
+        program, process, paths = self.program, self.program.process, self.batch_branching[0]
+        known, points = [process.root()], Sampler(rng, self.sampling).points
+        for stage in range(1, program.stages):
+            # One Latin hypercube spans all the paths.
+            known.append(process.draw_next(known, paths // known[-1].nodes, partial(points, 1, paths)))
+            layers = list(known)
+            for children in self.batch_branching[stage:]:
+                layers.append(process.draw_next(layers, children, partial(points, layers[-1].nodes, children)))
+            tree = assemble(*program.arrays(layers), program.sense)
+            name = f"{step}, period {program.period_names[stage]}" if program.stages > 2 else step
+            outcome = solve_with_fixed(series, name, tree, stage, x)
+            if outcome.status not in SOLVED:
+                break
+            x = outcome.x[: tree.column_start[tree.stage_start[stage + 1]]]
+        return outcome
 
 
 class FunctionSource(NamedTuple):
@@ -75,10 +93,10 @@ class FunctionSource(NamedTuple):
         return solve_with_fixed(series, step, tree, 1, x)
 
 
-Source = SmpsSource | FunctionSource
+TreeSource = SmpsSource | FunctionSource
 
 
-def open_source(problem: Any, sample: Sample, batch_size: int | None, sampling: str, max_nodes: int) -> Source:
+def open_source(problem: Any, sample: Sample, batch_size: int | None, sampling: str, max_nodes: int) -> TreeSource:
     """Raises InputError for what cannot be sampled, or not within `max_nodes`."""
     if sample is None:
         raise InputError("an estimate needs a sample size")

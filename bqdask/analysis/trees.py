@@ -1,34 +1,27 @@
 """Trees made from other trees, in arrays: they are valid by construction, and need no second check."""
 
-from __future__ import annotations
-
 import copy
-import warnings
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from itertools import pairwise
-from typing import Any
 
 import networkx as nx
 import numpy as np
 
-from bqdask.errors import InputWarning, ModelError
+from bqdask.errors import ModelError
 from bqdask.model.flattening import flatten
 from bqdask.model.node import NodeLP
 from bqdask.model.tree import FlatTree
 from bqdask.solver.arguments import tree_at
-from bqdask.support.arrays import Bools, Floats, Ints, distinct
+from bqdask.support.arrays import Bools, Floats, Ints, distinct, pick
+from bqdask.support.warn import warn_of_input
 
-# A sum of probabilities that is this close to one moves no result by as much as the solver's tolerance.
-ROUNDING = 1e-9
+# Probabilities whose sum is this close to 1 are normalized without a warning: the effect is below the tolerance.
+SUM_SLACK = 1e-9
 
 
 def assemble(
-    parent: Ints,
-    conditional: Floats,
-    lps: Sequence[NodeLP],
-    sense: str,
-    labels: list[Hashable] | None = None,
+    parent: Ints, conditional: Floats, lps: Sequence[NodeLP], sense: str, labels: list[Hashable] | None = None
 ) -> FlatTree:
     """From each node's parent, probability given the parent and LP, in breadth-first order."""
     stage_start = [0, 1]
@@ -38,10 +31,6 @@ def assemble(
     probability = _path_products(parent, starts, conditional)
     nodes = labels or list[Hashable](range(len(parent)))
     return FlatTree(nodes, parent, starts, conditional, probability, *distinct(lps), sense)
-
-
-def pick(items: Sequence[Any], positions: Ints) -> list[Any]:
-    return list(map(items.__getitem__, positions.tolist()))
 
 
 def pruned(tree: FlatTree, kept: Bools) -> FlatTree:
@@ -68,14 +57,12 @@ def normalized(tree: nx.DiGraph | FlatTree, *, allow_sums: bool = False) -> tupl
     matters = ~flat.is_leaf & (flat.probability > 0)
     for node in np.flatnonzero(matters & (sums == 0)):
         raise ModelError(f"node {flat.nodes[node]!r}: all its children have probability 0")
-    off = np.flatnonzero(matters & (abs(sums - 1) > ROUNDING))
+    off = np.flatnonzero(matters & (abs(sums - 1) > SUM_SLACK))
     if len(off):
         others = f" (and likewise at {len(off) - 1:,} other nodes)" if len(off) > 1 else ""
-        warnings.warn(
+        warn_of_input(
             f"node {flat.nodes[off[0]]!r}: its children's probabilities sum to {sums[off[0]]:.10g}{others}. "
-            "They are normalized to sum to 1 for this analysis.",
-            InputWarning,
-            stacklevel=3,
+            "They are normalized to sum to 1 for this analysis."
         )
     conditional = np.append(1.0, 1 / flat.child_count[parent])
     np.divide(flat.conditional[1:], sums[parent], out=conditional[1:], where=sums[parent] > 0)

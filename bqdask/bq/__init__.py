@@ -1,1 +1,1 @@
-"""The Birge-Qi factorization on lane-batched kernels. Knows nothing of Dask or of the interior point method."""
+"""The Birge-Qi factorization on SIMD kernels. Knows nothing of Dask or of the interior point method."""

@@ -25,7 +25,10 @@ class Block(NamedTuple):
 
 @routine
 def open_block(frame: Frame, lanes: tuple[int, ...], turn: int) -> Block:
-    """Lay out a block's data in scratch. After a block of the same group, only the patch needs writing."""
+    """Copy a block's data into scratch: the group's template, and over it the patch of entries that differ by node.
+
+    After a block of the same group, the template is already there.
+    """
     order = indices_at(frame.order, turn)
     at = record_at(frame.blocks, order[0], BLOCK)
     layout = record_at(frame.layouts, at.group, LAYOUT)
@@ -61,12 +64,12 @@ def add_to_parents(block: Block, interfaces: Address, vector: Lanes) -> None:
 
 
 @routine
-def add_schur_to_parents(block: Block, schur_sums: Address, term: Lanes) -> None:
+def add_schur_to_parents(block: Block, schur_sums: Address, schur: Lanes) -> None:
     layout = block.layout
     for number in range(block.at.first_link, block.at.last_link):
         link = record_at(block.links, number, LINK)
         target = block.indices + (layout.parent_schur_sum + link.index_map * layout.schur_entries)
-        _send(link, term, layout.sparse_schur_entries, doubles_at(schur_sums, link.schur_sum), target)
+        _send(link, schur, layout.sparse_schur_entries, doubles_at(schur_sums, link.schur_sum), target)
 
 
 @routine
@@ -88,7 +91,7 @@ def take_from_parents(block: Block, broadcast: Address, vector: Lanes) -> None:
     for number in range(block.at.first_link, block.at.last_link):
         link = record_at(block.links, number, LINK)
         source = block.indices + (layout.parent_interface + link.index_map * layout.border)
-        # Later links overwrite their own lanes, and idle lanes follow the last node.
+        # This fills all lanes from the link's first on: later links overwrite theirs, and unused lanes copy the last.
         onward, stride = between(link.first_lane, 1 << 20, vector), link.stride
         interface = doubles_at(broadcast, link.interface)
         for k in range(layout.border):

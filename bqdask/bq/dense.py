@@ -1,4 +1,4 @@
-"""A block's dense tails. Each node has its own in one piece, for BLAS; here they meet the lanes."""
+"""Moving data between a block's interleaved SIMD lanes and its nodes' dense tails, each contiguous for BLAS."""
 
 from bqdask.bq.block import WORK_VECTORS, Block
 from bqdask.bq.layout import LINK, STEP, SUPERNODE
@@ -46,7 +46,7 @@ def clear_tails(block: Block, factor: Lanes) -> None:
 
 @routine
 def move_to_tails(block: Block, j: int, column: Lanes, pivot: Vector, size: Vector, factor: Lanes) -> None:
-    """Move what the sparse columns have left of a column. The slot of its pivot's reciprocal gets `size`."""
+    """Copy a column, with its sparse updates applied, into each tail. `size` goes where the pivot's reciprocal will."""
     layout, tail, width = block.layout, _tail(block, factor, 0), width_of(column)
     j -= layout.tail
     step, diagonal = tail.step[j], j - tail.supernode[tail.supernode_of[j]].first
@@ -66,25 +66,25 @@ def move_to_tails(block: Block, j: int, column: Lanes, pivot: Vector, size: Vect
 
 @routine
 def factor_tails(block: Block, factor: Lanes, noise: float, schur_sums: Address, scratch: Lanes) -> None:
-    """The sum of the siblings' dense terms stays at the start of `scratch` from one block to the next."""
-    layout, term = block.layout, scalars(scratch)
+    """Siblings sum their dense Schur complements at the start of `scratch`, which lasts from block to block."""
+    layout, schur = block.layout, scalars(scratch)
     whole = Share(0, layout.supernodes, 0, layout.tail_steps, 1)
     for number in range(block.at.first_link, block.at.last_link):
         link = record_at(block.links, number, LINK)
-        _clear(term, link.opens * layout.dense_schur_size)
+        _clear(schur, link.opens * layout.dense_schur_size)
         for lane in range(link.first_lane, link.last_lane):
-            factor_tail(_tail(block, factor, lane), whole, noise, block.halt, term, term + layout.dense_schur_size)
+            factor_tail(_tail(block, factor, lane), whole, noise, block.halt, schur, schur + layout.dense_schur_size)
         if link.closes:
-            send_dense_schur(layout, block.indices, link, term, schur_sums)
+            send_dense_schur(layout, block.indices, link, schur, schur_sums)
 
 
 @routine
-def send_dense_schur(layout: Record, indices: Pointer, link: Record, term: Pointer, schur_sums: Address) -> None:
+def send_dense_schur(layout: Record, indices: Pointer, link: Record, schur: Pointer, schur_sums: Address) -> None:
     schur_sum, stride = doubles_at(schur_sums, link.schur_sum), link.stride
     source = indices + (layout.dense_schur_at - layout.sparse_schur_entries)
     target = indices + (layout.parent_schur_sum + link.index_map * layout.schur_entries)
     for k in range(layout.sparse_schur_entries, layout.schur_entries):
-        schur_sum[target[k] * stride] += term[source[k]]
+        schur_sum[target[k] * stride] += schur[source[k]]
 
 
 @routine

@@ -1,6 +1,7 @@
-"""The nodes that one task works on, and the messages that tasks exchange."""
+"""The nodes that one task works on, and the messages that tasks exchange.
 
-from __future__ import annotations
+A part's nodes form a *forest*: some subtrees, whose roots have their parents in another part.
+"""
 
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
@@ -26,7 +27,7 @@ class Run(NamedTuple):
     first: int
     last: int
     width: int
-    inner: bool  # whether they hear from children
+    inner: bool  # whether their nodes have children
     is_heavy: bool  # then they are of one group: see `heavy`
 
 
@@ -37,17 +38,17 @@ class Sizes(NamedTuple):
     factor: int
     interface: int
     schur_sum: int
-    own_interface: int  # the rest of the interfaces and schur_sums stand in for parents in other forests
+    own_interface: int  # beyond this and the next, the arrays collect what is bound for parents in other forests
     own_schur_sum: int
     data: int  # this and the next are scratch for one block
     work: int
 
 
 class Route(NamedTuple):
-    """Where a child forest's stand-ins are in this forest's arrays."""
+    """Where a child forest's message is added in this forest's arrays."""
 
     interface: Ints
-    schur_sum: Ints | slice  # a slice where it can be, as a dense term is large
+    schur_sum: Ints | slice  # a slice where it can be, since a dense Schur complement is large
 
 
 class Message(NamedTuple):
@@ -110,7 +111,7 @@ class Forest:
         scratch = self.buffers.take(self.sizes.data + self.sizes.work)
         data, work = scratch[: self.sizes.data], scratch[self.sizes.data :]
         held = Frame(*self.layouts, self.blocks, self.links, self.patches, self.halt, data, work, self.order, 0)
-        passing = guarded(kernel, held, arguments) if CHECKED else nullcontext(_addresses((held, *arguments)))
+        passing = guarded(kernel, held, arguments) if CHECKED else nullcontext(map(_address, (held, *arguments)))
         with single_threaded_blas(self.has_dense_tail), passing as ((*memory, order, _), *passed):
             for run in reversed(runs) if downward else runs:
                 first = 2 * len(self.blocks) - run.last if downward else run.first
@@ -133,7 +134,7 @@ class Forest:
         return interfaces
 
     def new_schur_sum(self, messages: Sequence[Message]) -> Floats:
-        """Holds the sum of the child forests' terms T'R^-1 T, as in (62)."""
+        """Holds the sum of the child forests' Schur complements T'R^-1 T, as in (62)."""
         schur_sum = self.buffers.take(self.sizes.schur_sum)
         schur_sum.fill(0.0)
         for route, message in zip(self.routes, messages, strict=True):
@@ -167,15 +168,11 @@ class Forest:
         return [broadcast[:, route.interface] for route in self.routes]
 
 
-def _addresses(arguments: tuple[Any, ...]) -> list[Any]:
-    return [_address(argument) for argument in arguments]
-
-
 def _address(argument: Any) -> Any:
     if isinstance(argument, np.ndarray):
         if not argument.flags.c_contiguous:
             raise ValueError("kernels need contiguous arrays")
         return argument.ctypes.data
     if isinstance(argument, tuple):
-        return type(argument)(*_addresses(argument))
+        return type(argument)(*map(_address, argument))
     return argument

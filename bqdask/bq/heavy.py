@@ -1,11 +1,9 @@
-"""Heavy tails, which idle threads help to factor.
+"""The multithreaded factorization of *heavy* tails: dense tails so large that idle threads should help.
 
-A few large nodes, or a large root, would keep one thread busy while the others wait. So their dense tails are
-factored apart, in *waves* of consecutive supernodes. Each supernode gets its updates in the same order whoever
-applies them, so the bits do not depend on the threads.
+A few large nodes, or a large root, would keep one thread busy while the others wait. So their tails are factored
+in *waves*: runs of consecutive supernodes, after each of which the threads synchronize. A supernode gets its updates
+in the same order whichever thread applies them, so the result does not depend on the number of threads.
 """
-
-from __future__ import annotations
 
 from functools import partial
 from itertools import pairwise
@@ -23,14 +21,14 @@ from bqdask.support.arrays import Floats, Ints
 
 
 def is_heavy(supernodes: Ints) -> bool:
-    """From (supernode, field of SUPERNODE), without those of the term."""
+    """From (supernode, field of SUPERNODE), without those of the Schur complement."""
     return bool(_multiply_adds(supernodes).sum() >= PARTITIONING.heavy_tail)
 
 
 def factor_heavy_tails(forest: Forest, factors: Floats, noise: float, schur_sums: Floats, run: Run) -> None:
     """Do for a run of heavy blocks what `dense.factor_tails` does for any other."""
     layout = forest.layouts.records[forest.blocks["group"][run.first]]
-    term, size = forest.buffers.take(layout["dense_schur_size"]), layout["factor_size"] - layout["sparse_size"]
+    schur, size = forest.buffers.take(layout["dense_schur_size"]), layout["factor_size"] - layout["sparse_size"]
     fields = len(SUPERNODE.names or ())
     supernodes = forest.layouts.indices[layout["supernode"] :][: fields * layout["supernodes"]].reshape(-1, fields)
     waves = _waves(supernodes, layout["tail_steps"], forest.team.size)
@@ -38,7 +36,7 @@ def factor_heavy_tails(forest: Forest, factors: Floats, noise: float, schur_sums
     def work(values: Floats, shares: list[Share]) -> None:
         scratch = forest.buffers.take(int(scratch_size(layout["tail_steps"], 0 * layout["tail_steps"])))
         for share in shares:
-            forest.launch(_factor_share, values, share, noise, term, scratch, runs=first_block)
+            forest.launch(_factor_share, values, share, noise, schur, scratch, runs=first_block)
 
     first_block = [Run(run.first, run.first + 1, 1, False, False)]
     for block in forest.blocks[run.first : run.last]:
@@ -46,12 +44,12 @@ def factor_heavy_tails(forest: Forest, factors: Floats, noise: float, schur_sums
         for number in range(block["first_link"], block["last_link"]):
             link = forest.links[number]
             if link["opens"]:
-                term.fill(0.0)
+                schur.fill(0.0)
             for values in tails[link["first_lane"] : link["last_lane"]]:
                 for wave in waves:
                     forest.team.run(partial(work, values), wave)
             if link["closes"]:
-                forest.launch(_send_schur, number, term, schur_sums, runs=first_block)
+                forest.launch(_send_schur, number, schur, schur_sums, runs=first_block)
 
 
 def _multiply_adds(supernodes: Ints) -> Floats:
@@ -80,13 +78,13 @@ def _layout(frame: Frame) -> Record:
 
 @kernel
 def _factor_share(
-    frame: Frame, lanes: tuple[int, ...], values: Address, share: Share, noise: float, term: Address, scratch: Address
+    frame: Frame, lanes: tuple[int, ...], values: Address, share: Share, noise: float, schur: Address, scratch: Address
 ) -> None:
     tail = tail_of(_layout(frame), indices_at(frame.indices, 0), doubles_at(values, 0))
-    factor_tail(tail, share, noise, indices_at(frame.halt, 0), doubles_at(term, 0), doubles_at(scratch, 0))
+    factor_tail(tail, share, noise, indices_at(frame.halt, 0), doubles_at(schur, 0), doubles_at(scratch, 0))
 
 
 @kernel
-def _send_schur(frame: Frame, lanes: tuple[int, ...], link: int, term: Address, schur_sums: Address) -> None:
+def _send_schur(frame: Frame, lanes: tuple[int, ...], link: int, schur: Address, schur_sums: Address) -> None:
     indices = indices_at(frame.indices, 0)
-    send_dense_schur(_layout(frame), indices, record_at(frame.links, link, LINK), doubles_at(term, 0), schur_sums)
+    send_dense_schur(_layout(frame), indices, record_at(frame.links, link, LINK), doubles_at(schur, 0), schur_sums)

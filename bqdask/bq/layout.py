@@ -24,26 +24,26 @@ class Layout(NamedTuple):
     entry_start: Ints  # (column + 1,)
     row: Ints  # the row of each entry; after them, the position of each entry of the factor
 
-    # The factorization. Steps come in four runs: bare x, whose column of the factor is their column of A and is not
-    # stored again; sparse pivots; the dense tail; and the border, which is not eliminated.
-    bare: int
+    # The factorization. Steps come in four runs: the leading x, which nothing updates, so that their columns of A
+    # serve as those of the factor; the sparse pivots; the dense tail; and the border, which is not eliminated.
+    leading: int
     tail: int
     pivots: int
     steps: int
     step: Ints  # (step,) of STEP
-    seed_start: Ints  # (step + 1,)
-    seeds: Ints  # of SEED
+    assembly_start: Ints  # (step + 1,)
+    assembly: Ints  # of ASSEMBLY
     update_start: Ints  # (UPDATE_KINDS step + 1,)
     updates: Ints  # of UPDATE
     bound_rows: int
     bound_row: Ints  # the rows that are eliminated before their one column, and that touch a later one
     sparse_size: int  # the pivots' reciprocals, and then the sparse columns
     factor_size: int  # the rest is the tail, which each lane has in one piece
-    schur_size: int  # of what the sparse columns leave at the border
+    schur_size: int  # of the sparse columns' Schur complement
 
     # The dense tail, whose steps count from `tail`, and go on into the border as far as it reaches
     tail_steps: int
-    supernodes: int  # that are eliminated; the others hold the dense term
+    supernodes: int  # that are eliminated; the others hold the dense Schur complement
     supernode: Ints  # of SUPERNODE
     supernode_of: Ints  # (step,)
     tail_rows: Ints  # the supernodes' rows, as steps
@@ -51,24 +51,24 @@ class Layout(NamedTuple):
     dense_schur_size: int
     is_heavy: int  # then `factor_block` leaves the tail to `heavy`
 
-    # The ways to the children and to the parent
+    # The interface to the children, and the index maps into the parent
     interface_size: int
     schur_sum_size: int
     interface: Ints  # (interface,) positions
-    parent_interface: Ints  # (wiring, border) in the parent's interface
+    parent_interface: Ints  # (index map, border) in the parent's interface
     sparse_schur_entries: int
     schur_entries: int
-    parent_schur_sum: Ints  # (wiring, entry) the sparse term's, and then the dense one's
-    dense_schur_at: Ints  # (entry,) where the dense term has each of its own
+    parent_schur_sum: Ints  # (index map, entry) for the sparse Schur complement, and then the dense one
+    dense_schur_at: Ints  # (entry,) where each entry of the dense Schur complement is stored
 
     # The data: the matrix's entries, and then whatever else the caller keeps for each node
     template_size: int
-    template: Floats  # (slot,) as all nodes have it
-    patch_size: int  # if that is all slots, the patch is used where it lies
-    patch_slots: Ints  # (patch,) the slots where they differ
+    template: Floats  # (slot,) the values that all nodes share
+    patch_size: int  # if all slots differ, the patch is used in place, without the template
+    patch_slots: Ints  # (patch,) the slots in which the nodes differ
 
 
-# Columns of a supernode update this many at a time, and this many are updated at a time: see `panels`.
+# The panel size of the sparse updates, for both the source and the target columns: see `panels`.
 PANEL = 4
 
 
@@ -77,11 +77,11 @@ def record_type(names: Sequence[str], kind: type = np.int64) -> np.dtype[Any]:
 
 
 LAYOUT = record_type(Layout._fields)
-# A step's position, and its column: where that starts in the matrix, the factor, the tail or the term; where its rows
-# start in `row`; and how many there are. Past the sparse pivots, they are the rows that the sparse columns reach.
+# A step's position, and its column: where that starts in the matrix, the factor, the tail or the Schur complement;
+# where its rows start in `row`; and their count. Past the sparse pivots, only rows that sparse columns update count.
 STEP = record_type(["pivot", "value_at", "row_at", "height"], np.int32)
-# The entry of the matrix or, counting on, of the schur_sum that a position of a column starts with.
-SEED = record_type(["position", "source"], np.int32)
+# An entry to add to a column before its updates. `source` counts the matrix's entries, and then the Schur sum's.
+ASSEMBLY = record_type(["position", "source"], np.int32)
 # An earlier step that has an entry in this step's row; that entry in its values and in `row`; the entries below it.
 UPDATE = record_type(["source", "value_at", "row_at", "below"], np.int32)
 UPDATE_KINDS = 3
@@ -92,8 +92,8 @@ SUPERNODE = record_type(["first", "width", "height", "row_at", "value_at"], np.i
 BLOCK = record_type(
     ["group", "nodes", "first_link", "last_link", "patch", "vector", "factor", "interface", "schur_sum"]
 )
-# The lanes of a block that have the same parent and index map, and that parent's lane in its two kinds of sums.
-# Siblings sum their dense terms before they send them: one link opens the sum, and one closes it.
+# The lanes of a block that have the same parent and index map, and where that parent's interface and Schur sum are.
+# Siblings sum their dense Schur complements before they send them: one link opens the sum, and one closes it.
 LINK = record_type(["first_lane", "last_lane", "index_map", "interface", "schur_sum", "stride", "opens", "closes"])
 
 

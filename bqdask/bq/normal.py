@@ -17,7 +17,7 @@ from bqdask.support.arrays import Floats
 
 
 class Residual(NamedTuple):
-    """The squared norms of the two block rows' residuals, and of the terms in them."""
+    """The squared norms of the two block rows' residuals, and of the magnitudes of their terms."""
 
     rows: float
     row_terms: float
@@ -73,11 +73,8 @@ class Substitute(Sweep):
 
     def up(self, part: Any, messages: Sequence[Message], *inputs: Any) -> tuple[tuple[Any, ...], Message]:
         forest, (diagonal, b, v) = part.forest, inputs
-        residual, interfaces, norms = (
-            _copy(forest, b),
-            forest.new_interfaces(2, messages),
-            np.zeros(len(Residual._fields)),
-        )
+        residual, interfaces = _copy(forest, b), forest.new_interfaces(2, messages)
+        norms = np.zeros(len(Residual._fields))
         forest.launch(kernels.subtract, diagonal, v, residual, *interfaces, norms)
         return (v, residual), forest.message_up(Residual._make(norms.tolist()), messages, interfaces)
 

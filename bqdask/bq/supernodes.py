@@ -1,14 +1,14 @@
-"""One node's dense tail: a supernodal LDL' from the right, on BLAS.
+"""One node's dense tail: a right-looking supernodal LDL', on BLAS.
 
 LAPACK's own factorizations do not serve: they stop at a pivot that rounding has ruined, or permute.
 """
 
 from typing import NamedTuple
 
-from bqdask.bq.pivots import safe_pivot
 from bqdask.jit import inlined, routine
 from bqdask.jit.blas import subtract_columns, subtract_dots, subtract_product
 from bqdask.jit.pointers import Pointer, Record, as_indices
+from bqdask.jit.simd import Vector, maximum
 
 # The most columns in a supernode: enough for BLAS's full speed, and few enough to waste little above the diagonal.
 WIDEST = 128
@@ -30,7 +30,7 @@ class Tail(NamedTuple):
 
 
 class Share(NamedTuple):
-    """The updates by a range of supernodes of a range of later ones. One that is in both is factored in its turn."""
+    """A thread's job: update the target supernodes by the sources. A source that is a target is factored first."""
 
     first_source: int
     last_source: int
@@ -40,7 +40,18 @@ class Share(NamedTuple):
 
 
 @routine
-def factor_tail(tail: Tail, share: Share, noise: float, halt: Pointer, term: Pointer, scratch: Pointer) -> None:
+def safe_pivot(pivot: Vector, noise: Vector, sign: float) -> Vector:
+    """Dynamic regularization: the pivot with the sign that it must have, enlarged by `noise`, its rounding error.
+
+    Every pivot is enlarged, not just one that has vanished. A pivot that is a little too small would spoil all that
+    follow it, while one that is a little too large only regularizes. A pivot of the wrong sign is all error, so it
+    is replaced by a multiple of its own size.
+    """
+    return sign * (maximum(-4.0 * sign * pivot, sign * pivot) + noise)
+
+
+@routine
+def factor_tail(tail: Tail, share: Share, noise: float, halt: Pointer, schur: Pointer, scratch: Pointer) -> None:
     """On entry, the slots of the reciprocals hold the size of what has been summed into each pivot."""
     for number in range(share.first_source, share.last_source):
         if halt[0]:
@@ -56,18 +67,15 @@ def factor_tail(tail: Tail, share: Share, noise: float, halt: Pointer, term: Poi
             while last < source.height and tail.supernode_of[rows[last]] == later:
                 last += 1
             if later >= share.first_target and (later - share.first_target) % share.stride == 0:
-                _update(tail, source, first, last, later, term, scratch)
+                _update(tail, source, first, last, later, schur, scratch)
             first = last
 
 
 @routine
 def _factor_supernode(tail: Tail, supernode: Record, noise: float, scratch: Pointer) -> None:
     width, height = supernode.width, supernode.height
-    values, reciprocal, step = (
-        tail.values + supernode.value_at,
-        tail.values + supernode.first,
-        tail.step[supernode.first],
-    )
+    values, reciprocal = tail.values + supernode.value_at, tail.values + supernode.first
+    step = tail.step[supernode.first]
     for first in range(0, width, STRIP):
         count = min(STRIP, width - first)
         if first:
@@ -86,15 +94,15 @@ def _factor_supernode(tail: Tail, supernode: Record, noise: float, scratch: Poin
 
 
 @routine
-def _update(tail: Tail, source: Record, first: int, last: int, later: int, term: Pointer, scratch: Pointer) -> None:
-    """Take a supernode off the columns that it has in a later one: its rows from `first` to `last`."""
+def _update(tail: Tail, source: Record, first: int, last: int, later: int, schur: Pointer, scratch: Pointer) -> None:
+    """Update a later supernode by this one, whose rows from `first` to `last` are columns of the later one."""
     target, width, height = tail.supernode[later], last - first, source.height - first
     rows, left = tail.tail_rows + (source.row_at + first), tail.values + (source.value_at + first)
     scaled, product = scratch, scratch + WIDEST * WIDEST
     place = as_indices(product + WIDEST * tail.steps)
     _scale(left, source.height, width, source.width, tail.values + source.first, scaled)
     _find_places(rows, height, tail.tail_rows + target.row_at, target.height, place)
-    values = (tail.values if later < tail.supernodes else term) + target.value_at
+    values = (tail.values if later < tail.supernodes else schur) + target.value_at
     if later < tail.supernodes:
         _add_sizes(left, source.height, scaled, width, source.width, product, rows, tail.values)
 

@@ -1,7 +1,7 @@
 """The paper's three procedures, as pure functions on forests.
 
 Any pass over the tree is a *sweep*: down from the root, if it needs the ancestors' solution, and then up again.
-A partition does both halves in one task. The crown above it does one half before and the other after.
+A partition does both halves in one task. An upper part does one half before its children, and one after.
 """
 
 from __future__ import annotations
@@ -36,10 +36,10 @@ class Sweep:
 class Pass(NamedTuple):
     """A sweep in a chain. It takes and leaves its handles under names."""
 
-    sweep: Any  # or only its class...
+    sweep: Any  # only its class, if there is a `settle`
     inputs: tuple[str, ...]
     results: tuple[str, ...]
-    settle: Callable[..., Sweep] | None = None  # ...if this makes it, from the totals of the earlier passes
+    settle: Callable[..., Sweep] | None = None  # makes the sweep from the totals of the earlier passes
 
 
 Receiver = Callable[[int, Any], None]  # of a forest's number and value
@@ -66,7 +66,7 @@ class Runner(Protocol):
         """`collect` for tuples of vectors, in little memory: `receive` may only slice them, and may be called anew."""
 
     def streamer(self, handle: Any) -> Callable[[Receiver], None]:
-        """A `stream` for another thread, while sweeps go on. It makes good no loss."""
+        """A `stream` for another thread, while sweeps go on. It does not recover from a lost worker."""
 
     def close(self) -> None:
         """Free everything."""
@@ -102,7 +102,7 @@ def findysparse(sweep: Sweep, part: Any, above: Sent, slot: int, *inputs: Any) -
 
 
 def updy(sweep: Sweep, part: Any, descent: tuple[Any, ...], *below: Sent) -> tuple[Any, ...]:
-    """Add up the terms from below (62), and factor and eliminate a part of the crown, (63)-(64)."""
+    """Assemble the children's Schur complements (62), and factor and eliminate an upper part, (63)-(64)."""
     start = time.time()
     earlier, *carried = descent
     kept, message = sweep.up(part, [sent.content for sent in below], *carried)
@@ -116,7 +116,7 @@ def updy_whole(sweep: Sweep, part: Any, children: int, *arguments: Any) -> tuple
 
 
 def updy_down(sweep: Sweep, part: Any, above: Sent | None, slot: int, *inputs: Any) -> tuple[Any, ...]:
-    """Solve for q in a part of the crown, (65)."""
+    """Solve for q in an upper part, (65)."""
     start = time.time()
     carried, q = sweep.down(part, above.content[slot] if above else None, *inputs)
     return Sent(q, (_span("updy", start),)), *carried

@@ -1,6 +1,4 @@
-"""Threads that help a task for as long as they have none of their own."""
-
-from __future__ import annotations
+"""Lets a task use a thread pool's idle threads."""
 
 from collections import deque
 from collections.abc import Callable, Sequence
@@ -12,7 +10,7 @@ from typing import Any
 
 @dataclass
 class Team:
-    """A runner that has a pool of threads lends it. Elsewhere a task works alone."""
+    """A runner with a thread pool sets `pool`. Without one, a task does all its jobs itself."""
 
     pool: Executor | None = None
     size: int = 1

@@ -18,7 +18,7 @@ def single_threaded_blas(needed: bool) -> AbstractContextManager[None]:
 class _Limit:
     """OpenBLAS mostly has one setting for the whole process, which only the thread that changed it may restore.
 
-    So a keeper thread sets it for the first task to begin, and restores it after the last to end.
+    So a dedicated thread sets it for the first task to begin, and restores it after the last to end.
     """
 
     def __init__(self) -> None:
@@ -30,7 +30,7 @@ class _Limit:
         }
         self._shared = blas.select(filepath=list(shared))
         self._own = blas.select(filepath=[each["filepath"] for each in blas.info() if each["filepath"] not in shared])
-        self._keeper, self._kept = ThreadPoolExecutor(1, "bqdask-blas"), ExitStack()
+        self._setter, self._kept = ThreadPoolExecutor(1, "bqdask-blas"), ExitStack()
         self._lock, self._holders = threading.Lock(), 0
 
     @contextmanager
@@ -39,17 +39,17 @@ class _Limit:
             with self._lock:
                 self._holders += 1
                 if self._holders == 1:
-                    self._keeper.submit(lambda: self._kept.enter_context(self._shared.limit(limits=1))).result()
+                    self._setter.submit(lambda: self._kept.enter_context(self._shared.limit(limits=1))).result()
             with self._own.limit(limits=1) if len(self._own) else nullcontext():
                 yield
         finally:
             with self._lock:
                 self._holders -= 1
                 if self._holders == 0:
-                    self._keeper.submit(self._kept.close).result()
+                    self._setter.submit(self._kept.close).result()
 
 
 _creation = threading.Lock()
 _limit = cache(_Limit)
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_limit.cache_clear)  # the keeper does not survive a fork
+    os.register_at_fork(after_in_child=_limit.cache_clear)  # that thread does not survive a fork

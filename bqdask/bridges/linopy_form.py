@@ -1,7 +1,5 @@
 """A linopy model as one LP in arrays, in the user's own units. The model is only read."""
 
-from __future__ import annotations
-
 from typing import Any, NamedTuple
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Solving a linopy model, and leaving the answer in it."""
 
-from __future__ import annotations
-
 import inspect
 import logging
 import math

@@ -1,7 +1,5 @@
 """Optimizing a PyPSA network: PyPSA builds the model and reads the answer, and we solve in between."""
 
-from __future__ import annotations
-
 import inspect
 from collections.abc import Callable, Mapping
 from time import perf_counter

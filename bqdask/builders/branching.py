@@ -6,11 +6,14 @@ from typing import Any, NamedTuple
 import networkx as nx
 import numpy as np
 
-from bqdask.builders.layers import ROOT, Layer, distribution, pick, stack
-from bqdask.builders.size import Budget, step_lengths
+from bqdask.builders.layers import ROOT, NodeLayer, distribution, stack
 from bqdask.errors import ModelError
 from bqdask.model.labels import is_pandas, labels_of
-from bqdask.support.arrays import Floats, Ints, offsets, ranges
+from bqdask.support.arrays import Floats, Ints, offsets, pick, ranges
+from bqdask.support.memory import BYTES_PER_NODE, available_memory, show_count
+
+# Measured: a builder's arrays for one stage.
+BYTES_PER_STAGE = 1500
 
 
 class _Step(NamedTuple):
@@ -18,9 +21,18 @@ class _Step(NamedTuple):
 
     names: list[Hashable]  # (state,)
     data: list[Any]  # (state,)
-    counts: Ints  # (previous state,) how many moves leave it
+    counts: Ints  # (previous state,) how many moves leave it; a single count if all states have the same moves
     target: Ints  # (move,) in order of the previous state
     probability: Floats  # (move,)
+
+    def origins(self, states: Ints) -> Ints:
+        """Where these previous states are in `counts`."""
+        return states if len(self.counts) > 1 else 0 * states
+
+    def carried(self, amounts: np.ndarray) -> np.ndarray:
+        """(state,) the sum, over the moves into it, of the previous states' amounts."""
+        leaving = amounts if len(self.counts) > 1 else amounts.sum(keepdims=True)
+        return np.bincount(self.target, leaving.repeat(self.counts), len(self.names))
 
 
 def tree_from_outcomes(
@@ -46,8 +58,7 @@ def tree_from_outcomes(
     >>> tree_from_outcomes(NodeLP([1.0]), [weather, weather], short_labels=True).nodes[4]["outcome"]
     'dry'
     """
-    steps, budget = [], Budget()
-    paths, characters = 1, len(ROOT)  # of the last stage's nodes and labels
+    steps = []
     for stage, outcomes in enumerate(_listed(stages), 1):
         names, pairs = _named(outcomes, stage)
         for name, pair in zip(names, pairs, strict=True):
@@ -57,18 +68,9 @@ def tree_from_outcomes(
                     "`stages` holds one list of such pairs for each stage after the root"
                 )
         probability = distribution([pair[0] for pair in pairs], names, f"stage {stage}")
-        steps.append((names, [pair[1] for pair in pairs], probability))
-        characters = len(names) * characters + paths * sum(step_lengths(names))
-        paths *= len(names)
-        budget.add_stage(paths, characters, names)
-    if not short_labels:
-        budget.check_labels()
-
-    layers = [_root(root, short_labels)]
-    for names, data, probability in steps:
-        parent, outcome = np.divmod(np.arange(len(layers[-1].labels) * len(names)), len(names))
-        layers.append(_children(layers[-1], parent, probability[outcome], names, data, outcome))
-    return stack(layers, sense)
+        data, every = [pair[1] for pair in pairs], np.arange(len(names))
+        steps.append(_Step(names, data, np.array([len(names)]), every, probability))
+    return _tree(root, steps, sense, short_labels)
 
 
 def tree_from_markov(
@@ -92,27 +94,50 @@ def tree_from_markov(
     >>> list(tree)
     ['root', 'root/up', 'root/down', 'root/up/up', 'root/up/down', 'root/down/down']
     """
-    steps = _markov_steps(_listed(stages), transition, start)
-    budget = Budget()
-    paths: np.ndarray = np.ones(1)  # the number of nodes in each state
-    characters: np.ndarray = len(ROOT) * paths  # of their labels
-    for step in steps:
-        paths, inherited = (
-            np.bincount(step.target, sums.repeat(step.counts), len(step.names)) for sums in (paths, characters)
-        )
-        characters = inherited + paths * step_lengths(step.names)
-        budget.add_stage(int(paths.sum()), int(characters.sum()), step.names)
-    if not short_labels:
-        budget.check_labels()
+    return _tree(root, _markov_steps(_listed(stages), transition, start), sense, short_labels)
 
-    layers = [_root(root, short_labels)]
+
+def _tree(root: Any, steps: list[_Step], sense: str, short_labels: bool) -> nx.DiGraph:
+    _check_memory(steps, short_labels)
+    layers = [NodeLayer.root(root)._replace(labels=range(1) if short_labels else [ROOT])]
     state: Ints = np.zeros(1, np.int64)
     for step in steps:
-        counts = step.counts[state]
-        moves = ranges(offsets(step.counts)[state], counts)
-        parent, state = np.arange(len(state)).repeat(counts), step.target[moves]
-        layers.append(_children(layers[-1], parent, step.probability[moves], step.names, step.data, state))
+        origin = step.origins(state)
+        moves = ranges(offsets(step.counts)[origin], step.counts[origin])
+        parent, state = np.arange(len(state)).repeat(step.counts[origin]), step.target[moves]
+        above, outcomes = layers[-1].labels, pick(step.names, state)
+        layer = NodeLayer([], parent, step.probability[moves], pick(step.data, state))
+        if isinstance(above, range):
+            layers.append(layer._replace(labels=range(above.stop, above.stop + len(parent)), outcomes=outcomes))
+        else:
+            layers.append(layer._replace(labels=list(map("{}/{}".format, pick(above, parent), outcomes))))
     return stack(layers, sense)
+
+
+def _check_memory(steps: list[_Step], short_labels: bool) -> None:
+    """Raises ModelError if the nodes cannot fit, or labels that spell their history leave no room for them."""
+    available, nodes, tree_bytes, label_bytes, character_bytes = available_memory(), 1, 0, 0, 1
+    paths: np.ndarray = np.ones(1)  # (state,) its nodes
+    characters: np.ndarray = len(ROOT) * paths  # (state,) of their labels
+    for stage, step in enumerate(steps, 1):
+        paths, characters = step.carried(paths), step.carried(characters)
+        characters += paths * [len(f"/{name}") for name in step.names]
+        nodes += int(paths.sum())
+        # Python stores a whole string at the width of its widest character.
+        widest = ord(max("".join(map(format, step.names)), default=" "))
+        character_bytes = max(character_bytes, 1 if widest < 2**8 else 2 if widest < 2**16 else 4)
+        label_bytes += character_bytes * int(characters.sum())
+        if (tree_bytes := nodes * BYTES_PER_NODE + stage * BYTES_PER_STAGE) > available:
+            raise ModelError(
+                f"by stage {stage} the tree has {nodes:,} nodes, which cannot fit in this machine's "
+                "memory: use fewer stages or outcomes, or give a sample of its paths to tree_from_table"
+            )
+    if not short_labels and tree_bytes + label_bytes > available:
+        needed, left = label_bytes // 10**6, (available - tree_bytes) // 10**6
+        raise ModelError(
+            f"labels that spell the history of {len(steps):,} stages need about {show_count(needed)} MB of "
+            f"memory, and the tree leaves {show_count(left)} MB: give short_labels=True to number the nodes"
+        )
 
 
 def _markov_steps(stages: list[Any], transition: Any, start: Any) -> list[_Step]:
@@ -183,19 +208,3 @@ def _named(outcomes: Any, stage: int) -> tuple[list[Hashable], list[Any]]:
     if not named:
         raise ModelError(f"stage {stage} is empty")
     return list(named), list(named.values())
-
-
-def _root(data: Any, short_labels: bool) -> Layer:
-    return Layer.root(data)._replace(labels=range(1)) if short_labels else Layer.root(data)
-
-
-def _children(
-    parents: Layer, parent: Ints, conditional: Floats, names: list[Hashable], data: list[Any], which: Ints
-) -> Layer:
-    """They are labelled in the manner of their parents: by number, or by history."""
-    outcomes = pick(names, which)
-    if isinstance(parents.labels, range):
-        numbers = range(parents.labels.stop, parents.labels.stop + len(parent))
-        return Layer(numbers, parent, conditional, pick(data, which), outcomes=outcomes)
-    labels = list(map("{}/{}".format, pick(parents.labels, parent), outcomes))
-    return Layer(labels, parent, conditional, pick(data, which))

@@ -12,12 +12,12 @@ from bqdask.errors import ModelError
 from bqdask.model.flattening import PROBABILITY_SLACK
 from bqdask.model.matrix import real_array
 from bqdask.model.node import NodeLP
-from bqdask.support.arrays import Floats, Ints
+from bqdask.support.arrays import Floats, Ints, pick
 
 ROOT = "root"
 
 
-class Layer(NamedTuple):
+class NodeLayer(NamedTuple):
     """The nodes of one stage."""
 
     labels: Sequence[Hashable]  # (node,)
@@ -28,11 +28,11 @@ class Layer(NamedTuple):
     outcomes: Sequence[Hashable] | None = None  # (node,) if the labels do not name them
 
     @staticmethod
-    def root(data: Any) -> "Layer":
-        return Layer([ROOT], np.array([0]), np.ones(1), [data])
+    def root(data: Any) -> "NodeLayer":
+        return NodeLayer([ROOT], np.array([0]), np.ones(1), [data])
 
 
-def stack(layers: Sequence[Layer], sense: str) -> nx.DiGraph:
+def stack(layers: Sequence[NodeLayer], sense: str) -> nx.DiGraph:
     """The tree, whose nodes have a `stage`, their `data`, and an `lp` once there is one."""
     if sense not in ("min", "max"):
         raise ModelError(f"sense must be 'min' or 'max', not {sense!r}")
@@ -55,10 +55,6 @@ def stack(layers: Sequence[Layer], sense: str) -> nx.DiGraph:
         label = Counter(chain.from_iterable(layer.labels for layer in layers)).most_common(1)[0][0]
         raise ModelError(f"two nodes would be labelled {label!r}: rename an outcome or a scenario")
     return tree
-
-
-def pick(items: Sequence[Any], positions: Ints) -> list[Any]:
-    return list(map(items.__getitem__, positions.tolist()))
 
 
 def distribution(probabilities: Any, names: Sequence[Hashable], place: str) -> Floats:

@@ -10,8 +10,8 @@ import sys
 from collections.abc import Sequence
 
 from bqdask.cli import analyze, estimate, export, frontier, info, solve
-from bqdask.cli.cluster import cluster_options_applied
 from bqdask.cli.console import Exit, messages_on_stderr, print_error
+from bqdask.cli.running import cluster_options_applied
 from bqdask.errors import ClusterError, InputError
 from bqdask.formats.smps.size import SAMPLE_ADVICE, SMALLER_SAMPLE_ADVICE
 from bqdask.version import __version__

@@ -1,7 +1,5 @@
 """Find the value of perfect information (EVPI) and of the stochastic solution (VSS)."""
 
-from __future__ import annotations
-
 import argparse
 from time import perf_counter
 
@@ -23,17 +21,12 @@ def run(options: argparse.Namespace) -> int:
     tree = reading.build_tree(program, options)
     started = perf_counter()
     found = bqdask.analyze(tree, **running.solve_arguments(options))
-    if options.json:
-        console.print_json(
-            {
-                "status": found.status,
-                **{name: getattr(found, name) for name in _VALUES},
-                **reading.size_facts(size),
-                "first_stage": found.result.first_stage,
-                **{name: getattr(found, name) for name in _FINDINGS},
-                "seconds": perf_counter() - started,
-            }
-        )
-    else:
-        print(found)
-    return console.Exit.SUCCESS if found.status == "optimal" else console.Exit.NOT_OPTIMAL
+    facts = {
+        "status": found.status,
+        **{name: getattr(found, name) for name in _VALUES},
+        **reading.size_facts(size),
+        "first_stage": found.result.first_stage,
+        **{name: getattr(found, name) for name in _FINDINGS},
+        "seconds": perf_counter() - started,
+    }
+    return console.conclude(options, facts, found, found.status)

@@ -13,6 +13,7 @@ from enum import IntEnum
 from typing import Any, TextIO
 
 from bqdask.errors import InputWarning
+from bqdask.result.display import aligned
 from bqdask.support.memory import show_count
 
 # Python neither writes nor reads an integer with more digits.
@@ -43,10 +44,17 @@ def print_json(facts: Mapping[str, Any]) -> None:
     print(json.dumps(_strict(facts), allow_nan=False, indent=2))
 
 
+def conclude(options: argparse.Namespace, facts: Mapping[str, Any], text: object, *statuses: str) -> Exit:
+    """Print an analysis, as JSON or as text, and give its exit code."""
+    if options.json:
+        print_json(facts)
+    else:
+        print(text)
+    return Exit.SUCCESS if set(statuses) <= {"optimal"} else Exit.NOT_OPTIMAL
+
+
 def print_facts(facts: Mapping[str, str], indent: str = "") -> None:
-    width = max(map(len, facts), default=0)
-    for name, text in facts.items():
-        print(f"{indent}{name:{width}}  {text}")
+    print(*aligned(facts, indent), sep="\n")
 
 
 def print_error(message: str) -> None:

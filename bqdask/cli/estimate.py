@@ -33,23 +33,14 @@ def run(options: argparse.Namespace) -> int:
         raise InputError("estimate needs --sample N, the outcomes to draw at each node")
     program, size = running.load_and_announce(options)
     design = ("replications", "batches", "batch_size", "seed", "sampling", "max_nodes")
-    found = bqdask.estimate(
-        program,
-        options.sample,
-        **{name: getattr(options, name) for name in design},
-        **running.solve_arguments(options),
-    )
-    if options.json:
-        console.print_json(
-            {
-                "status": found.status,
-                "lower": found.lower and found.lower._asdict(),
-                "upper": found.upper and found.upper._asdict(),
-                **reading.size_facts(size),
-                "first_stage": found.first_stage,
-                "notes": found.notes,
-            }
-        )
-    else:
-        print(found)
-    return console.Exit.SUCCESS if found.status == "optimal" else console.Exit.NOT_OPTIMAL
+    arguments = {name: getattr(options, name) for name in design} | running.solve_arguments(options)
+    found = bqdask.estimate(program, options.sample, **arguments)
+    facts = {
+        "status": found.status,
+        "lower": found.lower and found.lower._asdict(),
+        "upper": found.upper and found.upper._asdict(),
+        **reading.size_facts(size),
+        "first_stage": found.first_stage,
+        "notes": found.notes,
+    }
+    return console.conclude(options, facts, found, found.status)

@@ -21,8 +21,6 @@ def run(options: argparse.Namespace) -> int:
         **risk.risk_arguments(options),
         **running.solve_arguments(options),
     )
-    if options.json:
-        console.print_json({**reading.size_facts(size), "frontier": frontier.to_dict("records")})
-    else:
-        print(frontier.drop(columns="first_stage").to_string(index=False, float_format="{:.8g}".format))
-    return console.Exit.SUCCESS if (frontier["status"] == "optimal").all() else console.Exit.NOT_OPTIMAL
+    facts = {**reading.size_facts(size), "frontier": frontier.to_dict("records")}
+    text = frontier.drop(columns="first_stage").to_string(index=False, float_format="{:.8g}".format)
+    return console.conclude(options, facts, text, *frontier["status"])

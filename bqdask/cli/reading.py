@@ -67,12 +67,7 @@ def refuse_overwriting_input(program: StochasticProgram, outputs: Iterable[PathL
 
 def size_facts(size: TreeSize) -> dict[str, int]:
     """The fields on size that all commands' JSON has in common."""
-    return {
-        "stages": len(size.stages),
-        "scenarios": size.scenarios,
-        "rows": size.rows,
-        "columns": size.columns,
-    }
+    return {"stages": len(size.stages), "scenarios": size.scenarios, "rows": size.rows, "columns": size.columns}
 
 
 def headline(program: StochasticProgram, size: TreeSize) -> str:

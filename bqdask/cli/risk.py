@@ -6,7 +6,7 @@ import argparse
 from typing import TYPE_CHECKING, Any
 
 import bqdask
-from bqdask.cli.values import real
+from bqdask.cli import values
 from bqdask.errors import InputError
 
 if TYPE_CHECKING:
@@ -16,10 +16,10 @@ if TYPE_CHECKING:
 def add_risk_options(parser: argparse.ArgumentParser, several_weights: bool = False) -> None:
     add = parser.add_argument_group("risk").add_argument
     if several_weights:
-        add("--weights", type=_weights, metavar="W1,W2,...", help="default: 0,0.2,0.4,0.6,0.8,0.99")
+        add("--weights", type=values.weights, metavar="W1,W2,...", help="default: 0,0.2,0.4,0.6,0.8,0.99")
     else:
-        add("--risk-weight", type=_weight, metavar="W", help="optimize (1 - W) x mean + W x CVaR")
-    add("--risk-level", type=_level, metavar="A", help="CVaR averages the worst 1 - A (default: 0.95)")
+        add("--risk-weight", type=values.weight, metavar="W", help="optimize (1 - W) x mean + W x CVaR")
+    add("--risk-level", type=values.level, metavar="A", help="CVaR averages the worst 1 - A (default: 0.95)")
     add("--nested", action="store_true", help="apply the measure at every node, not to the total cost")
 
 
@@ -34,19 +34,3 @@ def measure(options: argparse.Namespace) -> CVaR | None:
     if options.nested or options.risk_level is not None:
         raise InputError(f"{'--nested' if options.nested else '--risk-level'} needs --risk-weight W")
     return None
-
-
-def _weight(text: str) -> float:
-    if not 0 <= real(text) <= 1:
-        raise argparse.ArgumentTypeError(f"expected a number from 0 to 1, not {text!r}")
-    return float(text)
-
-
-def _weights(text: str) -> list[float]:
-    return list(map(_weight, text.split(",")))
-
-
-def _level(text: str) -> float:
-    if not 0 <= real(text) < 1:
-        raise argparse.ArgumentTypeError(f"expected a number from 0 to below 1, such as 0.95, not {text!r}")
-    return float(text)

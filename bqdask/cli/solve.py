@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from bqdask.result.result import Result
 
 # More decisions than this would push the status off the screen.
-SHOWN_DECISIONS = 20
+LISTED_DECISIONS = 20
 # An infeasible tree can miss a row in each of a million nodes.
 LISTED_VIOLATIONS = 100
 
@@ -136,7 +136,7 @@ def _print_summary(result: Result, seconds: dict[str, float], after_log: bool) -
 
 
 def _print_decisions(decisions: dict[str, float]) -> None:
-    largest = set(sorted(decisions, key=lambda name: -abs(decisions[name]))[:SHOWN_DECISIONS])
+    largest = set(sorted(decisions, key=lambda name: -abs(decisions[name]))[:LISTED_DECISIONS])
     if len(largest) < len(decisions):
         print(f"\nfirst stage: the {len(largest)} largest of {len(decisions):,}; --output FILE writes them all")
     else:

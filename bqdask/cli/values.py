@@ -2,7 +2,8 @@
 
 import re
 from argparse import ArgumentTypeError
-from math import inf, nan
+from collections.abc import Callable
+from math import nan
 
 LOCAL_SCHEDULERS = ("sync", "threads", "processes")
 # Checked here, since Dask answers a malformed address with a traceback.
@@ -21,16 +22,23 @@ def sample_sizes(text: str) -> int | list[int]:
     return list(map(count, text.split(","))) if "," in text else count(text)
 
 
-def tolerance(text: str) -> float:
-    if not 0 < real(text) < 1:
-        raise ArgumentTypeError(f"expected a number between 0 and 1, not {text!r}")
-    return float(text)
+def _number(fits: Callable[[float], bool], expected: str) -> Callable[[str], float]:
+    def read(text: str) -> float:
+        if not fits(real(text)):
+            raise ArgumentTypeError(f"expected a number {expected}, not {text!r}")
+        return float(text)
+
+    return read
 
 
-def seconds(text: str) -> float:
-    if not 0 <= real(text) <= inf:
-        raise ArgumentTypeError(f"expected a number of seconds, not {text!r}")
-    return float(text)
+tolerance = _number(lambda value: 0 < value < 1, "between 0 and 1")
+seconds = _number(lambda value: value >= 0, "of seconds")
+weight = _number(lambda value: 0 <= value <= 1, "from 0 to 1")
+level = _number(lambda value: 0 <= value < 1, "from 0 to below 1, such as 0.95")
+
+
+def weights(text: str) -> list[float]:
+    return list(map(weight, text.split(",")))
 
 
 def scheduler(text: str) -> str:

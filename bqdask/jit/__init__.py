@@ -1,4 +1,8 @@
-"""How kernels are compiled: without the GIL, and cached on disk."""
+"""How kernels are compiled: without the GIL, and cached on disk.
+
+Only this package imports numba and llvmlite. It uses some of numba's internals, for which `numba.extending` has no
+equivalent, so pyproject.toml has an upper bound on numba's version.
+"""
 
 import functools
 import os

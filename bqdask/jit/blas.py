@@ -4,7 +4,6 @@ from typing import Any
 
 from llvmlite import binding, ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import get_cython_function_address, intrinsic
 
 from bqdask.jit import CHECKED
@@ -19,9 +18,16 @@ _PLAIN, _TRANSPOSED = (ir.IntType(8)(ord(letter)) for letter in "NT")
 
 def _call(builder: Any, name: str, *arguments: Any) -> None:
     """Fortran takes every argument by reference."""
-    passed = [value if value.type.is_pointer else cgutils.alloca_once_value(builder, value) for value in arguments]
+    passed = [value if value.type.is_pointer else _on_stack(builder, value) for value in arguments]
     prototype = ir.FunctionType(ir.VoidType(), [value.type for value in passed])
-    builder.call(cgutils.get_or_insert_function(builder.module, prototype, f"bqdask_{name}"), passed)
+    builder.call(builder.module.declare_intrinsic(f"bqdask_{name}", (), prototype), passed)
+
+
+def _on_stack(builder: Any, value: Any) -> Any:
+    with builder.goto_entry_block():  # or a loop would grow the stack
+        slot = builder.alloca(value.type)
+    builder.store(value, slot)
+    return slot
 
 
 def _matrix(context: Any, builder: Any, verb: str, first: Any, *shape: Any) -> Any:

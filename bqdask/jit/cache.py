@@ -16,12 +16,12 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+import cloudpickle
 import llvmlite
 import numba
-from numba.core import config, serialize, sigutils
+from numba import config
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
-from numba.misc.appdirs import user_cache_dir
 
 from bqdask.errors import InputError
 from bqdask.jit.digest import DIGEST, digest_of
@@ -56,7 +56,7 @@ class KernelCache(NullCache):
         if home is None:
             _say_once(f"There is no folder for the compiled kernels. {_ADVICE}")
         elif not compiled.library.has_dynamic_globals:  # addresses, which hold only in this process
-            name, payload = self._file_name(signature, compiled.codegen), serialize.dumps(compiled._reduce())
+            name, payload = self._file_name(signature, compiled.codegen), cloudpickle.dumps(compiled._reduce())
             try:
                 home.mkdir(parents=True, exist_ok=True)
                 with atomic_path(home / name) as temporary:
@@ -65,18 +65,18 @@ class KernelCache(NullCache):
                 _say_once(f"The compiled kernels cannot be saved in {home}, which may be full. {_ADVICE}")
 
     def _file_name(self, signature: Any, codegen: Any) -> str:
-        arguments, _ = sigutils.normalize_signature(signature)
         tools = sys.implementation.cache_tag, getattr(sys, "abiflags", ""), numba.__version__, llvmlite.__version__
         settings = int(config.OPT), config.BOUNDSCHECK, config.DEBUGINFO_DEFAULT
-        key = repr((self._identity, tuple(arguments), codegen.magic_tuple(), tools, settings))
+        key = repr((self._identity, tuple(signature), codegen.magic_tuple(), tools, settings))
         return f"{self._source.stem}.{self._name}-{hashlib.sha256(key.encode()).hexdigest()[:24]}.kernel"
 
 
 @cache
 def _folders(source: Path, chosen: str) -> tuple[Path | None, list[Path]]:
-    """The first writable one of numba's three places, and those that can only be read."""
+    """The first writable of the chosen folder, the package's and the user's; and those that can only be read."""
     places = [Path(chosen, "bqdask")] if chosen else []
-    places += [source / "__pycache__", Path(user_cache_dir("numba", appauthor=False), "bqdask")]
+    user = os.environ.get("LOCALAPPDATA" if os.name == "nt" else "XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    places += [source / "__pycache__", Path(user, "numba", "bqdask")]
     home = next(filter(_can_be_written, places), None)
     return home, [place for place in places if os.path.isdir(place) and not _can_be_written(place)]
 

@@ -15,7 +15,7 @@ import numba
 import numpy as np
 from llvmlite import binding, ir
 from numba import types
-from numba.core import cgutils, errors
+from numba.core import errors
 from numba.extending import intrinsic
 
 from bqdask.jit import CHECKED
@@ -32,11 +32,11 @@ def accessed(context: Any, builder: Any, pointer: Any, verb: str, count: Any = N
     if not CHECKED:
         return pointer
     size = _INT64(context.get_abi_sizeof(pointer.type.pointee))
-    locate = cgutils.get_or_insert_function(builder.module, ir.FunctionType(_INT64, [_INT64] * 2), "bqdask_locate")
+    locate = builder.module.declare_intrinsic("bqdask_locate", (), ir.FunctionType(_INT64, [_INT64] * 2))
     real = builder.call(
         locate, [builder.ptrtoint(pointer, _INT64), size if count is None else builder.mul(size, count)]
     )
-    with cgutils.if_unlikely(builder, cgutils.is_null(builder, real)):
+    with builder.if_then(builder.icmp_signed("==", real, _INT64(0)), likely=False):
         line = errors.loc_info["loc"]  # that numba is compiling
         context.call_conv.return_user_exc(builder, IndexError, (f"{Path(line.filename).name}:{line.line} {verb}",))
     return builder.inttoptr(real, pointer.type)

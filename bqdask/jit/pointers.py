@@ -19,7 +19,7 @@ from numba.extending import (
 from bqdask.jit import CHECKED
 from bqdask.jit.checked import accessed
 
-Address: TypeAlias = Any  # an array in Python, and in the kernel that `Forest.launch` runs its address
+Address: TypeAlias = Any  # `Forest.launch` takes an array, and gives the kernel its address
 # These exist only inside kernels.
 Pointer: TypeAlias = Any
 Record: TypeAlias = Any

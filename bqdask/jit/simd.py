@@ -1,8 +1,8 @@
-"""Vector arithmetic for numba. With `pointers`, this holds all the low-level tricks.
+"""SIMD arithmetic for numba. With `pointers`, this holds all the low-level tricks.
 
 A *vector* holds one number for each of the nodes in a block, and every operator acts on all its lanes at once.
 `Lanes` points at consecutive vectors, so `x[j] -= a[k] * y[i]` updates a whole block. LLVM maps a vector to
-whatever registers the CPU has. A kernel is written once, and compiled for each width that is needed.
+whatever SIMD registers the CPU has. A kernel is written once, and compiled for each width that is needed.
 """
 
 import operator

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from bqdask.model.tree import FlatTree
 from bqdask.report.canvas import FAINT, INK, RED, NothingToDraw, label, literal, panels, plain_ticks
-from bqdask.report.table import Table, table
+from bqdask.report.table import PageTable, table
 from bqdask.report.wording import counted, number
 from bqdask.result.records import Infeasibility, Unboundedness, Violation
 from bqdask.result.result import Result
@@ -59,7 +59,7 @@ def explanation(result: Result) -> str:
     )
 
 
-def diagnosis_tables(result: Result) -> list[Table]:
+def diagnosis_tables(result: Result) -> list[PageTable]:
     certificate = result.certificate
     if isinstance(certificate, Unboundedness):
         entries = [(column, node, number(value)) for node, column, value in certificate.columns]
@@ -82,14 +82,14 @@ def _findings(result: Result) -> list[Violation] | list[tuple[object, str, float
     return result.certificate.columns if result.certificate else []
 
 
-def _misses_by_row(violations: list[Violation]) -> Table:
+def _misses_by_row(violations: list[Violation]) -> PageTable:
     counts = Counter(violation.row for violation in violations)
     largest = {row: abs(amount) for _, row, amount in reversed(violations)}
     lines = ((row, f"{count:,}", number(largest[row])) for row, count in counts.items())
     return table("Misses by row", ("Row", "Nodes", "Largest miss"), lines, len(counts))
 
 
-def _conflict(tree: FlatTree, certificate: Infeasibility) -> Table:
+def _conflict(tree: FlatTree, certificate: Infeasibility) -> PageTable:
     """The rows that the Farkas certificate adds up."""
     y = certificate.y.flat
     rows = np.flatnonzero(y)

@@ -12,7 +12,7 @@ from bqdask.report.canvas import NothingToDraw, as_svg
 from bqdask.report.diagnosis import diagnosis_tables, explanation
 from bqdask.report.figures import Choices, drawings
 from bqdask.report.prices import price_tables
-from bqdask.report.table import OPEN_LINES, Table
+from bqdask.report.table import OPEN_LINES, PageTable
 from bqdask.report.wording import counted, objective_noun, printable
 from bqdask.report.worst import worst_tables
 from bqdask.result.result import Result
@@ -23,7 +23,7 @@ class Section(NamedTuple):
     key: str  # the anchor, and the kind of plot
     heading: str
     remark: str
-    tables: Sequence[Table] = ()
+    tables: Sequence[PageTable] = ()
     svg: str = ""
 
 

@@ -10,7 +10,7 @@ from bqdask.model.tree import FlatTree
 from bqdask.report.canvas import NothingToDraw
 from bqdask.report.quantities import NamedValues
 from bqdask.report.solution_plots import MOST_PANELS, decisions_of, quantity_figure
-from bqdask.report.table import MOST_LINES, Table, table
+from bqdask.report.table import MOST_LINES, PageTable, table
 from bqdask.report.wording import denoised, noise_floor, number, percent
 from bqdask.result.result import Result
 from bqdask.support.arrays import Bools, Floats
@@ -30,7 +30,7 @@ def price_figure(result: Result, patterns: Sequence[str] | None) -> Figure:
     return quantity_figure(tree, chosen, "price", heading)
 
 
-def price_tables(result: Result) -> list[Table]:
+def price_tables(result: Result) -> list[PageTable]:
     """A line for each kind of constraint at each stage, if it has a price there."""
     try:
         values = _prices_of(result)
@@ -63,7 +63,7 @@ def price_tables(result: Result) -> list[Table]:
 
 
 def _is_balance(tree: FlatTree) -> Bools:
-    """An equality. Two limits that meet, as on solar power at night, can have vast prices that only cancel."""
+    """Which rows are equalities. Limits that meet, as on solar power at night, can have huge, opposite prices."""
     return joined(tree, "row_lower") == joined(tree, "row_upper")
 
 

@@ -7,24 +7,12 @@ import numpy as np
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
-from bqdask.report.canvas import (
-    BLUE,
-    FAINT,
-    GREEN,
-    GREY,
-    MOST_SHAPES,
-    ORANGE,
-    NothingToDraw,
-    label,
-    legend_below,
-    literal,
-    panels,
-    plain_ticks,
-)
+from bqdask.report import canvas
+from bqdask.report.canvas import NothingToDraw, label, legend_below, literal, panels, plain_ticks
 from bqdask.result.result import Result
 
-ERRORS = {"primal_residual": BLUE, "dual_residual": ORANGE, "gap": GREEN}
-TASKS = {"findy": BLUE, "updy": ORANGE, "findysparse": GREEN}
+ERRORS = {"primal_residual": canvas.BLUE, "dual_residual": canvas.ORANGE, "gap": canvas.GREEN}
+TASKS = {"findy": canvas.BLUE, "updy": canvas.ORANGE, "findysparse": canvas.GREEN}
 PHASES = {"feasibility": "least miss", "ray": "ray search"}
 # A logarithmic axis has no zero, and a relative error below the rounding unit is as good as none.
 SMALLEST_ERROR = float(np.finfo(np.float64).eps)
@@ -46,9 +34,9 @@ def convergence_figure(result: Result) -> Figure:
             name = None if run else field.replace("_", " ")
             axes.plot(numbers, errors, color=colour, linewidth=1.4, marker="o", markersize=2.5, label=name)
         if phase != "optimize":
-            axes.axvspan(numbers[0], numbers[-1], color=FAINT, alpha=0.5, linewidth=0)
+            axes.axvspan(numbers[0], numbers[-1], color=canvas.FAINT, alpha=0.5, linewidth=0)
             place = axes.get_xaxis_transform()
-            axes.text(numbers[0], 1.02, PHASES.get(phase, phase), transform=place, fontsize=9, color=GREY)
+            axes.text(numbers[0], 1.02, PHASES.get(phase, phase), transform=place, fontsize=9, color=canvas.GREY)
     axes.set_yscale("log")
     axes.yaxis.set_major_formatter(lambda value, _: f"{value:.0e}")
     axes.minorticks_off()
@@ -70,7 +58,7 @@ def timeline_figure(result: Result) -> Figure:
     for task, seconds in result.task_seconds.items():
         if (chosen := kind == task).any():
             bars = PolyCollection(list(corners[chosen]), facecolors=TASKS[task], linewidths=0, snap=False)
-            bars.set(label=f"{task}: {seconds:.3g} s", rasterized=len(kind) > MOST_SHAPES)
+            bars.set(label=f"{task}: {seconds:.3g} s", rasterized=len(kind) > canvas.MOST_SHAPES)
             axes.add_collection(bars)
     axes.autoscale_view()
     axes.set_xlim(left=min(0.0, start.min()))

@@ -1,7 +1,6 @@
 """Plots of the decisions and of what they cost."""
 
 from collections.abc import Sequence
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +12,7 @@ from bqdask.report.canvas import INK, ORANGE, NothingToDraw, label, legend_below
 from bqdask.report.quantities import NamedValues, Quantity
 from bqdask.report.spread import by_stage, draw_fan, draw_histogram
 from bqdask.report.wording import number, objective_noun
-from bqdask.result.costs import node_costs, scenario_costs
+from bqdask.result.costs import node_costs, path_totals, scenario_costs
 from bqdask.result.result import Result
 from bqdask.support.arrays import Floats
 
@@ -31,7 +30,7 @@ class Costs(NamedTuple):
 
 
 def decisions_of(result: Result) -> Floats:
-    """Raises NothingToDraw where `x` is no plan, not even a provisional one."""
+    """The solution. Raises NothingToDraw if the result has none, not even a provisional one."""
     if result.status in ("infeasible", "unbounded"):
         raise NothingToDraw(f"an {result.status} problem has no best decisions")
     if not np.isfinite(result.x.flat).all():
@@ -61,21 +60,12 @@ def cost_figure(result: Result, level: float) -> Figure:
     axes.axvline(costs.cvar, color=ORANGE, linewidth=1.4, linestyle="--", label=tail)
     label(axes, f"Total {noun} of a scenario", x=f"total {noun}", y="probability")
     for fan in beside:
-        total = node_costs(tree, result.x.flat)
-        for start, end in pairwise(tree.stage_start[1:]):
-            total[start:end] += total[tree.parent[start:end]]
+        total = path_totals(tree, node_costs(tree, result.x.flat))
         draw_fan(fan, by_stage(tree, Quantity(noun, np.arange(len(total)), total)))
         label(fan, f"Running total of {noun}", x="stage")
+    spacing = {"columnspacing": 1, "handlelength": 1.4}
     for panel in (axes, *beside):
-        panel.legend(
-            loc="upper center",
-            bbox_to_anchor=(0.5, -0.2),
-            ncols=4,
-            frameon=False,
-            fontsize=9,
-            columnspacing=1,
-            handlelength=1.4,
-        )
+        panel.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=4, frameon=False, fontsize=9, **spacing)
     return figure
 
 

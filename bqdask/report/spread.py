@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from bqdask.model.tree import FlatTree
 from bqdask.report.canvas import INK, MID_BLUE, MOST_SHAPES, PALE_BLUE, PALEST_BLUE, plain_ticks
 from bqdask.report.quantities import Quantity
-from bqdask.report.wording import NOISE, percent
+from bqdask.report.wording import DISPLAY_NOISE, percent
 from bqdask.support.arrays import Floats, Ints
 
 # From the outside in: the two quantiles, the band's colour, and its name.
@@ -18,7 +18,7 @@ BANDS = (
     (0.25, 0.75, MID_BLUE, "middle 50%"),
 )
 # Ten probabilities of 0.1 do not add up exactly, yet the fifth must reach the median.
-ROUNDING = 1e-9
+QUANTILE_SLACK = 1e-9
 BINS = 40
 LONG_NUMBER = 1e4
 STEM_WIDTH = 7  # points, about a bin's width
@@ -40,7 +40,7 @@ class ByStage(NamedTuple):
         first, last = self.start[:-1], self.start[1:] - 1
         if share in (0, 1):
             return self.values[last if share else first]
-        return self.values[self.reached.searchsorted(np.arange(len(first)) + share - ROUNDING).clip(first, last)]
+        return self.values[self.reached.searchsorted(np.arange(len(first)) + share - QUANTILE_SLACK).clip(first, last)]
 
 
 def by_stage(tree: FlatTree, quantity: Quantity) -> ByStage:
@@ -71,7 +71,7 @@ def draw_fan(axes: Axes, spread: ByStage) -> None:
 def draw_histogram(axes: Axes, values: Floats, probabilities: Floats) -> None:
     """Few distinct values each get a stem at their own place, which a bin would blur."""
     levels, level = np.unique(values, return_inverse=True)
-    starts = np.append(True, np.diff(levels) > NOISE * abs(levels).max())
+    starts = np.append(True, np.diff(levels) > DISPLAY_NOISE * abs(levels).max())
     if _is_constant(values):
         axes.vlines(levels[0], 0, probabilities.sum(), MID_BLUE, linewidth=STEM_WIDTH)
         axes.set_xlim(_around(levels[0]))
@@ -88,7 +88,7 @@ def draw_histogram(axes: Axes, values: Floats, probabilities: Floats) -> None:
 
 def _is_constant(values: Floats) -> bool:
     """An axis that zoomed in on the solver's noise would show a spread where there is none."""
-    return bool(np.ptp(values) <= NOISE * abs(values).max())
+    return bool(np.ptp(values) <= DISPLAY_NOISE * abs(values).max())
 
 
 def _around(value: float) -> tuple[float, float]:

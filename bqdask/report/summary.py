@@ -10,13 +10,13 @@ from bqdask.model.flattening import PROBABILITY_SLACK
 from bqdask.model.tree import FlatTree
 from bqdask.report.canvas import NothingToDraw
 from bqdask.report.solution_plots import costs_of, decisions_of
-from bqdask.report.table import MOST_LINES, OPEN_LINES, Table, table
+from bqdask.report.table import MOST_LINES, OPEN_LINES, PageTable, table
 from bqdask.report.wording import counted, denoised, noise_floor, number, objective_noun, percent
 from bqdask.result.records import Infeasibility, Status
 from bqdask.result.result import Result
 
 
-class Verdict(NamedTuple):
+class StatusText(NamedTuple):
     tone: str  # "good", "doubtful" or "bad"
     headline: str
     meaning: str
@@ -31,17 +31,17 @@ class Card(NamedTuple):
 
 
 _PROVISIONAL = "Any figures below are from the best iterate so far, which may break rows. Do not act on them."
-VERDICTS: dict[Status, Verdict] = {
-    "optimal": Verdict("good", "Optimal", "No better plan exists, to within the solver's tolerance."),
-    "near_optimal": Verdict(
+VERDICTS: dict[Status, StatusText] = {
+    "optimal": StatusText("good", "Optimal", "No better plan exists, to within the solver's tolerance."),
+    "near_optimal": StatusText(
         "doubtful", "Nearly optimal", "The solver came close to its tolerance. See the residuals at the end."
     ),
-    "infeasible": Verdict("bad", "Infeasible", "No plan meets every row in every scenario."),
-    "unbounded": Verdict("bad", "Unbounded", "The objective improves without end, so no plan is best."),
-    "iteration_limit": Verdict("doubtful", "Stopped at the iteration limit", _PROVISIONAL),
-    "time_limit": Verdict("doubtful", "Stopped at the time limit", _PROVISIONAL),
-    "interrupted": Verdict("doubtful", "Interrupted", _PROVISIONAL),
-    "numerical_error": Verdict("bad", "Stopped by numerical trouble", _PROVISIONAL),
+    "infeasible": StatusText("bad", "Infeasible", "No plan meets every row in every scenario."),
+    "unbounded": StatusText("bad", "Unbounded", "The objective improves without end, so no plan is best."),
+    "iteration_limit": StatusText("doubtful", "Stopped at the iteration limit", _PROVISIONAL),
+    "time_limit": StatusText("doubtful", "Stopped at the time limit", _PROVISIONAL),
+    "interrupted": StatusText("doubtful", "Interrupted", _PROVISIONAL),
+    "numerical_error": StatusText("bad", "Stopped by numerical trouble", _PROVISIONAL),
 }
 
 
@@ -66,7 +66,7 @@ def cards(result: Result, level: float) -> list[Card]:
     return [*figures, Card("Scenarios", f"{tree.scenarios:,}", f"over {counted(tree.stages, 'stage')}")]
 
 
-def first_stage_table(result: Result) -> Table:
+def first_stage_table(result: Result) -> PageTable:
     """In the model's order if all are in view, and otherwise the largest first."""
     x, names = decisions_of(result), result.tree.lp(0).column_names
     values = denoised(x[: len(names)], noise_floor(x))
@@ -79,7 +79,7 @@ def first_stage_table(result: Result) -> Table:
     return table(title, ("Variable", "Value"), lines, len(names))._replace(bars=bars.tolist())
 
 
-def expectation_table(result: Result) -> Table:
+def expectation_table(result: Result) -> PageTable:
     bounds = result.expectations()
     lines = (
         (name, *(number(side) if np.isfinite(side) else "" for side in sides), number(value), number(price))
@@ -88,14 +88,9 @@ def expectation_table(result: Result) -> Table:
     return table("", ("Row", "At least", "At most", "Value", "Price"), lines, len(bounds))
 
 
-def stage_table(tree: FlatTree) -> Table:
+def stage_table(tree: FlatTree) -> PageTable:
     """A run of stages with the same sizes shares a line."""
-    starts = (
-        np.arange(len(tree.nodes) + 1),
-        np.append(0, tree.is_leaf.cumsum()),
-        tree.row_start,
-        tree.column_start,
-    )
+    starts = (np.arange(len(tree.nodes) + 1), np.append(0, tree.is_leaf.cumsum()), tree.row_start, tree.column_start)
     sizes = np.column_stack([np.diff(start[tree.stage_start]) for start in starts])  # (stage, 4)
     cuts = [0, *(np.flatnonzero(np.diff(sizes, axis=0).any(axis=1)) + 1), tree.stages]
     lines = (
@@ -108,12 +103,8 @@ def stage_table(tree: FlatTree) -> Table:
     return table("", ("Stage", "Nodes", "Scenarios that end", "Rows", "Columns"), lines, len(cuts) - 1)
 
 
-def run_table(result: Result) -> Table:
-    errors = {
-        "Primal residual": result.primal_residual,
-        "Dual residual": result.dual_residual,
-        "Gap": result.gap,
-    }
+def run_table(result: Result) -> PageTable:
+    errors = {"Primal residual": result.primal_residual, "Dual residual": result.dual_residual, "Gap": result.gap}
     cells = {
         "Iterations": f"{result.iterations:,}",
         **{name: number(error, digits=2) for name, error in errors.items()},

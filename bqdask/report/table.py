@@ -12,7 +12,7 @@ OPEN_LINES = 12
 MOST_LINES = 500
 
 
-class Table(NamedTuple):
+class PageTable(NamedTuple):
     title: str
     headings: Sequence[str]
     names: int  # how many columns hold text; numbers follow
@@ -23,7 +23,7 @@ class Table(NamedTuple):
 
 def table(
     title: str, headings: Sequence[str], lines: Iterable[Sequence[object]], count: int = 0, names: int = 1
-) -> Table:
+) -> PageTable:
     """Reads only the lines that it keeps. `count` is how many there are, if they may be too many."""
     kept = [list(map(printable, line)) for line in islice(lines, MOST_LINES)]
-    return Table(title, headings, names, kept, max(count - len(kept), 0))
+    return PageTable(title, headings, names, kept, max(count - len(kept), 0))

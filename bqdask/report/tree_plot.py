@@ -1,5 +1,6 @@
 """A picture of the scenario tree: all of a small one, and the branches along one path of a large one."""
 
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -20,6 +21,8 @@ MOST_LEAVES = 32
 MOST_STAGES = 12
 MOST_SIBLINGS = 8
 INCHES_PER_LINE, LETTERS_ACROSS = 0.17, 150
+
+_annotate = partial(Axes.annotate, textcoords="offset points", fontsize=8, color=INK)
 
 
 class Sketch(NamedTuple):
@@ -114,26 +117,12 @@ def _name_branches(axes: Axes, tree: FlatTree, sketch: Sketch) -> None:
     room = LETTERS_ACROSS // min(tree.stages, MOST_STAGES)
     for node, line in zip(sketch.nodes[1:], sketch.line[1:], strict=True):
         name = str(tree.nodes[node]).removeprefix(f"{tree.nodes[tree.parent[node]]}/")
-        axes.annotate(
-            f"{literal(name, room - 6)} {100 * tree.conditional[node]:.3g}%",
-            (tree.stage[node], line),
-            xytext=(0, 5),
-            textcoords="offset points",
-            horizontalalignment="center",
-            fontsize=8,
-            color=INK,
-            bbox={"facecolor": "white", "linewidth": 0, "pad": 0.5, "alpha": 0.8},
-        )
+        text = f"{literal(name, room - 6)} {100 * tree.conditional[node]:.3g}%"
+        backing = {"facecolor": "white", "linewidth": 0, "pad": 0.5, "alpha": 0.8}
+        _annotate(axes, text, (tree.stage[node], line), xytext=(0, 5), horizontalalignment="center", bbox=backing)
 
 
 def _name_ends(axes: Axes, tree: FlatTree, sketch: Sketch) -> None:
     for leaf in np.flatnonzero(tree.is_leaf):
-        axes.annotate(
-            f"{literal(tree.nodes[leaf], 48)}  ({percent(tree.probability[leaf])})",
-            (tree.stage[leaf], sketch.line[leaf]),
-            xytext=(8, 0),
-            textcoords="offset points",
-            verticalalignment="center",
-            fontsize=8,
-            color=INK,
-        )
+        text = f"{literal(tree.nodes[leaf], 48)}  ({percent(tree.probability[leaf])})"
+        _annotate(axes, text, (tree.stage[leaf], sketch.line[leaf]), xytext=(8, 0), verticalalignment="center")

@@ -10,7 +10,7 @@ from bqdask.support.arrays import Floats
 # Room for any name that is meant to be read; and a bound on the page's size, whatever the names.
 LONGEST_NAME = 120
 # A point that was not cleaned has about 1e-9 where a vertex has zero. Less than this is shown as zero.
-NOISE = 1e-6
+DISPLAY_NOISE = 1e-6
 # The digits that a solve to the default tolerance gets right.
 DIGITS = 7
 
@@ -49,7 +49,7 @@ def objective_noun(tree: FlatTree) -> str:
 
 def noise_floor(x: Floats) -> float:
     """A solution whose values are all small has smaller noise."""
-    return NOISE * min(1.0, float(abs(x).max(initial=0.0)))
+    return DISPLAY_NOISE * min(1.0, float(abs(x).max(initial=0.0)))
 
 
 def denoised(values: Floats, floor: float) -> Floats:

@@ -9,51 +9,41 @@ from matplotlib.figure import Figure
 
 from bqdask.model.extensive import joined
 from bqdask.model.tree import FlatTree
-from bqdask.report.canvas import (
-    GREEN,
-    INK,
-    ORANGE,
-    RED,
-    NothingToDraw,
-    label,
-    legend_below,
-    literal,
-    panels,
-    plain_ticks,
-)
+from bqdask.report import canvas
+from bqdask.report.canvas import NothingToDraw, label, legend_below, literal, panels, plain_ticks
 from bqdask.report.quantities import NamedValues, Quantity
 from bqdask.report.solution_plots import decisions_of
 from bqdask.report.spread import MOST_MARKERS, by_stage
-from bqdask.report.table import Table, table
-from bqdask.report.wording import NOISE, number, objective_noun, percent, printable
+from bqdask.report.table import PageTable, table
+from bqdask.report.wording import DISPLAY_NOISE, number, objective_noun, percent, printable
 from bqdask.result.costs import node_costs, scenario_costs
 from bqdask.result.result import Result
 from bqdask.support.arrays import Floats, Ints, ranges
 
 LISTED, MOST_VARIABLES, MOST_CAUSES = 5, 5, 2
-COLOURS = RED, ORANGE, GREEN  # of those that are drawn
+COLOURS = canvas.RED, canvas.ORANGE, canvas.GREEN  # of those that are drawn
 
 
-class Scenario(NamedTuple):
+class WorstScenario(NamedTuple):
     name: Hashable
     nodes: Ints  # from the root
     total: float
     excess: float  # over the mean
 
 
-def worst_scenarios(result: Result) -> list[Scenario]:
+def worst_scenarios(result: Result) -> list[WorstScenario]:
     """Those that can happen and are worse than the mean, the worst first."""
     tree, leaves = result.tree, np.flatnonzero(result.tree.is_leaf)
     totals, chance = scenario_costs(tree, decisions_of(result)), tree.probability[leaves]
     excess = totals - totals @ chance / (chance.sum() or 1.0)
-    worse = np.flatnonzero((chance > 0) & (tree.sign * excess > NOISE * abs(totals)))
+    worse = np.flatnonzero((chance > 0) & (tree.sign * excess > DISPLAY_NOISE * abs(totals)))
     if not len(worse):
         raise NothingToDraw("no scenario is worse than another")
     worst = worse[np.argsort(-tree.sign * excess[worse], kind="stable")[:LISTED]]
-    return [Scenario(tree.nodes[leaves[at]], tree.path_to(leaves[at]), totals[at], excess[at]) for at in worst]
+    return [WorstScenario(tree.nodes[leaves[at]], tree.path_to(leaves[at]), totals[at], excess[at]) for at in worst]
 
 
-def worst_tables(result: Result) -> list[Table]:
+def worst_tables(result: Result) -> list[PageTable]:
     try:
         scenarios = worst_scenarios(result)
     except NothingToDraw:
@@ -78,7 +68,7 @@ def _cause_finder(result: Result) -> Callable[[Ints], str]:
         columns = ranges(tree.column_start[nodes], sizes[nodes])
         excess = np.bincount(stem[columns], costs[columns], len(mean)) - mean
         largest = np.argsort(-tree.sign * excess, kind="stable")[:MOST_CAUSES]
-        largest = largest[tree.sign * excess[largest] > NOISE * abs(mean).sum()]
+        largest = largest[tree.sign * excess[largest] > DISPLAY_NOISE * abs(mean).sum()]
         return ", ".join(f"{printable(stems[at], 40)} ({_signed(excess[at], 3)})" for at in largest)
 
     return causes
@@ -104,20 +94,20 @@ def worst_figure(result: Result, patterns: Sequence[str] | None) -> Figure:
     return figure
 
 
-def _draw(axes: Axes, tree: FlatTree, quantity: Quantity, scenarios: list[Scenario]) -> None:
+def _draw(axes: Axes, tree: FlatTree, quantity: Quantity, scenarios: list[WorstScenario]) -> None:
     spread = by_stage(tree, quantity)
     lines: list[tuple[Ints, Floats, str, str]] = []
     for scenario, colour in zip(scenarios, COLOURS, strict=False):
         on_path = np.isin(quantity.nodes, scenario.nodes)
         lines.append((tree.stage[quantity.nodes[on_path]], quantity.values[on_path], colour, literal(scenario.name)))
-    lines.append((spread.stages, spread.mean, INK, "mean of all"))
+    lines.append((spread.stages, spread.mean, canvas.INK, "mean of all"))
     for rank, (stages, values, colour, name) in enumerate(lines):
         if len(spread.stages) == 1:
             axes.bar(np.full(len(values), rank), values, 0.7, color=colour, label=name)
         else:
             # Scenarios share their early nodes, so the worst is widest and lies below.
-            width = 1.2 if colour == INK else 3.6 - 1.2 * rank
-            marker, dashes = "o" * (len(stages) <= MOST_MARKERS), "--" if colour == INK else "-"
+            width = 1.2 if colour == canvas.INK else 3.6 - 1.2 * rank
+            marker, dashes = "o" * (len(stages) <= MOST_MARKERS), "--" if colour == canvas.INK else "-"
             axes.plot(stages, values, dashes, color=colour, lw=width, marker=marker, ms=1.5 + width, label=name)
     plain_ticks(axes.xaxis, most=6, whole=True)
     plain_ticks(axes.yaxis)

@@ -22,7 +22,12 @@ def node_costs(tree: FlatTree, x: Floats) -> Floats:
 
 def scenario_costs(tree: FlatTree, x: Floats) -> Floats:
     """The sum of the node costs from the root to each leaf, in the order of `tree.is_leaf`."""
-    total = node_costs(tree, x)
+    return path_totals(tree, node_costs(tree, x))[tree.is_leaf]
+
+
+def path_totals(tree: FlatTree, values: np.ndarray) -> np.ndarray:
+    """(node,) the sum of the values from the root to each node."""
+    total = values.copy()
     for start, end in pairwise(tree.stage_start[1:]):
         total[start:end] += total[tree.parent[start:end]]
-    return total[tree.is_leaf]
+    return total

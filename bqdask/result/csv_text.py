@@ -18,7 +18,7 @@ SEPARATORS = ",;\t|"
 # The header is sought in this many lines, since a title or "sep=;" may stand above it.
 HEAD_LINES = 50
 # With a point for the decimal mark and commas between thousands.
-NUMBER = re.compile(r"[-+]?(([1-9]\d{0,2}(,\d{3})+|\d+)(\.\d*)?|\.\d+)(e[-+]?\d+)?%?|[-+]?(nan|inf|infinity)")
+NUMBER_PATTERN = re.compile(r"[-+]?(([1-9]\d{0,2}(,\d{3})+|\d+)(\.\d*)?|\.\d+)(e[-+]?\d+)?%?|[-+]?(nan|inf|infinity)")
 SWAPPED_MARKS = str.maketrans(",.", ".,")
 
 
@@ -115,6 +115,6 @@ def _tidy(text: str) -> str:
 
 def _parsed(texts: list[str]) -> tuple[Floats, np.ndarray]:
     """The numbers if the decimal mark is a point, and which of the texts are such numbers."""
-    fits = np.array([NUMBER.fullmatch(text) is not None for text in texts])
+    fits = np.array([NUMBER_PATTERN.fullmatch(text) is not None for text in texts])
     plain = np.where(fits, np.array([text.replace(",", "").removesuffix("%") for text in texts], object), "nan")
     return plain.astype(float) / np.where([text.endswith("%") for text in texts], 100, 1), fits

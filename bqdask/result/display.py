@@ -9,9 +9,9 @@ SHOWN_DECISIONS = 10
 
 
 def as_text(title: str, facts: Mapping[str, str], decisions: Mapping[str, float], note: str) -> str:
-    lines = [title, *_aligned(facts, "  ")]
+    lines = [title, *aligned(facts, "  ")]
     if decisions:
-        lines += ["  first stage", *_aligned(_shortened(decisions), "    ")]
+        lines += ["  first stage", *aligned(_shortened(decisions), "    ")]
     return "\n".join(lines + note.splitlines())
 
 
@@ -31,8 +31,8 @@ def _shortened(decisions: Mapping[str, float]) -> dict[str, str]:
     return shown
 
 
-def _aligned(cells: Mapping[str, str], indent: str) -> list[str]:
-    width = max(map(len, cells))
+def aligned(cells: Mapping[str, str], indent: str = "") -> list[str]:
+    width = max(map(len, cells), default=0)
     return [f"{indent}{name:<{width}}  {text}" for name, text in cells.items()]
 
 

@@ -1,10 +1,8 @@
 """The layout of solution files, which docs/api.md describes.
 
-Every release must read the files of every earlier one. To change a layout, raise VERSION, keep the code that
+Every release must read the files of every earlier one. To change a layout, raise FILE_VERSION, keep the code that
 reads the old one, and add samples to tests/result/stored/.
 """
-
-from __future__ import annotations
 
 import json
 from collections.abc import Callable, Iterator
@@ -19,7 +17,7 @@ import pandas as pd
 from bqdask.result.csv_text import read_cells, read_numbers
 
 FORMAT = "bqdask-solution"
-VERSION = 1
+FILE_VERSION = 1
 
 WORDS = ("status", "sense")
 FIGURES = ("objective", "iterations", "primal_residual", "dual_residual", "gap")
@@ -104,7 +102,7 @@ def _read_parquet(path: Path) -> Solution:
 
 def _stacked(contents: Contents) -> Iterator[pd.DataFrame]:
     summary = pd.DataFrame(
-        [("format", FORMAT, VERSION)]
+        [("format", FORMAT, FILE_VERSION)]
         + [(word, contents.head[word], np.nan) for word in WORDS]
         + [("summary", figure, contents.head[figure]) for figure in FIGURES]
         + [("summary", *count) for count in contents.counts.items()],
@@ -137,7 +135,7 @@ def _unstacked(table: pd.DataFrame) -> Solution:
 
 
 def _write_json(contents: Contents, path: Path) -> None:
-    head: dict[str, Any] = {"format": FORMAT, "version": VERSION} | contents.head
+    head: dict[str, Any] = {"format": FORMAT, "version": FILE_VERSION} | contents.head
     head |= {name: None for name in FIGURES if not np.isfinite(head[name])}
     with path.open("w", encoding="utf-8") as file:
         file.write(json.dumps(head).removesuffix("}"))
@@ -178,8 +176,8 @@ def _read_json(path: Path) -> Solution:
 def _check_version(version: object) -> None:
     if not isinstance(version, int | float) or not np.isfinite(version):
         raise ValueError("it is not a bqdask solution file")
-    if version not in range(1, VERSION + 1):
-        raise ValueError(f"its format has version {version:g}, and this bqdask reads up to {VERSION}: upgrade it")
+    if version not in range(1, FILE_VERSION + 1):
+        raise ValueError(f"its format has version {version:g}, and this bqdask reads up to {FILE_VERSION}: upgrade it")
 
 
 def _solution(fields: dict[str, Any]) -> Solution:

@@ -1,7 +1,5 @@
 """Writing and reading solution files."""
 
-from __future__ import annotations
-
 import os
 import tempfile
 from collections.abc import Callable, Iterator, Sequence

@@ -9,12 +9,12 @@ import numpy as np
 from bqdask.model.tree import FlatTree
 from bqdask.support.arrays import Floats, Ints
 
-# What must not be in memory whole is worked through this many lines at a time.
+# Tables that are too large for memory are made this many lines at a time.
 BATCH_LINES = 1 << 15
 
 
 def batches(start: Ints) -> list[range]:
-    """Of nodes, whose lines start here."""
+    """Runs of nodes with about BATCH_LINES lines each. `start` has the first line of each node."""
     firsts = np.unique(start[:-1].searchsorted(np.arange(0, start[-1] + 1, BATCH_LINES)))
     return [range(*ends) for ends in pairwise(np.union1d(firsts, [len(start) - 1]).tolist())]
 

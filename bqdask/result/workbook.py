@@ -1,7 +1,5 @@
 """A solution as an Excel workbook, for people to read."""
 
-from __future__ import annotations
-
 import math
 import os
 from collections.abc import Iterable, Iterator
@@ -9,18 +7,18 @@ from pathlib import Path
 from typing import Any
 
 from bqdask.errors import InputError
-from bqdask.result.formats import FORMAT, VERSION, Contents
+from bqdask.result.formats import FILE_VERSION, FORMAT, Contents
 
 # Excel's limits. A sheet's first line is its header.
-MOST_LINES, LONGEST_TEXT = 1_048_575, 32_767
+SHEET_LINES, LONGEST_TEXT = 1_048_575, 32_767
 TEXT_WIDTH, NUMBER_WIDTH = 30, 14
 
 
 def check_fits(path: str | os.PathLike[str], columns: int, rows: int) -> None:
     for count, kind in (columns, "variables"), (rows, "constraints"):
-        if count > MOST_LINES:
+        if count > SHEET_LINES:
             raise InputError(
-                f"{os.fspath(path)}: the solution has {count:,} {kind}, but a sheet holds {MOST_LINES:,} lines. "
+                f"{os.fspath(path)}: the solution has {count:,} {kind}, but a sheet holds {SHEET_LINES:,} lines. "
                 "Write .parquet or .csv"
             )
 
@@ -30,7 +28,7 @@ def write_workbook(contents: Contents, path: Path) -> None:
 
     book = xlsxwriter.Workbook(path, {"constant_memory": True, "use_zip64": True})
     bold = book.add_format({"bold": True})
-    summary = [("name", "value"), *contents.head.items(), ("format", FORMAT), ("version", VERSION)]
+    summary = [("name", "value"), *contents.head.items(), ("format", FORMAT), ("version", FILE_VERSION)]
     _fill(book.add_worksheet("summary"), iter(summary), bold)
     for name, tables in contents.tables.items():
         _fill(book.add_worksheet(name), _lines(tables), bold)

@@ -1,7 +1,5 @@
 """How many threads a cluster is going to have, and asking an adaptive one for them."""
 
-from __future__ import annotations
-
 import math
 import threading
 from collections.abc import Iterator, Mapping
@@ -27,7 +25,7 @@ def expected_threads(client: Client) -> int:
 
 @contextmanager
 def wanting(client: Client, threads: int) -> Iterator[None]:
-    """Dask sizes a cluster by its waiting tasks, and a solve has but one for each worker. So it raises the minimum."""
+    """Dask sizes a cluster by its waiting tasks, but a solve has only one a worker. So raise the minimum instead."""
     if not (adaptive := _adaptive(client)):
         yield
         return

@@ -17,9 +17,9 @@ from bqdask.runtime.local import LocalRunner
 from bqdask.runtime.nesting import holds_worker_thread, make_room
 
 if TYPE_CHECKING:
-    from bqdask.runtime.crew import Crew
+    from bqdask.runtime.monitor import Monitor
 
-# For a cluster of unknown size: the most that need only one level of crown.
+# For a cluster of unknown size: the most that need only one level of upper parts.
 UNKNOWN_THREADS = PARTITIONING.fan_in
 
 
@@ -30,7 +30,7 @@ class Backend:
         self._opened = ExitStack()
         self._partitions, self._threads = partitions, workers or CPU_COUNT
         self.client: Any = None
-        self._crew: Crew | None = None
+        self._monitor: Monitor | None = None
         if scheduler is None and holds_worker_thread(_current_client()):
             scheduler, self._threads = "threads", workers or 1
         elif scheduler is None:
@@ -63,32 +63,32 @@ class Backend:
 
     @property
     def is_local(self) -> bool:
-        return self._crew is None
+        return self._monitor is None
 
     def partitions(self, work: float) -> int:
-        least = 1 if self._crew is None else 2
+        least = 1 if self._monitor is None else 2
         return self._partitions or min(self._threads, max(least, int(work / PARTITIONING.smallest_partition)))
 
     def runner(self, plan: Plan) -> Runner:
-        if self._crew is None:
+        if self._monitor is None:
             return LocalRunner(plan, self._threads)
         from bqdask.runtime.adaptive import wanting
         from bqdask.runtime.cluster import ClusterRunner
 
         self._opened.enter_context(wanting(self.client, plan.children.count([])))
-        return ClusterRunner(plan, self._crew)
+        return ClusterRunner(plan, self._monitor)
 
     @contextmanager
     def impatient_when(self, is_urgent: Callable[[], object]) -> Iterator[None]:
         """Within the block, a wait for workers raises Impatient once `is_urgent()` holds."""
-        if self._crew is None:
+        if self._monitor is None:
             yield
             return
-        former, self._crew.is_urgent = self._crew.is_urgent, is_urgent
+        former, self._monitor.is_urgent = self._monitor.is_urgent, is_urgent
         try:
             yield
         finally:
-            self._crew.is_urgent = former
+            self._monitor.is_urgent = former
 
     def hand_over(self) -> Callable[[], None]:
         """Leave everything open, for the caller to close with the function returned."""
@@ -97,10 +97,10 @@ class Backend:
     def _connect(self, scheduler: Any, workers: int | None) -> None:
         from bqdask.runtime.adaptive import expected_threads
         from bqdask.runtime.connection import connected
-        from bqdask.runtime.crew import Crew
+        from bqdask.runtime.monitor import Monitor
 
         self.client = self._opened.enter_context(connected(scheduler, self._threads))
-        self._crew = Crew(self.client)
+        self._monitor = Monitor(self.client)
         if self.outlives_solve:
             make_room(self.client)
             self._threads = workers or expected_threads(self.client) or UNKNOWN_THREADS

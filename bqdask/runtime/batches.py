@@ -1,7 +1,5 @@
 """Running the user's own code in batches on a cluster, as if it had run here: errors and warnings come back."""
 
-from __future__ import annotations
-
 import traceback
 import warnings
 from collections.abc import Callable, Sequence
@@ -16,7 +14,7 @@ from distributed import Client, Future, KilledWorker
 
 from bqdask.errors import ClusterError, InputError
 from bqdask.runtime.adaptive import expected_threads
-from bqdask.runtime.crew import POLL, Crew
+from bqdask.runtime.monitor import POLL, Monitor
 
 Turn = Callable[[], AbstractContextManager[Any]]
 
@@ -29,18 +27,18 @@ class _Outcome(NamedTuple):
 
 class Batches:
     def __init__(self, client: Client) -> None:
-        self._client, self._crew = client, Crew(client)
+        self._client, self._monitor = client, Monitor(client)
 
     def threads(self, is_starting: bool) -> int:
         """Waits until there is a worker, unless bqdask itself `is_starting` one for each core."""
         if is_starting:
             return CPU_COUNT
-        return max(sum(self._crew.threads().values()), expected_threads(self._client))
+        return max(sum(self._monitor.threads().values()), expected_threads(self._client))
 
     def map(self, work: Callable[[Any], Any], batches: Sequence[Any], turn: Turn, places: Sequence[str]) -> list[Any]:
         """`work(batch)` for each, inside `turn()`. Raises the error of the first that fails, and drops the rest."""
         packed_work, *packed = map(_packed, (work, *batches))
-        self._crew.threads()
+        self._monitor.threads()
         label = uuid4().hex
         # A task, not scattered data, so that it outlives its worker.
         shared = self._client.submit(bytes, packed_work, key=("creator", label))
@@ -70,13 +68,13 @@ class Batches:
             try:
                 return future.result(POLL)
             except TimeoutError:
-                self._crew.threads()  # gives up if they stay away
+                self._monitor.threads()  # gives up if they stay away
             except KilledWorker as error:
                 raise ClusterError(
                     f"workers died while building {place}. Their logs may show that they run out of memory."
                 ) from error
             except Exception:
-                self._crew.check_connection()  # without one, Dask raises errors of many kinds
+                self._monitor.check_connection()  # without one, Dask raises errors of many kinds
                 raise
 
 

@@ -1,10 +1,8 @@
 """All the parts of one worker as one task, so that the scheduler's work does not grow with the cores.
 
-The parts of the crown that join several workers are one more *bundle*. Each part still does what it would do as a
-task of its own, and adds up its children in the same order, so the bits do not depend on the bundles.
+Such a set of parts is a *bundle*. The upper parts that join several workers form one more, the top bundle. Each part
+does what it would do alone, and adds up its children in the same order, so bundling changes no result.
 """
-
-from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -29,9 +27,9 @@ class Bundle(NamedTuple):
 
 
 def bundles_of(children: list[list[int]], homes: Sequence[str]) -> list[Bundle]:
-    """The workers', and last the crown's."""
+    """One for each worker, and last the top bundle."""
     top, height = len(children) - 1, [0] * len(children)
-    owner: list[str | None] = []  # None for the crown
+    owner: list[str | None] = []  # None for the top bundle
     for part, below in enumerate(children):
         height[part] = max((height[child] + 1 for child in below), default=0)
         owner.append(homes[part] if part < top and all(owner[child] == homes[part] for child in below) else None)
@@ -56,7 +54,7 @@ class Loaded(NamedTuple):
     parts: ByPart
 
     def each(self, levels: Sequence[dict[int, list[int]]], work: Callable[[int, list[int]], None]) -> None:
-        """The worker's idle threads help."""
+        """Do `work(part, children)` level by level, on the worker's idle threads too."""
         worker = get_worker()
         team = Team(worker.executor, worker.state.nthreads)
         for part in self.parts.values():
@@ -66,7 +64,7 @@ class Loaded(NamedTuple):
 
 
 class Bundled(Sweep):
-    """A sweep over bundles. Its q holds the sweep too, since only the crown may know that."""
+    """A sweep over bundles. Its q carries the sweep itself, since one that is `settled` is known only at the top."""
 
     def __init__(self, sweep: Any) -> None:
         self.sweep = sweep
@@ -104,7 +102,7 @@ def settled(settle: Callable[..., Sweep], *earlier: Sent) -> Bundled:
 
 
 def by_part(kept: ByPart | tuple[Any, ...]) -> ByPart:
-    """What a sweep leaves last stays in its task's result, since each task costs the scheduler a millisecond."""
+    """A sweep's last value is not split from its task's result, since each task costs the scheduler a millisecond."""
     return kept[-1] if isinstance(kept, tuple) else kept
 
 

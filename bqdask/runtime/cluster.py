@@ -2,7 +2,7 @@
 
 Dask would rebuild a lost value by replaying the solve from its start, and keeps every task for that purpose.
 But it forgets all tasks that descend from scattered data, once that data is released. So each chain of
-sweeps starts from scattered data, the scheduler knows only the live tasks, and losses are made good here.
+sweeps starts from scattered data, the scheduler knows only the live tasks, and lost values are recovered here.
 """
 
 from __future__ import annotations
@@ -20,9 +20,9 @@ from dask.task_spec import Task, TaskRef
 from bqdask.bq.tasks import Pass, Receiver, Span, Sweep
 from bqdask.plan.plan import Plan
 from bqdask.runtime.bundles import Bundle, Bundled, ByPart, Loaded, bundles_of, by_part, settled
-from bqdask.runtime.crew import POLL, Crew, Disturbed
 from bqdask.runtime.faults import MOST_SETBACKS, Lost, too_many_setbacks
 from bqdask.runtime.graph import SweepGraph, sweep_graph
+from bqdask.runtime.monitor import POLL, Disturbed, Monitor
 from bqdask.runtime.placement import partners, place
 from bqdask.runtime.store import Copy, Store
 from bqdask.runtime.windows import windows
@@ -53,9 +53,9 @@ class Handle:
 
 
 class ClusterRunner:
-    def __init__(self, plan: Plan, crew: Crew) -> None:
+    def __init__(self, plan: Plan, monitor: Monitor) -> None:
         self.spans: list[Span] = []
-        self._crew, self._store, self._children = crew, Store(crew), plan.children
+        self._monitor, self._store, self._children = monitor, Store(monitor), plan.children
         self._threads: dict[str, int] = {}
         self._homes: list[str] = []
         self._bundles: list[Bundle] = []
@@ -150,8 +150,8 @@ class ClusterRunner:
         bundles, held = self._bundles, {name: _references(handle) for name, handle in handles.items()}
         parts = _references(self._parts)
         if not handles:
-            seed = self._store.send("seed", None, bundles[-1].worker)
-            parts = [Task(None, _first, part, TaskRef(seed.key)) for part in parts]
+            scattered = self._store.send("start", None, bundles[-1].worker)
+            parts = [Task(None, _first, part, TaskRef(scattered.key)) for part in parts]
         loaded = [Task(None, Loaded, bundle, part) for bundle, part in zip(bundles, parts, strict=True)]
         children: list[list[int]] = [*([] for _ in bundles[1:]), list(range(len(bundles) - 1))]
 
@@ -230,13 +230,13 @@ class ClusterRunner:
             except Disturbed:
                 continue
             except Exception:
-                self._crew.check_connection()  # without one, Dask raises errors of many kinds
+                self._monitor.check_connection()  # without one, Dask raises errors of many kinds
                 raise
         raise too_many_setbacks()
 
     def _take_stock(self, is_disturbed: bool) -> None:
         """Follow the workers' comings and goings, and strike out the copies that have gone with them."""
-        threads = self._crew.threads(fresh=is_disturbed)
+        threads = self._monitor.threads(fresh=is_disturbed)
         if gone := sorted(self._threads.keys() - threads.keys()):
             others = f" and {len(gone) - 1} more" if len(gone) > 1 else ""
             _log.warning(f"Worker {gone[0]}{others} left the cluster. Going on with {len(threads)}.")

@@ -1,7 +1,5 @@
 """From whatever names a cluster to a Client on it."""
 
-from __future__ import annotations
-
 import logging
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager

@@ -1,7 +1,5 @@
 """What can go wrong on a cluster, as far as its callers must know."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any, Protocol, TypeVar, runtime_checkable
 
@@ -9,7 +7,7 @@ from bqdask.errors import ClusterError
 
 Value = TypeVar("Value")
 
-# Work that is undone this often without getting further is probably what kills the workers.
+# Give up after this many losses of workers with no progress in between: the work itself is probably killing them.
 MOST_SETBACKS = 12
 
 

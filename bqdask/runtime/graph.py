@@ -1,7 +1,5 @@
 """The compiler from a tree of parts to a Dask task graph. Every scheduler runs what it builds."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from operator import itemgetter
 from typing import Any, NamedTuple
@@ -15,7 +13,7 @@ Key = Any  # (kind, sweep, label, part)
 
 class SweepGraph(NamedTuple):
     tasks: dict[Key, Task]
-    totals: Key  # what the top of the crown sends
+    totals: Key  # what the root's part sends
     results: list[list[Key]]  # (result, part)
 
 

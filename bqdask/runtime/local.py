@@ -1,7 +1,5 @@
 """Running in this process, where a handle is simply the list of each part's value."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from functools import partial
@@ -18,7 +16,8 @@ from bqdask.plan.plan import Plan
 from bqdask.runtime.graph import SweepGraph, sweep_graph
 from bqdask.support.cancellation import check_cancelled
 
-# About a second's work. Then the caller's thread stays free for Ctrl-C and limits, and looks this often.
+# A factorization of this cost takes about a second. Sweeps then run in another thread, while the caller's thread
+# checks this often for Ctrl-C and the limits.
 SLOW_FACTORING, LOOK_SECONDS = 1e9, 0.1
 
 
@@ -30,7 +29,7 @@ class LocalRunner:
         self._uses_blas = any(part.forest.has_dense_tail for part in plan.parts)
         self._is_slow = plan.factoring > SLOW_FACTORING
         pool = ThreadPoolExecutor(threads, "bqdask") if threads > 1 else None  # it starts threads only on demand
-        self._team, self._pool = pool, pool if len(plan.parts) > 2 else None
+        self._helpers, self._pool = pool, pool if len(plan.parts) > 2 else None
         for part in plan.parts:
             part.forest.team.pool, part.forest.team.size = pool, threads
 
@@ -70,8 +69,8 @@ class LocalRunner:
         return partial(_one_by_one, handle)
 
     def close(self) -> None:
-        if self._team:
-            self._team.shutdown(cancel_futures=True)
+        if self._helpers:
+            self._helpers.shutdown(cancel_futures=True)
         for part in self._parts:
             part.forest.buffers.clear()
 
@@ -103,7 +102,7 @@ class LocalRunner:
         return done[graph.totals], *([done[key] for key in keys] for keys in graph.results)
 
     def _submit(self, function: Callable[..., Any], batch: list[Any]) -> Future[Any]:
-        """Waking a thread takes longer than splitting a result, and gains nothing at the top of the crown."""
+        """Waking a thread takes longer than splitting a result, and gains nothing for the root's part."""
         kind, *_, part = batch[0][0]
         if self._pool and kind not in ("send", "keep") and part < len(self._parts) - 1:
             return self._pool.submit(function, batch)

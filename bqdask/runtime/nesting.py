@@ -3,8 +3,6 @@
 Such a task holds one of the cluster's threads. If all tasks waited for the cluster, none would ever go on.
 """
 
-from __future__ import annotations
-
 import sys
 import threading
 from typing import Any

@@ -1,9 +1,7 @@
 """Sweeps joined into one graph without data, and its picture."""
 
-from __future__ import annotations
-
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -17,23 +15,11 @@ from bqdask.support.files import atomic_path
 
 # Only these compute. The other tasks pick a piece out of a result, and are drawn as arrows.
 COLORS = {"findy": "#a6cee3", "updy": "#fdbf6f", "findysparse": "#b2df8a"}
-FORMATS = ("svg", "png", "pdf", "dot")
+PICTURE_FORMATS = ("svg", "png", "pdf", "dot")
 
 
-class IterationGraph(Mapping[Key, Task]):
+class IterationGraph(dict[Key, Task]):
     """Maps each key to its task."""
-
-    def __init__(self, tasks: dict[Key, Task]) -> None:
-        self._tasks = tasks
-
-    def __getitem__(self, key: Key) -> Task:
-        return self._tasks[key]
-
-    def __iter__(self) -> Iterator[Key]:
-        return iter(self._tasks)
-
-    def __len__(self) -> int:
-        return len(self._tasks)
 
     def __repr__(self) -> str:
         return f"<the graph of one iteration: {len(self)} tasks>"
@@ -50,8 +36,8 @@ class IterationGraph(Mapping[Key, Task]):
         )
         self._draw(picture)
         if filename is not None:
-            if (kind := Path(filename).suffix[1:].lower()) not in FORMATS:
-                raise InputError(f"cannot draw {filename}: its extension must be one of {', '.join(FORMATS)}")
+            if (kind := Path(filename).suffix[1:].lower()) not in PICTURE_FORMATS:
+                raise InputError(f"cannot draw {filename}: its extension must be one of {', '.join(PICTURE_FORMATS)}")
             try:
                 content = picture.source.encode() if kind == "dot" else picture.pipe(kind)
             except graphviz.ExecutableNotFound:
@@ -72,7 +58,7 @@ class IterationGraph(Mapping[Key, Task]):
         for key, name in names.items():
             sources = {
                 (source, piece[0] == "send")
-                for piece in self[key].dependencies & self._tasks.keys()
+                for piece in self[key].dependencies & self.keys()
                 for source in ([piece] if piece in names else self[piece].dependencies)
             }
             for source, travels in sorted(sources):

@@ -1,7 +1,5 @@
 """Which worker holds each part, and which holds the copy of its snapshot."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from itertools import cycle, islice

@@ -1,7 +1,5 @@
 """A cluster on this machine."""
 
-from __future__ import annotations
-
 import logging
 import tempfile
 import threading
@@ -13,9 +11,9 @@ from typing import Any
 import dask.config
 from distributed import LocalCluster, SchedulerPlugin
 
-from bqdask.runtime.keeper import Keeper
 from bqdask.runtime.quiet import silenced
 from bqdask.runtime.settings import BATCHING, LEAN, LOOPBACK, dashboard_address
+from bqdask.runtime.supervisor import Supervisor
 from bqdask.support.extras import require
 
 # Dask's configuration is shared by all threads, and overlapping changes would restore each other's.
@@ -37,7 +35,7 @@ def local_cluster(workers: int) -> Iterator[LocalCluster]:
         tempfile.TemporaryDirectory(prefix="bqdask-", ignore_cleanup_errors=True) as folder,
         ExitStack() as stack,
     ):
-        keepers = [stack.enter_context(Keeper(folder)) for _ in range(workers)]
+        supervisors = [stack.enter_context(Supervisor(folder)) for _ in range(workers)]
         with _configuring, dask.config.set(LEAN):
             cluster = LocalCluster(
                 n_workers=0,
@@ -48,8 +46,8 @@ def local_cluster(workers: int) -> Iterator[LocalCluster]:
             )
         with cluster, stack:
             quiet_threads.add(cluster.sync(_loop_thread))
-            for keeper in keepers:
-                keeper.connect(cluster.scheduler_address)
+            for supervisor in supervisors:
+                supervisor.connect(cluster.scheduler_address)
             if has_dashboard:
                 _log.info(f"Dashboard: {cluster.dashboard_link}")
             yield cluster

@@ -1,7 +1,5 @@
 """Keeping the noise of a cluster that bqdask starts out of the user's log."""
 
-from __future__ import annotations
-
 import logging
 import threading
 from collections.abc import Iterator

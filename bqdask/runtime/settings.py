@@ -1,7 +1,5 @@
 """The settings that are read from Dask's configuration, under `bqdask`."""
 
-from __future__ import annotations
-
 from contextlib import AbstractContextManager
 from typing import Any
 
@@ -37,10 +35,10 @@ def dashboard_address() -> str | None:
     """Where the user wants the dashboard of `scheduler="processes"` to listen."""
     if (given := dask.config.get("bqdask.dashboard-address", None)) is None:
         return None
-    host, _, interface = str(given).rpartition(":")
-    if not (interface.isdecimal() and int(interface) < 1 << 16):
+    host, _, port = str(given).rpartition(":")
+    if not (port.isdecimal() and int(port) < 1 << 16):
         raise InputError(f"the dashboard's address must be PORT or HOST:PORT, not {given!r}")
-    return f"{host or LOOPBACK}:{interface}"
+    return f"{host or LOOPBACK}:{port}"
 
 
 def report_path() -> str | None:

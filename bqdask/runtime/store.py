@@ -1,7 +1,5 @@
 """Getting values onto chosen workers, and off them again."""
 
-from __future__ import annotations
-
 import asyncio
 import time
 from collections.abc import Callable, Iterable, Mapping
@@ -18,8 +16,8 @@ from distributed import Future
 
 from bqdask.errors import ClusterError
 from bqdask.runtime.bundles import by_part, merged, picked
-from bqdask.runtime.crew import Crew, Disturbed
 from bqdask.runtime.graph import Key
+from bqdask.runtime.monitor import Disturbed, Monitor
 
 # Seconds to wait for the scheduler to confirm that all is freed. It will free it in any case.
 FREEING = 2.0
@@ -34,10 +32,10 @@ class Copy(NamedTuple):
 
 
 class Store:
-    """Makes all of one runner's futures, so that it can free them whoever still refers to them."""
+    """Creates and tracks all of one runner's futures, so that it can free them even while others refer to them."""
 
-    def __init__(self, crew: Crew) -> None:
-        self._crew, self._client = crew, crew.client
+    def __init__(self, monitor: Monitor) -> None:
+        self._monitor, self._client = monitor, monitor.client
         self._futures: WeakValueDictionary[Any, Future] = WeakValueDictionary()
         self._token, self._numbers = uuid4().hex[:12], count()
         self._announced: Future | None = None
@@ -50,7 +48,7 @@ class Store:
         key = f"{kind}-0{self.new_label()}"  # Dask's name for a key ends before the first word with a digit
         try:
             request = self._client.scatter({key: value}, workers=[worker], asynchronous=True)
-            self._futures[key] = future = self._crew.wait(request, [worker])[key]
+            self._futures[key] = future = self._monitor.wait(request, [worker])[key]
         except (OSError, KeyError) as error:  # the scheduler cannot reach the worker, or no longer knows it
             raise Disturbed from error
         return future
@@ -111,7 +109,7 @@ class Store:
         arguments = _look, copy.future.key, part, function
         request = self._client.run(*arguments, workers=[copy.worker], asynchronous=True)
         try:
-            return self._crew.wait(request, [copy.worker])[copy.worker]
+            return self._monitor.wait(request, [copy.worker])[copy.worker]
         except (OSError, KeyError) as error:  # the worker has gone, or has handed the value over
             raise Disturbed from error
 
@@ -125,11 +123,11 @@ class Store:
             self._next_announcement = time.monotonic() + ANNOUNCING
 
     def fetch(self, futures: list[Future], workers: Iterable[str]) -> list[Any]:
-        return self._crew.wait(self._client.gather(futures, asynchronous=True), set(workers))
+        return self._monitor.wait(self._client.gather(futures, asynchronous=True), set(workers))
 
     def whereabouts(self) -> dict[Any, str]:
         """A worker for each key whose value exists."""
-        holders = self._crew.ask("who_has", keys=list(self._futures))
+        holders = self._monitor.ask("who_has", keys=list(self._futures))
         return {key: min(workers) for key, workers in holders.items() if workers}
 
     def clear(self) -> None:

@@ -1,7 +1,5 @@
 """Reading a part's arrays on a worker, a window at a time, so that the client never holds one whole."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from functools import partial
 from typing import Any

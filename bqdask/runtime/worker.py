@@ -16,8 +16,8 @@ from pathlib import Path
 import dask.config
 from distributed import Worker
 
-from bqdask.runtime.keeper import JOINED
 from bqdask.runtime.settings import BATCHING, LEAN, LOOPBACK
+from bqdask.runtime.supervisor import JOINED
 
 
 def _exit_with_parent(pipe: int) -> None:

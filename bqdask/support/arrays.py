@@ -29,6 +29,10 @@ def ranges(starts: Ints, sizes: Ints) -> Ints:
     return np.repeat(starts - ends[:-1], sizes) + np.arange(ends[-1])
 
 
+def pick(items: Sequence[Any], positions: Ints) -> list[Any]:
+    return list(map(items.__getitem__, positions.tolist()))
+
+
 def distinct(items: Sequence[Item]) -> tuple[list[Item], Ints]:
     """The distinct objects by identity, in order of first use, and which of them each item is."""
     if all(map(operator.is_, items, repeat(items[0] if items else None))):
@@ -47,6 +51,11 @@ def classes(labels: Ints) -> list[Ints]:
         return [np.arange(len(labels))]
     order = labels.argsort(kind="stable")
     return np.split(order, np.flatnonzero(np.diff(labels[order])) + 1)
+
+
+def by_label(labels: Ints, count: int) -> list[Ints]:
+    """The positions that hold each label below `count`, even where there are none."""
+    return np.split(labels.argsort(kind="stable"), offsets(np.bincount(labels, minlength=count))[1:-1])
 
 
 def sorted_distinct(keys: Ints) -> Ints:

@@ -9,7 +9,7 @@ _check: ContextVar[Callable[[], None]] = ContextVar("check", default=lambda: Non
 
 @contextmanager
 def stoppable(check: Callable[[], None]) -> Iterator[None]:
-    """Within the block, each `pause` calls `check`, which raises to stop the work."""
+    """Within the block, each `check_cancelled` calls `check`, which raises to stop the work."""
     token = _check.set(check)
     try:
         yield

@@ -6,12 +6,12 @@ import secrets
 import shutil
 import stat
 import tempfile
-import warnings
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from bqdask.errors import InputError, InputWarning
+from bqdask.errors import InputError
+from bqdask.support.warn import warn_of_input
 
 PathLike = str | os.PathLike[str]
 
@@ -36,7 +36,7 @@ def check_writable(path: PathLike) -> None:
 def warn_of_misleading_name(path: Path, fitting: Collection[str], written: str) -> None:
     """Warn the caller of a public writer if the extension promises a format that is not among the `fitting` ones."""
     if _FORMATS.fullmatch(path.suffix) and path.suffix.lower() not in fitting:
-        warnings.warn(f"{written}, not the {path.suffix} format that the name says", InputWarning, stacklevel=3)
+        warn_of_input(f"{written}, not the {path.suffix} format that the name says")
 
 
 @contextmanager

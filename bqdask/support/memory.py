@@ -1,7 +1,9 @@
-"""Refusing work that cannot fit in memory, before it starts."""
+"""Refusing work that cannot fit in memory before it starts, and pausing the garbage collector."""
 
+import gc
 import sys
 from collections.abc import Iterator
+from contextlib import contextmanager
 from decimal import Decimal
 
 import psutil
@@ -9,6 +11,8 @@ import psutil
 from bqdask.errors import InputError
 from bqdask.support.cgroups import cgroup_allowances
 
+# Measured: networkx's dictionaries for a tree's node and its edge.
+BYTES_PER_NODE = 900
 # Longer counts are easier to read with an exponent.
 _LARGEST_SPELLED_OUT = 10**12
 
@@ -41,3 +45,15 @@ def _rlimit_allowances() -> Iterator[int]:
 def show_count(count: int) -> str:
     # A count can be too large for a float.
     return f"{count:,}" if count < _LARGEST_SPELLED_OUT else f"{Decimal(count):.3e}"
+
+
+@contextmanager
+def collector_paused() -> Iterator[None]:
+    """Reading a file or building a tree makes many containers and no cycles; scanning them would double the time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()

@@ -1,4 +1,4 @@
-"""Arrays as large as the extensive form, in a scratch file and not in this process's memory."""
+"""*Spooled* arrays: those as large as the extensive form are mapped from a scratch file, to keep them out of memory."""
 
 import mmap
 import os

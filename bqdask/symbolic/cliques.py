@@ -1,4 +1,4 @@
-"""Graphs as unions of cliques, in which a dense term takes no more room than its list of columns."""
+"""Graphs as unions of cliques, in which a dense block takes no more room than its list of columns."""
 
 from __future__ import annotations
 

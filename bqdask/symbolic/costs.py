@@ -4,18 +4,18 @@ from bqdask.jit import inlined
 from bqdask.jit.simd import WIDTHS
 from bqdask.parameters import COST
 
-# Of sparse work on a block of each width, over that on one lane.
+# The cost of sparse work on a block of each SIMD width, relative to that on one node.
 BLOCK_COST = dict(zip(WIDTHS, COST.by_width, strict=True))
 
 
 def best_width(nodes: int, size: int) -> int:
-    """For this many nodes of one group, each with this many positions."""
+    """The cheapest SIMD width for this many nodes of one group, each with this many positions."""
     widths = WIDTHS[1:] if size >= COST.large_node else WIDTHS[-1:]
     return 1 if nodes < COST.fewest_for_lanes else min(widths, key=lambda width: -(-nodes // width) * BLOCK_COST[width])
 
 
 def lane_share(nodes: int, size: int) -> float:
-    """Each one's cost of sparse work, over what it would be alone."""
+    """A node's cost of sparse work in such a group, relative to its cost alone."""
     width = best_width(nodes, size)
     return -(-nodes // width) * BLOCK_COST[width] / nodes
 

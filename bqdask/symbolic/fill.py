@@ -18,10 +18,10 @@ class _Tree(NamedTuple):
 
 
 def filled_columns(outline: Outline, step_of: Ints) -> Cliques:
-    """(pivot,) the ascending rows of each sparse column but the bare, and below each supernode's last column."""
+    """(pivot,) the ascending rows of each sparse column but the leading ones, and of each supernode's last."""
     steps, pivots, graph = len(outline.pivot), outline.pivots, outline.order.graph
     sizes = outline.height * (outline.last == np.arange(pivots))
-    sizes[: outline.bare] = 0
+    sizes[: outline.leading] = 0
     columns = Cliques(offsets(sizes), np.empty(sizes.sum(), np.int64))
     tree = _Tree(outline.parent, np.concatenate([outline.last, np.full(steps + 1 - pivots, steps)]))
     incident = graph.renamed(step_of).transposed(steps)
@@ -41,24 +41,22 @@ def _climb(incident: Cliques, first: Ints, tree: _Tree, mark: Ints, free: Ints, 
                 column = tree.last[tree.parent[column]]
 
 
-def padded_to_panels(columns: Cliques, bare: int, steps: int) -> tuple[Cliques, Bools]:
+def padded_to_panels(columns: Cliques, leading: int, steps: int) -> tuple[Cliques, Bools]:
     """Give PANEL columns in a row the union of their rows, where few zeros suffice. Also tells which steps got it."""
     room = int(ORDERING.panel_padding * len(columns.members)) + 1
     padded, in_panel = Cliques(columns.start.copy(), np.empty(room, np.int64)), np.zeros(len(columns.start) - 1, bool)
-    _pad(columns, bare, padded, in_panel, np.empty(steps + PANEL, np.int64), np.empty(PANEL, np.int64))
+    _pad(columns, leading, padded, in_panel, np.empty(steps + PANEL, np.int64), np.empty(PANEL, np.int64))
     return padded._replace(members=padded.members[: padded.start[-1]]), in_panel
 
 
 @kernel
-def _pad(columns: Cliques, bare: int, padded: Cliques, in_panel: Bools, union: Ints, cursor: Ints) -> None:
+def _pad(columns: Cliques, leading: int, padded: Cliques, in_panel: Bools, union: Ints, cursor: Ints) -> None:
     start, rows = columns
     end = count = 0
     for j in range(len(in_panel)):
         if j % PANEL:
             in_panel[j] = in_panel[j - 1]
-        elif (
-            j >= bare and j + PANEL <= len(in_panel) and start[j + PANEL] - start[j] >= PANEL * ORDERING.shortest_panel
-        ):
+        elif leading <= j <= len(in_panel) - PANEL and start[j + PANEL] - start[j] >= PANEL * ORDERING.shortest_panel:
             for k in range(PANEL):
                 union[k], cursor[k] = j + k, start[j + k]
             count = PANEL
@@ -72,9 +70,8 @@ def _pad(columns: Cliques, bare: int, padded: Cliques, in_panel: Bools, union: I
                 if union[count] == len(union):
                     break
                 count += 1
-            in_panel[j] = PANEL * count - PANEL * (PANEL + 1) // 2 <= ORDERING.panel_padding * (
-                start[j + PANEL] - start[j]
-            )
+            padded_size = PANEL * count - PANEL * (PANEL + 1) // 2
+            in_panel[j] = padded_size <= ORDERING.panel_padding * (start[j + PANEL] - start[j])
         source, first, last = (union, j % PANEL + 1, count) if in_panel[j] else (rows, start[j], start[j + 1])
         for k in range(first, last):
             padded.members[end] = source[k]

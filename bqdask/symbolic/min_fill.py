@@ -3,7 +3,7 @@
 Eliminating a vertex merges its cliques into one, which is its column of the factor. Degrees are bounded from above
 as in Amestoy, Davis and Duff's AMD, and vertices with the same cliques become one. The vertices that stay are
 *passive*: they count in a clique's size, but no list of their own is kept, so one that is in every clique costs no
-more than any other. That is what the libraries that pip can install lack.
+more than any other. The ordering libraries that pip can install have no such vertices.
 """
 
 from typing import Any, NamedTuple
@@ -18,8 +18,8 @@ from bqdask.support.cancellation import check_cancelled
 from bqdask.symbolic.cliques import Cliques
 from bqdask.symbolic.heap import Heap, empty_heap, push, remove, rescore
 
-# List entries read between two pauses: about a tenth of a second.
-WORK_BETWEEN_PAUSES = 20_000_000
+# List entries read between two checks for cancellation: about a tenth of a second.
+WORK_BETWEEN_CHECKS = 20_000_000
 
 # Its active members are from `start` to `passive`, and the others from there to `end`. `size` is 0 once it is merged.
 _CLIQUE = record_type(["start", "passive", "end", "size", "outside", "mark"])
@@ -121,7 +121,7 @@ def _score_all(graph: _Graph, heap: Heap, waiting: Ints) -> None:
 def _eliminate_some(graph: _Graph, heap: Heap) -> None:
     tally = graph.tally[0]
     tally.work = 0
-    while heap.size[0] and tally.work < WORK_BETWEEN_PAUSES:
+    while heap.size[0] and tally.work < WORK_BETWEEN_CHECKS:
         if tally.used + len(graph.vertices) > len(graph.members):
             _compact(graph)
         pivot, new = heap.items[0].vertex, tally.cliques

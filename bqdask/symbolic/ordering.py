@@ -1,7 +1,5 @@
 """The order of a node's pivots. Accuracy decides between the classes of unknowns, and fill within each."""
 
-from __future__ import annotations
-
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +11,7 @@ from bqdask.symbolic.min_fill import Budget, eliminate, multiply_adds
 
 
 class KktPattern(NamedTuple):
-    """A node's matrix, by position."""
+    """The sparsity pattern of a node's KKT matrix, by position."""
 
     rows: int
     border: int
@@ -22,7 +20,7 @@ class KktPattern(NamedTuple):
     row: Ints  # (entry,)
     column: Ints  # (entry,)
     interface: Ints
-    coupled: Cliques  # by the children's terms and by Q
+    coupled: Cliques  # by the children's Schur complements and by Q
     linked: Ints  # the positions that those touch
 
     def key(self) -> tuple[Any, ...]:
@@ -31,31 +29,31 @@ class KktPattern(NamedTuple):
 
 
 class Order(NamedTuple):
-    bare: Ints
+    leading: Ints  # the columns that go first, since no other pivot updates them
     pivots: Ints  # the others
-    height: Ints  # for each of `bare`, and then of `pivots`
-    bound_rows: Ints  # those that tie their column to a later one
-    graph: Cliques  # that the bare columns leave
-    remaining: Cliques  # that all pivots leave, on the border
+    height: Ints  # for each of `leading`, and then of `pivots`
+    bound_rows: Ints  # those whose elimination couples their column to a later one
+    graph: Cliques  # the elimination graph after the leading columns
+    remaining: Cliques  # that after all pivots: the pattern of the Schur complement
 
     @property
     def multiply_adds(self) -> float:
         return multiply_adds(self.height)
 
 
-def best_order(structure: KktPattern, budget: Budget) -> Order:
+def best_order(pattern: KktPattern, budget: Budget) -> Order:
     """All x before all y, unless some columns would fill A D A': long ones, or those that the children couple."""
-    size, first_x = len(structure.active), structure.rows + structure.border
-    own = structure.active & (np.arange(size) >= first_x)
-    length = np.bincount(structure.column, minlength=size) * own
+    size, first_x = len(pattern.active), pattern.rows + pattern.border
+    own = pattern.active & (np.arange(size) >= first_x)
+    length = np.bincount(pattern.column, minlength=size) * own
     linked, none = np.zeros((2, size), bool)
-    linked[structure.linked] = own[structure.linked]
+    linked[pattern.linked] = own[pattern.linked]
 
     long = length >= max(ORDERING.shortest_long_column, 5 * length.sum() / max(own.sum(), 1))
 
     def attempt(deferred: Bools, most: float = np.inf) -> Order:
         within = budget._replace(multiply_adds=min(budget.multiply_adds, most))
-        return _order(structure, own & ~deferred, deferred, long, linked, length, within)
+        return _order(pattern, own & ~deferred, deferred, long, linked, length, within)
 
     best = attempt(long)
     if long.any():
@@ -74,21 +72,21 @@ def best_order(structure: KktPattern, budget: Budget) -> Order:
 
 
 def _order(
-    structure: KktPattern, early: Bools, deferred: Bools, long: Bools, linked: Bools, length: Ints, budget: Budget
+    pattern: KktPattern, early: Bools, deferred: Bools, long: Bools, linked: Bools, length: Ints, budget: Budget
 ) -> Order:
-    """The bare columns; the rows that act as bounds; the other early columns; the other rows; the deferred columns."""
-    row, column, size = structure.row, structure.column, len(early)
-    bound_rows, bounded = _bounds(structure, early, long, early & ~linked & (length == 1))
-    bare = early & ~linked & ~bounded
-    # A bare column joins its rows in a clique. Every other entry is an edge.
-    in_bare = bare[column]
-    edge = ~in_bare & structure.active[column]
-    joined = Cliques.grouped(column[in_bare], row[in_bare], size).select(bare & (length > 1))
-    remaining = graph = Cliques.join([joined, Cliques.of_pairs(row[edge], column[edge]), structure.coupled])
+    """The leading columns; rows that are bounds; the other early columns; the other rows; the deferred columns."""
+    row, column, size = pattern.row, pattern.column, len(early)
+    bound_rows, bounded = _bounds(pattern, early, long, early & ~linked & (length == 1))
+    leading = early & ~linked & ~bounded
+    # A leading column joins its rows in a clique. Every other entry is an edge.
+    in_leading = leading[column]
+    edge = ~in_leading & pattern.active[column]
+    joined = Cliques.grouped(column[in_leading], row[in_leading], size).select(leading & (length > 1))
+    remaining = graph = Cliques.join([joined, Cliques.of_pairs(row[edge], column[edge]), pattern.coupled])
 
     pivots: list[Ints] = [np.zeros(0, np.int64)]
-    heights = [length[bare]]
-    for waiting in bound_rows, early & ~bare, (np.arange(size) < structure.rows) & ~bound_rows, deferred:
+    heights = [length[leading]]
+    for waiting in bound_rows, early & ~leading, (np.arange(size) < pattern.rows) & ~bound_rows, deferred:
         dense = waiting & (np.bincount(remaining.members, minlength=size) > ORDERING.dense * max(size, 100) ** 0.5)
         for active in waiting & ~dense, dense:
             if active.any():
@@ -97,24 +95,24 @@ def _order(
                 pivots.append(order)
                 heights.append(height)
     tied = np.flatnonzero(bound_rows & (np.bincount(row[edge], minlength=size) > 1))
-    return Order(np.flatnonzero(bare), np.concatenate(pivots), np.concatenate(heights), tied, graph, remaining)
+    return Order(np.flatnonzero(leading), np.concatenate(pivots), np.concatenate(heights), tied, graph, remaining)
 
 
-def _bounds(structure: KktPattern, early: Bools, long: Bools, singleton: Bools) -> tuple[Bools, Bools]:
-    """(position,) the rows that bound one column: beside a slack, they have no early one but maybe a long one.
-    Also their columns but the slacks.
+def _bounds(pattern: KktPattern, early: Bools, long: Bools, singleton: Bools) -> tuple[Bools, Bools]:
+    """(position,) the rows that act as a bound, and their columns other than the slacks.
+    Among the early columns, such a row has a slack, one short column, and at most one long one.
 
     Taken first, a row like `flow <= capacity` adds to its column's diagonal. Taken after the column, it would
     subtract from A D A' the very large term that a free column has just put there.
     """
-    row, column, size = structure.row, structure.column, len(early)
+    row, column, size = pattern.row, pattern.column, len(early)
     kinds = (
-        singleton[column] & (column >= structure.signed),
+        singleton[column] & (column >= pattern.signed),
         (early & ~singleton & ~long)[column],
         (early & long)[column],
     )
     slacks, short, longer = (np.bincount(row[kind], minlength=size) for kind in kinds)
     rows, columns = (slacks > 0) & (short == 1) & (longer <= 1), np.zeros(size, bool)
-    rows[structure.rows :] = False
+    rows[pattern.rows :] = False
     columns[column[~singleton[column] & rows[row]]] = True
     return rows, columns

@@ -22,8 +22,6 @@ _NEVER = np.iinfo(np.int64).max
 
 
 class NodeCost(NamedTuple):
-    """Of one node."""
-
     sparse_entries: int
     dense_entries: int
     schur_entries: int  # at most
@@ -35,23 +33,25 @@ class Outline(NamedTuple):
     """By step, as in `Layout`."""
 
     pivot: Ints  # (step,) its position
-    bare: int
+    leading: int
     tail: int
     pivots: int
     reached: int  # how many of the border's steps, the first ones, the dense tail reaches
     height: Ints  # (pivots,) of its column, without any padding
-    parent: Ints  # (pivots,) in the elimination tree; a root and a bare column have the number of steps
+    parent: Ints  # (pivots,) in the elimination tree; a root and a leading column have the number of steps
     last: Ints  # (pivots,) the last step of its supernode; a sparse column's own
     order: Order
-    coupled: Cliques  # what the term couples in the border, by position
+    coupled: Cliques  # the pattern of the Schur complement, by position
     estimate: NodeCost
 
 
-def outline(structure: KktPattern, order: Order, nodes: int, is_mapped: bool) -> Outline:
-    """`nodes` of this pattern are likely to be in one partition. They send one term, unless each has its own wiring."""
-    size, bare, count = len(structure.active), len(order.bare), len(order.pivots)
-    border = structure.rows + np.flatnonzero(structure.active[structure.rows : structure.rows + structure.border])
-    rank, height, share = np.full(size, count), order.height[bare:], costs.lane_share(nodes, size)
+def outline(pattern: KktPattern, order: Order, nodes: int, is_mapped: bool) -> Outline:
+    """`nodes` of this pattern are likely to be in one partition. They sum their Schur complements, unless `is_mapped`:
+    then each has an index map of its own.
+    """
+    size, leading, count = len(pattern.active), len(order.leading), len(order.pivots)
+    border = pattern.rows + np.flatnonzero(pattern.active[pattern.rows : pattern.rows + pattern.border])
+    rank, height, share = np.full(size, count), order.height[leading:], costs.lane_share(nodes, size)
     rank[order.pivots] = np.arange(count)
     first = order.graph.least(rank)
     parent, postorder, last, first_dense = np.full((4, count + 1), count)
@@ -71,23 +71,23 @@ def outline(structure: KktPattern, order: Order, nodes: int, is_mapped: bool) ->
 
     is_dense = last[:-1] < count
     ranks = (np.where(is_dense, 1 + postorder[last[:-1]], 0) * count + postorder[:-1]).argsort()
-    pivot = np.concatenate([order.bare, order.pivots[ranks], border])
+    pivot = np.concatenate([order.leading, order.pivots[ranks], border])
     step_of = np.full(count + 1, len(pivot))
-    step_of[ranks] = bare + np.arange(count)
-    height = np.concatenate([order.height[:bare], height[ranks]])
-    parent = np.concatenate([np.full(bare, len(pivot)), step_of[parent[ranks]]])
-    last = np.concatenate([np.arange(bare), step_of[np.where(is_dense[ranks], last[ranks], ranks)]])
-    pivots = bare + count
+    step_of[ranks] = leading + np.arange(count)
+    height = np.concatenate([order.height[:leading], height[ranks]])
+    parent = np.concatenate([np.full(leading, len(pivot)), step_of[parent[ranks]]])
+    last = np.concatenate([np.arange(leading), step_of[np.where(is_dense[ranks], last[ranks], ranks)]])
+    pivots = leading + count
     tail = pivots - int(np.count_nonzero(is_dense))
     coupled = Cliques.join([order.remaining, Cliques.of_all(border[:reached])]).simplified()
-    estimate = _estimate(structure, height[:tail], bare, height[tail:], last[tail:] - tail, coupled, nodes, is_mapped)
-    return Outline(pivot, bare, tail, pivots, reached, height, parent, last, order, coupled, estimate)
+    estimate = _estimate(pattern, height[:tail], leading, height[tail:], last[tail:] - tail, coupled, nodes, is_mapped)
+    return Outline(pivot, leading, tail, pivots, reached, height, parent, last, order, coupled, estimate)
 
 
 def _estimate(
-    structure: KktPattern,
+    pattern: KktPattern,
     sparse: Ints,
-    bare: int,
+    leading: int,
     dense: Ints,
     last: Ints,
     coupled: Cliques,
@@ -95,20 +95,20 @@ def _estimate(
     is_mapped: bool,
 ) -> NodeCost:
     """From the heights of the sparse and of the dense columns."""
-    share, along = costs.lane_share(nodes, len(structure.active)), last - np.arange(len(last))
+    share, along = costs.lane_share(nodes, len(pattern.active)), last - np.arange(len(last))
     padded, below = dense[last] + along, dense[along == 0]
-    sparse_entries = int(sparse[bare:].sum())
+    sparse_entries = int(sparse[leading:].sum())
     dense_entries = int((padded + 1 + np.minimum(along, WIDEST // 2)).sum())
-    term = structure.border + int(min(multiply_adds(coupled.sizes), structure.border**2 / 2))
+    schur = pattern.border + int(min(multiply_adds(coupled.sizes), pattern.border**2 / 2))
     arithmetic = (
         share * COST.sparse_multiply_add * multiply_adds(sparse)
         + COST.dense_multiply_add * multiply_adds(padded)
         + COST.scattered_entry * multiply_adds(below)
-        + COST.schur_entry * term * (COST.mapped_share if is_mapped else 1 / nodes if len(dense) else share)
+        + COST.schur_entry * schur * (COST.mapped_share if is_mapped else 1 / nodes if len(dense) else share)
     )
-    swept = sparse_entries + len(structure.row) + 5 * len(structure.active)
+    swept = sparse_entries + len(pattern.row) + 5 * len(pattern.active)
     traffic = share * COST.sparse_entry * swept + COST.dense_entry * dense_entries + COST.dense_column * len(dense)
-    return NodeCost(sparse_entries, dense_entries, term, arithmetic, traffic)
+    return NodeCost(sparse_entries, dense_entries, schur, arithmetic, traffic)
 
 
 @kernel

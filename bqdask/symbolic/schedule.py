@@ -1,7 +1,5 @@
 """From a factor's outline to the lists that the kernels follow."""
 
-from __future__ import annotations
-
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,8 +18,8 @@ from bqdask.symbolic.supernodes import dense_tail
 
 class Schedule(NamedTuple):
     fields: dict[str, Any]  # those of a Layout that the pattern decides
-    entry_order: Ints  # the structure's entries, as the kernels want them
-    schur_ends: Ints  # (2, entry) of the term for the parent, its column and its row among the border's positions
+    entry_order: Ints  # the pattern's entries, as the kernels want them
+    schur_ends: Ints  # (2, entry) of the Schur complement: its column and its row among the border's positions
 
 
 class _Columns(NamedTuple):
@@ -32,34 +30,35 @@ class _Columns(NamedTuple):
     height: Ints
 
 
-def schedule(structure: KktPattern, outline: Outline, schur_sum: Ints) -> Schedule:
-    """`schur_sum` is (2, entry): the positions of the lower triangle of the children's terms."""
-    pivot, bare, tail, pivots = outline.pivot, outline.bare, outline.tail, outline.pivots
-    rows, size, steps = structure.rows, len(structure.active), len(pivot)
+def schedule(pattern: KktPattern, outline: Outline, schur_sum: Ints) -> Schedule:
+    """`schur_sum` is (2, entry): the positions of the lower triangle of the children's Schur complements."""
+    pivot, leading, tail, pivots = outline.pivot, outline.leading, outline.tail, outline.pivots
+    rows, size, steps = pattern.rows, len(pattern.active), len(pivot)
     step_of = np.full(size, steps)
     step_of[pivot] = np.arange(steps)
 
-    entry_order, entry_start = _by_columns(structure, step_of)
-    entry_row, entry_column = structure.row[entry_order], structure.column[entry_order]
-    bare_at, bare_height = entry_start[pivot[:bare] - rows], outline.height[:bare]
-    bare_columns = Cliques(offsets(bare_height), step_of[entry_row[ranges(bare_at, bare_height)]])
-    seeds, edges = _seeds(step_of[np.hstack([[entry_row, entry_column], schur_sum])], bare, tail, steps)
+    entry_order, entry_start = _by_columns(pattern, step_of)
+    entry_row, entry_column = pattern.row[entry_order], pattern.column[entry_order]
+    leading_at, leading_height = entry_start[pivot[:leading] - rows], outline.height[:leading]
+    leading_columns = Cliques(offsets(leading_height), step_of[entry_row[ranges(leading_at, leading_height)]])
+    entries = np.hstack([[entry_row, entry_column], schur_sum])
+    assembly, edges = _assembly(step_of[entries], leading, tail, steps)
     check_cancelled()
 
     filled = filled_columns(outline, step_of)
     sparse = Cliques(filled.start[: tail + 1], filled.members[: filled.start[tail]])
     dense = dense_tail(outline, filled)
-    # What the sparse columns leave in the later ones is all in those that have no sparse parent.
-    leftovers = [columns.select(_begin_at(columns, tail)) for columns in (bare_columns, sparse)]
+    # The fill that sparse columns cause in later ones is covered by the sparse columns that have no sparse parent.
+    leftovers = [columns.select(_begin_at(columns, tail)) for columns in (leading_columns, sparse)]
     later = later_neighbours(Cliques.join([*leftovers, edges]), steps, tail)
-    sparse, in_panel = padded_to_panels(sparse, bare, steps)
+    sparse, in_panel = padded_to_panels(sparse, leading, steps)
     check_cancelled()
 
     height = np.concatenate([sparse.sizes, later.sizes])
     row_at = len(entry_row) + offsets(height)[:-1]
     schur_start = offsets(height[pivots:] + 1)  # a column's diagonal comes first
     value_at = np.concatenate([tail + sparse.start[:-1], dense.column_starts()[: pivots - tail], schur_start[:-1]])
-    value_at[:bare], row_at[:bare], height[:bare] = bare_at, bare_at, bare_height
+    value_at[:leading], row_at[:leading], height[:leading] = leading_at, leading_at, leading_height
     row_step = np.concatenate([step_of[entry_row], sparse.members, later.members])
     update_start, updates = _updates(_Columns(value_at, row_at, height), row_step, in_panel)
     check_cancelled()
@@ -68,11 +67,11 @@ def schedule(structure: KktPattern, outline: Outline, schur_sum: Ints) -> Schedu
     places = dense.places(Cliques(later.start[: pivots - tail + 1], later.members[:in_tail] - tail))
     by_step = {"pivot": pivot, "value_at": value_at, "row_at": row_at, "height": height}
     fields = {
-        "rows": rows, "border": structure.border, "size": size,
+        "rows": rows, "border": pattern.border, "size": size,
         "entries": len(entry_row), "entry_start": entry_start, "row": _narrow(pivot[row_step]),
-        "bare": bare, "tail": tail, "pivots": pivots, "steps": steps,
+        "leading": leading, "tail": tail, "pivots": pivots, "steps": steps,
         "step": _narrow(np.array([by_step[name] for name in STEP.names or ()]).T),
-        "seed_start": seeds.start, "seeds": _seed_records(seeds.members, entry_row, entry_column, schur_sum, step_of),
+        "assembly_start": assembly.start, "assembly": _assembly_records(assembly.members, entries, step_of),
         "update_start": _narrow(update_start), "updates": updates,
         "supernodes": dense.eliminated, "supernode": np.array(dense.supernodes).T, "supernode_of": dense.supernode_of,
         "tail_steps": len(dense.supernode_of), "tail_rows": dense.rows, "place": _narrow(places),
@@ -80,8 +79,8 @@ def schedule(structure: KktPattern, outline: Outline, schur_sum: Ints) -> Schedu
         "sparse_size": tail + len(sparse.members), "factor_size": tail + len(sparse.members) + dense.size,
         "schur_size": int(schur_start[-1]), "dense_schur_size": dense.schur_size,
         "is_heavy": is_heavy(np.array(dense.supernodes).T[: dense.eliminated]),
-        "interface_size": len(structure.interface), "schur_sum_size": schur_sum.shape[1],
-        "interface": structure.interface,
+        "interface_size": len(pattern.interface), "schur_sum_size": schur_sum.shape[1],
+        "interface": pattern.interface,
     }  # fmt: skip
 
     column = np.arange(pivots, steps).repeat(height[pivots:] + 1)
@@ -95,11 +94,11 @@ def schedule(structure: KktPattern, outline: Outline, schur_sum: Ints) -> Schedu
     )
 
 
-def _by_columns(structure: KktPattern, step_of: Ints) -> tuple[Ints, Ints]:
+def _by_columns(pattern: KktPattern, step_of: Ints) -> tuple[Ints, Ints]:
     """The entries by column, and within each by step; and where each column starts."""
-    size, rows = len(step_of), structure.rows
-    by_step = Cliques.grouped(step_of[structure.row], np.arange(len(structure.row)), size).members
-    start, order = Cliques.grouped(structure.column[by_step] - rows, by_step, size - rows)
+    size, rows = len(step_of), pattern.rows
+    by_step = Cliques.grouped(step_of[pattern.row], np.arange(len(pattern.row)), size).members
+    start, order = Cliques.grouped(pattern.column[by_step] - rows, by_step, size - rows)
     return order, start
 
 
@@ -110,19 +109,19 @@ def _begin_at(columns: Cliques, step: int) -> Bools:
     return chosen
 
 
-def _seeds(ends: Ints, bare: int, tail: int, steps: int) -> tuple[Cliques, Cliques]:
-    """Each entry of the matrix and the schur_sum starts in the column of whichever end is eliminated first.
+def _assembly(ends: Ints, leading: int, tail: int, steps: int) -> tuple[Cliques, Cliques]:
+    """An entry of the matrix or the Schur sum belongs to the column of whichever of its ends is eliminated first.
 
     Returns those entries by step; and the ends of those that lie past the sparse columns, off the diagonal.
     """
     early, late = np.minimum(*ends), np.maximum(*ends)
-    used = np.flatnonzero((early >= bare) & (late < steps))
+    used = np.flatnonzero((early >= leading) & (late < steps))
     past = (early >= tail) & (early < late) & (late < steps)
     return Cliques.grouped(early[used], used, steps), Cliques.of_pairs(early[past], late[past])
 
 
-def _seed_records(sources: Ints, row: Ints, column: Ints, schur_sum: Ints, step_of: Ints) -> Ints:
-    one, other = np.concatenate([row, schur_sum[0]])[sources], np.concatenate([column, schur_sum[1]])[sources]
+def _assembly_records(sources: Ints, entries: Ints, step_of: Ints) -> Ints:
+    one, other = entries[:, sources]
     return _narrow(np.array([np.where(step_of[one] > step_of[other], one, other), sources]).T)
 
 

@@ -1,4 +1,4 @@
-"""Where a node's dense tail, and its dense term for the parent, lie in memory. Steps count from the tail's first."""
+"""Where a node's dense tail, and its dense Schur complement, lie in memory. Steps count from the tail's first."""
 
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ from bqdask.symbolic.outline import Outline
 
 
 class Supernodes(NamedTuple):
-    """(supernode,) the fields of SUPERNODE: first for the tail, and then for the strips of the term."""
+    """(supernode,) the fields of SUPERNODE: first for the tail, and then for the strips of the Schur complement."""
 
     first: Ints
     width: Ints
@@ -41,7 +41,7 @@ class DenseTail(NamedTuple):
         return places
 
     def schur_entries(self, pivots: int) -> tuple[Ints, Ints, Ints]:
-        """The term's lower triangle: each entry's offset, its column and its row."""
+        """The Schur complement's lower triangle: each entry's offset, its column and its row."""
         columns = np.arange(pivots, len(self.supernode_of))
         sizes = len(self.supernode_of) - columns
         diagonals = self.column_starts()[pivots:] + columns - self.supernodes.first[self.supernode_of[pivots:]]

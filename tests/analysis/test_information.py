@@ -59,7 +59,7 @@ def test_awkward_trees_get_their_status_and_their_wait_and_see_value(seed):
 
 
 def test_scenarios_are_solved_in_batches_no_larger_than_the_tree(monkeypatch, caplog):
-    monkeypatch.setattr(foresight, "FOREST_SIZE", 1)
+    monkeypatch.setattr(foresight, "BATCH_SIZE", 1)
     tree = references.production_tree(3, [3, 3, 3], uneven=True)
     with caplog.at_level(logging.INFO, "bqdask"):
         assert bqdask.analyze(tree).ws == approx(references.wait_and_see(tree), **CLOSE)

@@ -120,7 +120,7 @@ def solves():
     return {
         "errors": errors,
         "slices": slices(island()),
-        "runs": [dict(zip(("width", "inner", "dense", "crown"), run, strict=True)) for run in runs],
+        "runs": [dict(zip(("width", "inner", "dense", "upper"), run, strict=True)) for run in runs],
     }
 
 

@@ -23,7 +23,7 @@ def test_solves_stay_inside_their_arrays_and_planted_overruns_are_named():
     assert max(found["errors"]) < 1e-7
     for kind in "inner", "dense":
         assert {run["width"] for run in found["runs"] if run[kind]} == set(WIDTHS), kind
-    assert any(run["crown"] for run in found["runs"])
+    assert any(run["upper"] for run in found["runs"])
     assert found["slices"] > 2
 
     for access, (inside, outside) in found["accesses"].items():

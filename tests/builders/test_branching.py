@@ -158,9 +158,9 @@ def test_short_labels_number_the_same_tree_and_keep_the_outcomes_names(build):
 )
 def test_the_memory_check_counts_the_labels_and_points_to_short_ones(build, name, monkeypatch):
     needed = peak_bytes(build, 1000, name)
-    monkeypatch.setattr("bqdask.builders.size.available_memory", lambda: int(1.1 * needed))
+    monkeypatch.setattr("bqdask.builders.branching.available_memory", lambda: int(1.1 * needed))
     nodes = len(build(1000, name))
-    monkeypatch.setattr("bqdask.builders.size.available_memory", lambda: int(0.9 * needed))
+    monkeypatch.setattr("bqdask.builders.branching.available_memory", lambda: int(0.9 * needed))
     with pytest.raises(ModelError, match=r"labels that spell the history .* give short_labels=True"):
         build(1000, name)
     assert len(build(1000, name, short_labels=True)) == nodes

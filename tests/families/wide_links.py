@@ -1,6 +1,6 @@
 """Few scenarios that hang on hundreds of first-stage columns, each by a row or two.
 
-A leaf's term for its parent is dense in all of these, though the extensive form has a sparse factor.
+A leaf's Schur complement is dense in all of these, though the extensive form has a sparse factor.
 """
 
 import numpy as np

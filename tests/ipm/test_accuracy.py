@@ -16,7 +16,7 @@ def solve_with_one_bad_factorization(tree, monkeypatch, damage):
     def up(sweep, part, messages, *inputs):
         kept, message = original(sweep, part, messages, *inputs)
         calls.append(None)
-        if len(calls) == 2 * 8 - 1:  # each sweep has the partition and then the crown
+        if len(calls) == 2 * 8 - 1:  # each sweep has the partition and then the upper part
             kept[1].factors[::3] *= damage
         return kept, message
 

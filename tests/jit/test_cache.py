@@ -31,7 +31,8 @@ def install(tmp_path, monkeypatch):
     folder = tmp_path / "install"
     folder.mkdir()
     (folder / "tiny.py").write_text(SOURCE)
-    monkeypatch.setattr(cache, "user_cache_dir", lambda *_, **__: tmp_path / "user")
+    for variable in ("XDG_CACHE_HOME", "LOCALAPPDATA"):
+        monkeypatch.setenv(variable, str(tmp_path / "user"))
     monkeypatch.setenv("NUMBA_CACHE_DIR", "")
     monkeypatch.setattr(numba.config, "CACHE_DIR", "")
     return folder
@@ -178,5 +179,5 @@ def test_the_digest_is_the_same_with_windows_line_ends(tmp_path):
         copy.parent.mkdir(parents=True, exist_ok=True)
         copy.write_text(path.read_text(encoding="utf-8"), encoding="utf-8", newline="\r\n")
     assert runpy.run_path(str(tmp_path / "jit" / "digest.py"))["DIGEST"] == DIGEST
-    (tmp_path / "bq" / "lanes.py").write_text("")
+    (tmp_path / "jit" / "simd.py").write_text("")
     assert runpy.run_path(str(tmp_path / "jit" / "digest.py"))["DIGEST"] != DIGEST

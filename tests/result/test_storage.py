@@ -37,7 +37,7 @@ def test_a_file_gives_back_every_bit_and_name(tmp_path, monkeypatch, extension):
 
 
 @each_format
-@pytest.mark.parametrize("version", range(1, formats.VERSION + 1))
+@pytest.mark.parametrize("version", range(1, formats.FILE_VERSION + 1))
 def test_the_files_of_every_version_still_open(version, extension):
     assert_holds(read_solution(STORED / f"version{version}{extension}"), sample_result())
 

@@ -35,6 +35,6 @@ def test_names_stay_text_and_numbers_stay_numbers(result, tmp_path):
 
 
 def test_a_table_longer_than_a_sheet_leaves_no_file(result, tmp_path):
-    with patch("bqdask.result.workbook.MOST_LINES", 7), pytest.raises(InputError, match="8 variables, but a sheet"):
+    with patch("bqdask.result.workbook.SHEET_LINES", 7), pytest.raises(InputError, match="8 variables, but a sheet"):
         result.write(tmp_path / "plan.xlsx")
     assert not list(tmp_path.iterdir())

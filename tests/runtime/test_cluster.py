@@ -40,7 +40,7 @@ def test_sync_threads_and_two_processes_give_the_same_bits(client):
     assert min(on_cluster.task_seconds.values()) > 0
 
 
-def test_a_crown_of_several_levels_gives_the_same_bits_and_the_optimum(client):
+def test_upper_parts_of_several_levels_give_the_same_bits_and_the_optimum(client):
     tree, partitions = production((8, 8, 6)), PARTITIONING.fan_in + 3
     graph = bqdask.iteration_graph(tree, partitions=partitions)
     assert sum(key[:2] == ("updy", "factor") for key in graph) == 3
@@ -129,7 +129,7 @@ def test_dask_knows_the_size_of_a_part():
 
 def test_workers_that_spill_give_the_same_bits():
     tree, start = production((12, 12)), {"partitions": 2, "max_iter": 2}
-    spilling = {"target": 1e-7, "spill": False, "pause": False}
+    spilling = {"target": 1e-7, "spill": False, "check_cancelled": False}
     with dask.config.set({f"distributed.worker.memory.{name}": value for name, value in spilling.items()}):  # noqa: SIM117
         with in_process(2, memory_limit="10GB") as client:
             result = bqdask.solve(tree, scheduler=client, **start)

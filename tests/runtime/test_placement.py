@@ -7,7 +7,7 @@ def flat(partitions):
     return [[]] * partitions + [list(range(partitions))]
 
 
-def test_partitions_are_dealt_out_by_threads_and_the_crown_joins_its_first_child():
+def test_partitions_are_dealt_out_by_threads_and_an_upper_part_joins_its_first_child():
     homes = place(flat(6), {"a": 1, "b": 2})
     assert Counter(homes[:-1]) == {"a": 2, "b": 4}
     assert homes[-1] == homes[0]

@@ -10,8 +10,8 @@ import threading
 import pytest
 from tornado.websocket import WebSocketHandler, websocket_connect
 
-from bqdask.runtime.keeper import Keeper
 from bqdask.runtime.processes import local_cluster
+from bqdask.runtime.supervisor import Supervisor
 from tests.runtime.clusters import PATIENCE, eventually
 
 
@@ -75,8 +75,8 @@ def test_a_worker_is_kept_from_ctrl_c_and_not_replaced_if_it_cannot_start(is_win
     if is_windows:
         monkeypatch.setattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0x200, raising=False)
     monkeypatch.setattr(subprocess, "Popen", start_a_failure)
-    with Keeper(str(tmp_path)) as keeper:
-        keeper.connect("unused")
-        keeper.join(PATIENCE)
+    with Supervisor(str(tmp_path)) as supervisor:
+        supervisor.connect("unused")
+        supervisor.join(PATIENCE)
     assert starts == [(0x200, False) if is_windows else (0, True)]
     assert "ended with exit code 1" in caplog.text

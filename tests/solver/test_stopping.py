@@ -55,7 +55,7 @@ def test_a_long_factorization_is_left_undone(status, monkeypatch):
         raise session.Abandoned(status) if status == "time_limit" else KeyboardInterrupt
 
     plans, original = [], local.LocalRunner._halt
-    monkeypatch.setattr(local, "pause", stop)
+    monkeypatch.setattr(local, "check_cancelled", stop)
     monkeypatch.setattr(local.LocalRunner, "_halt", lambda *given: (plans.append(given[1]), original(*given)))
     assert_no_point(bqdask.solve(covering(15_000)), status)
     assert plans == [True, False]

@@ -46,7 +46,7 @@ def test_a_grid_fills_no_more_than_under_minimum_degree():
 
 def test_the_work_is_linear_though_a_passive_vertex_is_in_every_clique(monkeypatch):
     pauses, count = [], 100_000
-    monkeypatch.setattr(min_fill, "pause", lambda: pauses.append(None))
+    monkeypatch.setattr(min_fill, "check_cancelled", lambda: pauses.append(None))
     path = np.c_[np.arange(count - 1), np.arange(1, count), np.full(count - 1, count)]
     found = eliminate(Cliques(np.arange(0, path.size + 1, 3), path.ravel()), np.arange(count + 1) < count, Budget())
     assert found.height.max() == 2

@@ -13,12 +13,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bqdask.builders.pyomo.parts import Lister, Parts, Variable, pyomo
-from bqdask.builders.pyomo.pool import Entries, Rows, Squares
+from bqdask.builders.pyomo.pool import RowData, SparseRows, Squares
 from bqdask.errors import ModelError
 from bqdask.support.arrays import Floats
 
 # A constraint among constants holds if it misses by no more than this share of its largest number, or of 1.
-ROUNDING = 1e-9
+CONSTANT_ROW_SLACK = 1e-9
 
 
 class LinearForm(NamedTuple):
@@ -26,7 +26,7 @@ class LinearForm(NamedTuple):
     c: Floats  # (variable,)
     constant: float
     sense: str | None  # None without an objective
-    rows: Rows  # on the variables
+    rows: RowData  # on the variables
 
 
 def column_bounds(variables: Sequence[Variable], place: str) -> tuple[Floats, Floats]:
@@ -134,9 +134,10 @@ class _Reading:
         columns, values = is_used.cumsum()[met] - 1, np.array(self._values)
         c = np.zeros(len(variables))
         c[columns[:costs]] = values[:costs]
-        matrix = Entries(np.arange(len(names)).repeat(lengths), columns[costs:], values[costs:])
+        matrix = SparseRows(np.arange(len(names)).repeat(lengths), columns[costs:], values[costs:])
         squares = Squares(pairs[0], pairs[1], np.array(list(self._squares.values()))).moved(is_used.cumsum() - 1)
-        return LinearForm(variables, c, constant, sense, Rows(names, matrix, np.array(lower), np.array(upper), squares))
+        rows = RowData(names, matrix, np.array(lower), np.array(upper), squares)
+        return LinearForm(variables, c, constant, sense, rows)
 
     def _objective(self, objectives: list[Any]) -> tuple[float, str | None]:
         constant, sense = 0.0, None
@@ -195,7 +196,7 @@ class _Reading:
         numbers = [one for one in expr.identify_variables(body) if one.fixed]
         numbers += expr.identify_mutable_parameters(body)
         largest = max(1, abs(constant), *(abs(pyomo().value(one, exception=False) or 0) for one in numbers))
-        if not miss < ROUNDING * largest:
+        if not miss < CONSTANT_ROW_SLACK * largest:
             raise ModelError(
                 f"{self._place}: the model has an infeasible constraint, '{constraint.name}', "
                 f"which holds only constants and misses by {miss:.3g}"

@@ -11,7 +11,7 @@ import numpy as np
 from bqdask.builders.pyomo.form import Reader, column_bounds, integer_columns, refuse_integers
 from bqdask.builders.pyomo.making import one_model
 from bqdask.builders.pyomo.parts import Model, Parts, Variable, pyomo
-from bqdask.builders.pyomo.pool import Columns, Entries, Rows
+from bqdask.builders.pyomo.pool import ColumnData, RowData, SparseRows
 from bqdask.errors import ModelError
 from bqdask.support.arrays import Bools, Floats, Ints, offsets
 
@@ -19,7 +19,7 @@ from bqdask.support.arrays import Bools, Floats, Ints, offsets
 ANCESTORS_COST = "(cost of earlier decisions)"
 
 
-class Nodes(NamedTuple):
+class Subtree(NamedTuple):
     """A tree, or a part that has its root, in breadth-first order."""
 
     labels: list[Hashable]  # (node,)
@@ -30,14 +30,14 @@ class Nodes(NamedTuple):
 
 
 class NodeForm(NamedTuple):
-    columns: Columns
-    rows: Rows
+    columns: ColumnData
+    rows: RowData
     column_start: Ints  # of each node from the farthest ancestor that it touches down to itself, and their end
     constant: float
     sense: str | None
 
 
-def read_nodes(build: Callable[[int, Any, Any], Any], relax_integers: bool, nodes: Nodes) -> list[NodeForm]:
+def read_nodes(build: Callable[[int, Any, Any], Any], relax_integers: bool, nodes: Subtree) -> list[NodeForm]:
     """Nodes for which one call of `build` serves have the same object."""
     translator, forms = _Translator(build, relax_integers), []
     lineages: list[_Lineage | None] = []
@@ -174,7 +174,7 @@ class _Translator:
 
         c = np.zeros(start[-1])
         c[column] = form.c
-        columns = Columns([parts.names[id(variable)] for variable in own], c[start[-2] :], lower, upper)
+        columns = ColumnData([parts.names[id(variable)] for variable in own], c[start[-2] :], lower, upper)
         rows = form.rows._replace(matrix=form.rows.matrix.moved(column), squares=form.rows.squares.moved(column))
         if c[: start[-2]].any():
             columns, rows = _with_ancestors_cost(columns, rows, c[: start[-2]])
@@ -188,7 +188,7 @@ class _Translator:
         return type(part)(*map(self._shared, part)) if isinstance(part, tuple) else part
 
 
-def _with_ancestors_cost(columns: Columns, rows: Rows, costs: Floats) -> tuple[Columns, Rows]:
+def _with_ancestors_cost(columns: ColumnData, rows: RowData, costs: Floats) -> tuple[ColumnData, RowData]:
     paid = np.flatnonzero(costs)
     definition: Any = (
         np.full(len(paid) + 1, len(rows.names)),
@@ -196,15 +196,15 @@ def _with_ancestors_cost(columns: Columns, rows: Rows, costs: Floats) -> tuple[C
         [*-costs[paid], 1.0],
     )
     return (
-        Columns(
+        ColumnData(
             [*columns.names, ANCESTORS_COST],
             np.append(columns.c, 1.0),
             np.append(columns.lower, -np.inf),
             np.append(columns.upper, np.inf),
         ),
-        Rows(
+        RowData(
             [*rows.names, ANCESTORS_COST],
-            Entries(*(np.append(old, new) for old, new in zip(rows.matrix, definition, strict=True))),
+            SparseRows(*(np.append(old, new) for old, new in zip(rows.matrix, definition, strict=True))),
             np.append(rows.lower, 0.0),
             np.append(rows.upper, 0.0),
             rows.squares,

@@ -12,11 +12,12 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from bqdask.errors import InputError
+from bqdask.support.memory import collector_paused
 from bqdask.support.warn import warn_of_input
 
-Numbers = TypeVar("Numbers")
+Made = TypeVar("Made")
 
-# Enough that the workers finish together, though some come late.
+# Several batches for each thread balance the load, also when some workers join late.
 BATCHES_PER_THREAD = 4
 # One model in this many, at most, is made twice, to see that it comes out the same.
 MODELS_PER_REPEAT = 8
@@ -33,17 +34,13 @@ def turn() -> AbstractContextManager[Any]:
 def one_model() -> Iterator[None]:
     """For making, reading and dropping a model. The garbage collector looks at it once, afterwards."""
     with _turn:
-        was_collecting = gc.isenabled()
-        gc.disable()
-        try:
+        with collector_paused():
             yield
-        finally:
-            if was_collecting:
-                gc.collect(0)
-                gc.enable()
+        if gc.isenabled():
+            gc.collect(0)
 
 
-class Batch(NamedTuple):
+class ModelBatch(NamedTuple):
     numbers: Sequence[int]  # (model,) its place among all models; batches may overlap
     pieces: list[Any]  # what a worker needs to make them, one piece after the other
 
@@ -59,10 +56,10 @@ def runs(models: int, most: int) -> list[range]:
 def on_workers(
     scheduler: Any,
     workers: int | None,
-    read: Callable[[Any], list[Numbers]],
-    cut: Callable[[int], list[Batch]],
+    read: Callable[[Any], list[Made]],
+    cut: Callable[[int], list[ModelBatch]],
     place: Callable[[int], str],
-) -> list[Numbers] | None:
+) -> list[Made] | None:
     """The numbers of all models, by `read(piece)` for each piece in the batches of `cut(threads)`.
 
     None if they are to be made in this process, which is also the only way to get the same tree from a function
@@ -83,7 +80,7 @@ def on_workers(
         batches = cut(workers or cluster.threads(is_starting=not backend.outlives_solve))
         places = [f"{place(batch.numbers[0])} to {place(batch.numbers[-1])}" for batch in batches]
         results = cluster.map(partial(_read_each, read), [batch.pieces for batch in batches], turn, places)
-    found: dict[int, Numbers] = {}
+    found: dict[int, Made] = {}
     for batch, result in zip(batches, results, strict=True):
         for number, numbers in zip(batch.numbers, result, strict=True):
             if not _same(found.setdefault(number, numbers), numbers):
@@ -96,7 +93,7 @@ def on_workers(
     return [found[number] for number in range(len(found))]
 
 
-def _read_each(read: Callable[[Any], list[Numbers]], pieces: list[Any]) -> list[Numbers]:
+def _read_each(read: Callable[[Any], list[Made]], pieces: list[Any]) -> list[Made]:
     return [numbers for piece in pieces for numbers in read(piece)]
 
 

@@ -11,9 +11,9 @@ import networkx as nx
 import numpy as np
 
 from bqdask.builders.pyomo.form import Reader
-from bqdask.builders.pyomo.making import BATCHES_PER_THREAD, Batch, on_workers, one_model, runs
+from bqdask.builders.pyomo.making import BATCHES_PER_THREAD, ModelBatch, on_workers, one_model, runs
 from bqdask.builders.pyomo.mpisppy_scenario import Scenario, Slot, WholeScenario, read_scenario, split_scenario
-from bqdask.builders.pyomo.pool import Entries, Pool, Rows, Squares
+from bqdask.builders.pyomo.pool import Pool, RowData, SparseRows, Squares
 from bqdask.errors import ModelError
 from bqdask.model.flattening import PROBABILITY_SLACK
 from bqdask.model.node import NodeLP
@@ -102,8 +102,8 @@ def _read(
     return wholes
 
 
-def _batches(names: list[Hashable], threads: int) -> list[Batch]:
-    return [Batch(run, [names[run.start : run.stop]]) for run in runs(len(names), BATCHES_PER_THREAD * threads)]
+def _batches(names: list[Hashable], threads: int) -> list[ModelBatch]:
+    return [ModelBatch(run, [names[run.start : run.stop]]) for run in runs(len(names), BATCHES_PER_THREAD * threads)]
 
 
 def _held_names(wholes: list[WholeScenario]) -> dict[Hashable, dict[Slot, str]]:
@@ -170,7 +170,7 @@ class _SharedNode:
             self._last_rows = as_bytes
             self._add_rows(name, rows)
 
-    def _add_rows(self, name: Hashable, rows: Rows) -> None:
+    def _add_rows(self, name: Hashable, rows: RowData) -> None:
         for row in _each_row(rows):
             if row not in self._rows:
                 self._rows[row] = f"{row.name}@{name}" if row.name in self._row_names else row.name
@@ -181,15 +181,15 @@ class _SharedNode:
         # The mean of the differences, so that a cost on which all agree is kept to the last bit.
         mean = costs[0] + np.average(costs - costs[0], axis=0, weights=weights if weights.any() else None)
         rows = list(self._rows)
-        matrix = Entries(
+        matrix = SparseRows(
             np.arange(len(rows)).repeat([len(row.values) for row in rows]),
             np.array([column for row in rows for column in row.columns], np.int64),
             np.array([value for row in rows for value in row.values], float),
         )
         lower, upper = np.array([row.lower for row in rows]), np.array([row.upper for row in rows])
-        columns = self._columns._replace(c=mean)
         squares = _mean_squares(self._squares, weights if weights.any() else np.ones(len(weights)))
-        return pool.node_lp(columns, Rows(list(self._rows.values()), matrix, lower, upper, squares), self._column_start)
+        row_data = RowData(list(self._rows.values()), matrix, lower, upper, squares)
+        return pool.node_lp(self._columns._replace(c=mean), row_data, self._column_start)
 
 
 def _mean_squares(squares: list[Squares], weights: Floats) -> Squares:
@@ -199,7 +199,7 @@ def _mean_squares(squares: list[Squares], weights: Floats) -> Squares:
     return Squares(one, other, values * (weights / weights.sum()).repeat([len(some.values) for some in squares]))
 
 
-def _each_row(rows: Rows) -> Iterable[_Row]:
+def _each_row(rows: RowData) -> Iterable[_Row]:
     start = rows.matrix.rows.searchsorted(np.arange(len(rows.names) + 1)).tolist()
     columns, values = rows.matrix.columns.tolist(), rows.matrix.values.tolist()
     for row, name in enumerate(rows.names):
@@ -246,10 +246,7 @@ def _tree(shared: dict[Hashable, _SharedNode], leaves: list[_Leaf], probability:
     for name, node in shared.items():
         tree.add_node(name, stage=node.stage, lp=node.lp(probability, pool))
         if node.stage:
-            implied, stated = (
-                conditional(node.parent, mass[name], len(node.scenarios)),
-                node.stated_probability,
-            )
+            implied, stated = conditional(node.parent, mass[name], len(node.scenarios)), node.stated_probability
             tree.add_edge(node.parent, name, probability=implied)
             if stated is not None and mass[node.parent] and abs(stated - implied) > PROBABILITY_SLACK:
                 contradictions.append(

@@ -8,7 +8,7 @@ import numpy as np
 
 from bqdask.builders.pyomo.form import Reader, column_bounds, evaluated, refuse_integers
 from bqdask.builders.pyomo.parts import Model, Variable
-from bqdask.builders.pyomo.pool import Columns, Rows
+from bqdask.builders.pyomo.pool import ColumnData, RowData
 from bqdask.errors import ModelError
 from bqdask.support.arrays import Ints
 
@@ -29,8 +29,8 @@ class WholeScenario(NamedTuple):
     """The numbers of a model, which need not be kept."""
 
     nodes: list[Node]
-    columns: Columns  # those in use, which have costs, and then those that only a node lists
-    rows: Rows  # on those columns
+    columns: ColumnData  # those in use, which have costs, and then those that only a node lists
+    rows: RowData  # on those columns
     constant: float
     sense: str
     probability: float | str | None  # "uniform", or None if the model does not say
@@ -41,8 +41,8 @@ class Scenario(NamedTuple):
 
     nodes: list[Node]  # (stage - 1,)
     listed: list[tuple[int, ...]]  # (stage - 1,) the column on the path of each variable that a node lists
-    columns: list[Columns]  # (stage,)
-    rows: list[Rows]  # (stage,)
+    columns: list[ColumnData]  # (stage,)
+    rows: list[RowData]  # (stage,)
     column_start: Ints  # (stage + 1,)
 
 
@@ -70,7 +70,7 @@ def read_scenario(name: Hashable, model: Model, relax_integers: bool, reader: Re
         stated = getattr(node, "cond_prob", None)
         nodes.append(Node(node.name, stated if isinstance(stated, float) else None, numbers, surrogates))
     names = [parts.names.get(id(variable)) or variable.name for variable in variables]
-    columns = Columns(names, form.c, *column_bounds(variables, place))
+    columns = ColumnData(names, form.c, *column_bounds(variables, place))
     return WholeScenario(nodes, columns, form.rows, form.constant, form.sense, _probability(model, place))
 
 
@@ -102,7 +102,7 @@ def split_scenario(whole: WholeScenario, held_names: Mapping[Hashable, Mapping[S
     order, column_start = np.array(list(ordered), np.int64), np.array(start)
     column = order.argsort()
     names, c, lower, upper = [names[one] for one in ordered], c[order], lower[order], upper[order]
-    columns = [Columns(names[own], c[own], lower[own], upper[own]) for own in map(slice, start, start[1:])]
+    columns = [ColumnData(names[own], c[own], lower[own], upper[own]) for own in map(slice, start, start[1:])]
 
     # A row belongs to the node of its deepest variable, which is its last.
     row_names, matrix, row_lower, row_upper, squares = whole.rows
@@ -110,7 +110,7 @@ def split_scenario(whole: WholeScenario, held_names: Mapping[Hashable, Mapping[S
     last = matrix.rows.searchsorted(np.arange(len(row_names)), "right") - 1
     row_stage = column_start.searchsorted(matrix.columns[last], "right") - 1
     rows = [
-        Rows(list(compress(row_names, own.tolist())), matrix.of_rows(own), row_lower[own], row_upper[own])
+        RowData(list(compress(row_names, own.tolist())), matrix.of_rows(own), row_lower[own], row_upper[own])
         for own in row_stage == np.arange(len(columns))[:, None]
     ]
     if len(squares.values):  # and so does a product

@@ -1,7 +1,5 @@
 """A tree whose nodes are written in Pyomo, one small model each."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Hashable
 from functools import partial
 from typing import Any
@@ -9,8 +7,8 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from bqdask.builders.pyomo.lineage import Nodes, read_nodes
-from bqdask.builders.pyomo.making import BATCHES_PER_THREAD, Batch, on_workers, runs
+from bqdask.builders.pyomo.lineage import Subtree, read_nodes
+from bqdask.builders.pyomo.making import BATCHES_PER_THREAD, ModelBatch, on_workers, runs
 from bqdask.builders.pyomo.pool import Pool
 from bqdask.errors import ModelError
 from bqdask.model.flattening import breadth_first
@@ -62,7 +60,7 @@ def tree_from_pyomo(
     attributes = [tree.nodes[label] for label in labels]
     data, data_index = distinct([own["data"] if "data" in own else dict(own) for own in attributes])
     is_leaf = np.bincount(parent[1:], minlength=len(labels)) == 0
-    nodes = Nodes(labels, data, data_index, parent, is_leaf)
+    nodes = Subtree(labels, data, data_index, parent, is_leaf)
     read = partial(read_nodes, build, relax_integers)
     cut = partial(_batches, nodes, len(stage_start) - 1)
     forms = on_workers(scheduler, workers, read, cut, lambda at: f"node {labels[at]!r}")
@@ -88,7 +86,7 @@ def _sense(first: dict[str | None, Hashable], stated: str) -> str:
     return next(filter(None, first), stated)
 
 
-def _batches(nodes: Nodes, stages: int, threads: int) -> list[Batch]:
+def _batches(nodes: Subtree, stages: int, threads: int) -> list[ModelBatch]:
     """Runs of a depth-first order, so that the only other models they need are their first node's ancestors."""
     order, count = _depth_first(nodes.parent), BATCHES_PER_THREAD * threads
     # Each batch makes its own models of those ancestors, and of data that nodes share.
@@ -98,11 +96,11 @@ def _batches(nodes: Nodes, stages: int, threads: int) -> list[Batch]:
     if nodes.is_leaf.sum() > 1:
         # Where batches overlap, a node may follow equally many calls in both, which would hide a random stream.
         numbers, pieces = _with_ancestors(nodes, [int(nodes.is_leaf.argmax())])
-        batches.append(Batch([*numbers, *numbers], 2 * pieces))
+        batches.append(ModelBatch([*numbers, *numbers], 2 * pieces))
     return batches
 
 
-def _with_ancestors(nodes: Nodes, run: list[int]) -> Batch:
+def _with_ancestors(nodes: Subtree, run: list[int]) -> ModelBatch:
     numbers, ancestor = list(run), run[0]
     while (ancestor := int(nodes.parent[ancestor])) >= 0:
         numbers.append(ancestor)
@@ -110,7 +108,7 @@ def _with_ancestors(nodes: Nodes, run: list[int]) -> Batch:
     parent = np.concatenate([[-1], np.searchsorted(numbers, nodes.parent[numbers[1:]])])
     used, data_index = np.unique(nodes.data_index[numbers], return_inverse=True)
     labels, data = [nodes.labels[at] for at in numbers], [nodes.data[at] for at in used.tolist()]
-    return Batch(numbers, [Nodes(labels, data, data_index, parent, nodes.is_leaf[numbers])])
+    return ModelBatch(numbers, [Subtree(labels, data, data_index, parent, nodes.is_leaf[numbers])])
 
 
 def _depth_first(parent: Ints) -> list[int]:

@@ -13,22 +13,22 @@ from bqdask.model.quadratic import LINEAR, Blocks, blocks_of
 from bqdask.support.arrays import Bools, Floats, Ints
 
 
-class Entries(NamedTuple):
+class SparseRows(NamedTuple):
     """A sparse matrix. One of scipy's takes longer to make than a small model takes to read."""
 
     rows: Ints  # (entry,) ascending
     columns: Ints  # (entry,)
     values: Floats  # (entry,)
 
-    def moved(self, column: Ints) -> "Entries":
+    def moved(self, column: Ints) -> "SparseRows":
         """With each column moved to the given one, and in order within each row."""
         columns = column[self.columns]
         order = (self.rows * (columns.max(initial=0) + 1) + columns).argsort(kind="stable")
-        return Entries(self.rows, columns[order], self.values[order])
+        return SparseRows(self.rows, columns[order], self.values[order])
 
-    def of_rows(self, chosen: Bools) -> "Entries":
+    def of_rows(self, chosen: Bools) -> "SparseRows":
         kept = chosen[self.rows]
-        return Entries(chosen.cumsum()[self.rows[kept]] - 1, self.columns[kept], self.values[kept])
+        return SparseRows(chosen.cumsum()[self.rows[kept]] - 1, self.columns[kept], self.values[kept])
 
 
 class Squares(NamedTuple):
@@ -53,16 +53,16 @@ class Squares(NamedTuple):
         return blocks_of({(i, j): Q[nodes[i], nodes[j]] for i, j in combinations_with_replacement(lags, 2)}, 0)
 
 
-class Columns(NamedTuple):
+class ColumnData(NamedTuple):
     names: Sequence[str]
     c: Floats
     lower: Floats
     upper: Floats
 
 
-class Rows(NamedTuple):
+class RowData(NamedTuple):
     names: Sequence[str]
-    matrix: Entries  # on the columns of every node from some ancestor down to this one, end to end
+    matrix: SparseRows  # on the columns of every node from some ancestor down to this one, end to end
     lower: Floats
     upper: Floats
     squares: Squares = Squares()  # on the same columns
@@ -76,7 +76,7 @@ class Pool:
         self._blocks: dict[Hashable, Blocks] = {}
         self._lps: dict[Hashable, NodeLP] = {}
 
-    def node_lp(self, columns: Columns, rows: Rows, column_start: Ints, constant: float = 0.0) -> NodeLP:
+    def node_lp(self, columns: ColumnData, rows: RowData, column_start: Ints, constant: float = 0.0) -> NodeLP:
         """`column_start` tells where the columns of each node start in `rows.matrix`, and last their end."""
         start, entries = column_start.tolist(), rows.matrix
         lags = len(start) - 1 - column_start.searchsorted(entries.columns, "right")

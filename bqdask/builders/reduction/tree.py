@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bqdask.builders.layers import pick
 from bqdask.builders.reduction.features import Points, Stage
 from bqdask.builders.reduction.selection import representatives
 from bqdask.builders.tables.paths import Paths, read_paths
 from bqdask.errors import InputError, ModelError
-from bqdask.support.arrays import Floats, Ints, classes
+from bqdask.support.arrays import Floats, Ints, classes, pick
 
 # A path that ends is this many standard deviations from one that goes on, so that they share no node.
 ENDING = 1e4
@@ -75,10 +74,10 @@ def reduce_scenarios(
     return reduced
 
 
-Step = tuple[slice, int, Points]  # some stages, the most children, and the paths that reach the first of the stages
+Branching = tuple[slice, int, Points]  # some stages, the most children, and the paths that reach those stages
 
 
-def _construct(paths: Paths, steps: Iterable[Step]) -> tuple[Ints, Ints, float]:
+def _construct(paths: Paths, steps: Iterable[Branching]) -> tuple[Ints, Ints, float]:
     """Heitsch and Roemisch's forward construction: split each node's paths by the next stage's data alone.
 
     Returns the paths that stand for each (path, stage), and for each path at its end; and the distance.
@@ -102,7 +101,7 @@ def _construct(paths: Paths, steps: Iterable[Step]) -> tuple[Ints, Ints, float]:
     return source, node, math.sqrt(missed / variance) if variance else 0.0
 
 
-def _stages(paths: Paths, branching: Any, points: Iterable[Points]) -> Iterator[Step]:
+def _stages(paths: Paths, branching: Any, points: Iterable[Points]) -> Iterator[Branching]:
     counts, stages = _checked_counts(branching), len(paths.stages)
     if len(counts) not in (stages - 1, stages):
         raise InputError(
@@ -113,7 +112,7 @@ def _stages(paths: Paths, branching: Any, points: Iterable[Points]) -> Iterator[
     return zip((slice(at, at + 1) for at in range(stages)), counts, points, strict=True)
 
 
-def _whole_paths(paths: Paths, count: Any, points: Iterable[Points]) -> list[Step]:
+def _whole_paths(paths: Paths, count: Any, points: Iterable[Points]) -> list[Branching]:
     (most,) = _checked_counts([count])
     for short in np.flatnonzero(paths.outcome[:, -1] < 0):
         raise ModelError(f"scenario {paths.scenarios[short]!r} ends early, so whole paths cannot be compared")

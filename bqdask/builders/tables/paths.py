@@ -7,16 +7,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bqdask.builders.layers import distribution, pick
+from bqdask.builders.layers import distribution
 from bqdask.builders.tables.cells import factorized, is_blank, shares, spelling
 from bqdask.builders.tables.stage_order import stage_order
 from bqdask.errors import ModelError
-from bqdask.support.arrays import Floats, Ints
+from bqdask.support.arrays import Floats, Ints, pick
 from bqdask.support.warn import warn_of_input
 
-SEPARATORS = (";", "\t", ",", "|", " ")
+LIKELY_SEPARATORS = (";", "\t", ",", "|", " ")
 # A scenario's probability may differ by this share from row to row, as where each row computes it.
-ROUNDING = 1e-12
+PROBABILITY_NOISE = 1e-12
 STATING_THE_ORDER = "number the stages, or make the column a pd.Categorical(..., categories=[...], ordered=True)"
 
 
@@ -96,7 +96,7 @@ def _check_separator(table: pd.DataFrame, wanted: Hashable) -> None:
                 f"the table's header is {header!r}, a spreadsheet's note of the separator: "
                 f"read the file with pandas.read_csv(..., skiprows=1, sep={header[4:5] or ','!r})"
             )
-        for separator in SEPARATORS:
+        for separator in LIKELY_SEPARATORS:
             names = [name.strip(" \"'") for name in header.split(separator)]
             if len(names) > 1 and (len(table.columns) == 1 or (str(wanted) in names and separator != " ")):
                 option = {" ": 'sep=r"\\s+"', "\t": 'sep="\\t"'}.get(separator, f'sep="{separator}"')
@@ -170,7 +170,7 @@ def _probabilities(column: pd.Series, scenario_of: Ints, scenarios: list[Hashabl
     least, most = pd.Series(numbers).groupby(scenario_of).agg(["min", "max"]).to_numpy().T
     for at in np.flatnonzero(np.isnan(least)):
         raise ModelError(f"scenario {scenarios[at]!r} has no probability in column {column.name!r}")
-    for at in np.flatnonzero(most > least + ROUNDING * abs(least)):
+    for at in np.flatnonzero(most > least + PROBABILITY_NOISE * abs(least)):
         raise ModelError(
             f"scenario {scenarios[at]!r} has the probabilities {least[at]} and {most[at]}: "
             "give the probability of its whole path, on one of its rows or on all"

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bqdask.builders.layers import Layer
+from bqdask.builders.layers import NodeLayer
 from bqdask.builders.tables.cells import factorized, is_blank, spelling
 from bqdask.builders.tables.paths import Paths, differing_columns, distinct_rows
 from bqdask.model.node import VECTORS, NodeLP
@@ -21,13 +21,13 @@ LEAST_NOISE = 1e-14
 CHANCE = 1e-4
 # Larger numbers stand for infinity, and tell nothing of a column's scale.
 HUGE = 1e15
-# A code as short as "H" or "Ud" may mean something by its case.
+# In text this short, such as "H" or "Ud", case may matter, so it is compared exactly.
 LONGEST_CODE = 2
 
 NUMERIC = ("integer", "floating", "mixed-integer-float", "decimal", "empty")
 
 
-def doubtful_split(paths: Paths, layers: list[Layer], outcomes: list[Ints]) -> str | None:
+def doubtful_split(paths: Paths, layers: list[NodeLayer], outcomes: list[Ints]) -> str | None:
     """A message on the first such pair. `layers` has those of the table's stages, and `outcomes` their nodes' rows."""
     if len(layers) < 2:
         return None
@@ -35,24 +35,24 @@ def doubtful_split(paths: Paths, layers: list[Layer], outcomes: list[Ints]) -> s
     stage_of = np.empty(len(tidy), np.int64)
     for stage, rows in enumerate(outcomes):
         stage_of[rows] = stage
-    bare = tidy.copy()
+    stripped = tidy.copy()
     for at, (_, column) in enumerate(paths.data.items()):
         if pd.api.types.infer_dtype(column.astype(object)) not in NUMERIC and (blank := is_blank(column)).any():
-            bare.loc[np.isin(stage_of, stage_of[blank]), at] = -1
-    tidy_row, bare_row = distinct_rows(tidy), distinct_rows(bare)
-    if bare_row.max() + 1 == len(bare_row):
+            stripped.loc[np.isin(stage_of, stage_of[blank]), at] = -1
+    tidy_row, stripped_row = distinct_rows(tidy), distinct_rows(stripped)
+    if stripped_row.max() + 1 == len(stripped_row):
         return None
     for stage, (layer, rows) in enumerate(zip(layers[:-1], outcomes, strict=False)):
         inner = np.unique(layers[stage + 1].parent)  # a leaf has no future to see
-        for pair in _twins(layer, inner, tidy_row[rows], bare_row[rows]):
+        for pair in _twins(layer, inner, tidy_row[rows], stripped_row[rows]):
             first, second = rows[list(pair)]
             return _message(paths, stage, [layer.labels[node] for node in pair], (first, second))
     return None
 
 
-def _twins(layer: Layer, inner: Ints, tidy: Ints, bare: Ints) -> Iterator[tuple[int, int]]:
+def _twins(layer: NodeLayer, inner: Ints, tidy: Ints, stripped: Ints) -> Iterator[tuple[int, int]]:
     """Siblings that are equal when tidied, or but for sparse text which their LPs do not show."""
-    keys = pd.Series(layer.parent[inner] * (bare.max() + 1) + bare[inner])
+    keys = pd.Series(layer.parent[inner] * (stripped.max() + 1) + stripped[inner])
     suspect = keys.duplicated(keep=False).to_numpy()
     for family in classes(keys.to_numpy()[suspect]):
         seen: dict[Hashable, int] = {}

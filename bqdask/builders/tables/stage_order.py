@@ -14,23 +14,23 @@ import pandas as pd
 from bqdask.builders.tables.stage_readings import EVEN, Reading, readings
 from bqdask.builders.tables.time_words import CLOSING, OPENING, SECONDS
 
-# Fewer words than this are too often in alphabetical order by chance.
+# Alphabetical order suggests a sorted table only from this many labels on: fewer are often in order by chance.
 TELLING_WORDS = 4
 LONE_LETTER = re.compile(r"(?<![^\W_])[^\W\d_](?![^\W_]|#)")
 
 
-class Order(NamedTuple):
+class Timeline(NamedTuple):
     places: list[int]  # (stage,) in order of time, each one's place among the given labels
     doubt: str | None = None
 
 
-def stage_order(stages: list[Hashable], is_consistent: bool) -> Order | None:
+def stage_order(stages: list[Hashable], is_consistent: bool) -> Timeline | None:
     """`stages` are in order of appearance, which `is_consistent` if every scenario follows it.
 
     None if neither the labels nor the table give an order.
     """
     if (places := _by_value(stages)) is not None:
-        return Order(places)
+        return Timeline(places)
     labels = list(map(str, stages))
     if found := readings(labels):
         return _by_readings(found, labels, is_consistent)
@@ -53,7 +53,7 @@ def _by_value(stages: list[Any]) -> list[int] | None:
     return None
 
 
-def _by_readings(found: list[Reading], labels: list[str], is_consistent: bool) -> Order:
+def _by_readings(found: list[Reading], labels: list[str], is_consistent: bool) -> Timeline:
     as_given = list(range(len(labels)))
     # An order that sorting the text would give may be an accident, and so is no evidence.
     is_chosen = is_consistent and not _is_alphabetical(labels) and not _is_alphabetical(labels[::-1])
@@ -61,25 +61,27 @@ def _by_readings(found: list[Reading], labels: list[str], is_consistent: bool) -
     kept = [order for order in orders if order.places == as_given]
     is_backwards = orders[0].places == as_given[::-1] != as_given  # by the likeliest reading
     if is_chosen and not is_backwards and not all(order.doubt for order in kept):
-        return Order(as_given)
+        return Timeline(as_given)
     if any(order.places != orders[0].places for order in orders):
-        return Order((kept if is_consistent and kept else orders)[0].places, "the labels can be read in several ways")
+        return Timeline(
+            (kept if is_consistent and kept else orders)[0].places, "the labels can be read in several ways"
+        )
     return min(orders, key=lambda order: order.doubt is not None)
 
 
-def _by_reading(reading: Reading, is_consistent: bool, is_chosen: bool) -> Order:
+def _by_reading(reading: Reading, is_consistent: bool, is_chosen: bool) -> Timeline:
     ascending = _ascending(reading.keys)
     as_given = list(range(len(ascending)))
     if reading.period is not None and len(ascending) > 1:
         return _by_cycle(reading, reading.period, ascending, is_consistent, is_chosen)
     if ascending == as_given or reading.sure or not is_consistent:
-        return Order(ascending)
+        return Timeline(ascending)
     if ascending == as_given[::-1]:
-        return Order(ascending, "the table lists them backwards, which may be a countdown")
-    return Order(as_given, "the table does not list them by their numbers") if is_chosen else Order(ascending)
+        return Timeline(ascending, "the table lists them backwards, which may be a countdown")
+    return Timeline(as_given, "the table does not list them by their numbers") if is_chosen else Timeline(ascending)
 
 
-def _by_cycle(reading: Reading, period: float, ascending: list[int], is_consistent: bool, is_chosen: bool) -> Order:
+def _by_cycle(reading: Reading, period: float, ascending: list[int], is_consistent: bool, is_chosen: bool) -> Timeline:
     """A horizon may begin anywhere in a cycle, and most likely does after the longest gap."""
     as_given, keys = list(range(len(ascending))), np.array(reading.keys)[ascending]
     gaps = np.diff(keys, prepend=keys[-1] - period)  # before each
@@ -93,29 +95,29 @@ def _by_cycle(reading: Reading, period: float, ascending: list[int], is_consiste
         return ascending[at:] + ascending[:at]
 
     if is_consistent and ascending == as_given:  # the alphabet may have cut a run such as W51, W52, W1, W2
-        return Order(as_given, doubt if start and is_run and not is_chosen and gaps[start] > period / 3 else None)
+        return Timeline(as_given, doubt if start and is_run and not is_chosen and gaps[start] > period / 3 else None)
     if is_consistent and from_stage(0) == as_given:
         follows_longest = gaps[ascending.index(0)] >= 0.9 * gaps[start]  # months differ in length
         if follows_longest and (is_chosen or stands_out or reading.is_named):
-            return Order(as_given)
+            return Timeline(as_given)
         if is_chosen:
-            return Order(as_given, None if reading.is_named else doubt)
+            return Timeline(as_given, None if reading.is_named else doubt)
     if stands_out and (reading.is_named or not start):
         is_plain = is_run or (not start and not (is_consistent and len(keys) == 2))
-        return Order(from_stage(ascending[start]), None if is_plain else doubt)
+        return Timeline(from_stage(ascending[start]), None if is_plain else doubt)
     if is_consistent and from_stage(as_given[-1]) == as_given[::-1] != ascending:
-        return Order(as_given[::-1], doubt)
+        return Timeline(as_given[::-1], doubt)
     if is_run and gaps[start] > period / 3:
-        return Order(from_stage(ascending[start]) if 1 < start < len(keys) - 1 else ascending, doubt)
-    return Order(ascending, doubt if reading.is_named else None)
+        return Timeline(from_stage(ascending[start]) if 1 < start < len(keys) - 1 else ascending, doubt)
+    return Timeline(ascending, doubt if reading.is_named else None)
 
 
-def _by_table(labels: list[str]) -> Order:
+def _by_table(labels: list[str]) -> Timeline:
     """Labels of several forms, as in "now", "t1", "t2": those of one form are sorted among themselves."""
     is_alphabetical = _is_alphabetical(labels)
     numbers = [int(leading[0]) for label in labels if (leading := re.match(r"\d+", label))]
     if is_alphabetical and len(set(numbers)) == len(labels):  # "1 plant", "2 grow"
-        return Order(_ascending(numbers))
+        return Timeline(_ascending(numbers))
     families = defaultdict(list)
     for place, label in enumerate(labels):
         families[re.sub(r"\d+", "#", label)].append(place)
@@ -126,10 +128,10 @@ def _by_table(labels: list[str]) -> Order:
             for place, member in zip(family, _by_readings(found, members, is_consistent=True).places, strict=True):
                 places[place] = family[member]
     if places != sorted(places):
-        return Order(places, "only some of the labels spell an order, and the table does not follow it")
+        return Timeline(places, "only some of the labels spell an order, and the table does not follow it")
     if is_alphabetical and _look_sorted(list(families)):
-        return Order(places, "the labels spell none, and the table seems to be sorted by the alphabet")
-    return Order(places)
+        return Timeline(places, "the labels spell none, and the table seems to be sorted by the alphabet")
+    return Timeline(places)
 
 
 def _look_sorted(forms: list[str]) -> bool:

@@ -43,7 +43,7 @@ SECONDS = {
 
 YEARS = {"y", "yr", "year", "fy", "cy"}
 PARTS_OF_A_YEAR = {"h", "half", "q", "qtr", "m", "w", "wk", "cw", "kw"}
-# What is counted from the start, and never begins again.
+# Words whose numbers count up from the start, and do not wrap around.
 STEPS = {"t", "s", "stage", "step", "time", "phase", "round"}
 # The count at which each of these begins again.
 PERIODS: dict[str, float] = {

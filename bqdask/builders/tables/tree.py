@@ -7,12 +7,12 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
-from bqdask.builders.layers import ROOT, Layer, pick, stack
+from bqdask.builders.layers import ROOT, NodeLayer, stack
 from bqdask.builders.tables.paths import Paths, differing_columns, read_paths
 from bqdask.builders.tables.splits import doubtful_split
 from bqdask.errors import ModelError
 from bqdask.model.node import NodeLP
-from bqdask.support.arrays import Ints
+from bqdask.support.arrays import Ints, pick
 from bqdask.support.warn import warn_of_input
 
 Build = Callable[[int, Any], NodeLP]
@@ -52,7 +52,7 @@ def tree_from_table(
     paths = read_paths(table, scenario, stage, probability)
     if root is None:
         _check_one_root(paths)
-    layers = [] if root is None else [Layer.root(root)]
+    layers = [] if root is None else [NodeLayer.root(root)]
     leaves: dict[Hashable, Hashable] = {}
     outcomes: list[Ints] = []
     node = np.zeros(len(paths.scenarios), np.int64)  # each scenario's place in the last layer
@@ -85,7 +85,7 @@ def _check_one_root(paths: Paths) -> None:
         )
 
 
-def _branch(paths: Paths, position: int, node: Ints, is_root: bool) -> tuple[Layer, Ints, Ints]:
+def _branch(paths: Paths, position: int, node: Ints, is_root: bool) -> tuple[NodeLayer, Ints, Ints]:
     """The nodes of one stage, their outcomes, and the scenarios that end there. Moves `node` on to this stage."""
     active = np.flatnonzero(paths.outcome[:, position] >= 0)
     before, outcome = node[active], paths.outcome[active, position]
@@ -112,10 +112,10 @@ def _branch(paths: Paths, position: int, node: Ints, is_root: bool) -> tuple[Lay
         for name, is_leaf in zip(pick(paths.scenarios, active[first]), ends[first].tolist(), strict=True)
     ]
     data = pick(paths.outcomes, outcome[first])
-    return Layer([ROOT] if is_root else labels, parent, conditional, data), outcome[first], active[ends]
+    return NodeLayer([ROOT] if is_root else labels, parent, conditional, data), outcome[first], active[ends]
 
 
-def _lps(build: Build, stage: int, layer: Layer) -> list[NodeLP]:
+def _lps(build: Build, stage: int, layer: NodeLayer) -> list[NodeLP]:
     built: dict[int, NodeLP] = {}
     for label, data in zip(layer.labels, layer.data, strict=True):
         if id(data) in built:

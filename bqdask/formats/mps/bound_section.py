@@ -1,7 +1,5 @@
 """The BOUNDS section of a core file."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable, Iterator
 from math import inf, isnan, nan
@@ -11,7 +9,7 @@ import numpy as np
 from bqdask.formats.mps.core import Core
 from bqdask.formats.mps.source import Source
 from bqdask.formats.text.fields import to_numbers
-from bqdask.formats.text.lines import Lines, Texts, among, capitals, positions
+from bqdask.formats.text.lines import FieldLines, Texts, among, capitals, positions
 from bqdask.support.arrays import Bools, Ints
 
 # Of each type: the lower and the upper bound that it sets, where NaN stands for the line's value.
@@ -26,20 +24,20 @@ _TYPES = {
 }
 _WITH_VALUE = {kind for kind, sides in _TYPES.items() if nan in sides}
 _USUAL_SETS = ("BND", "BOUND")
-# Shorter names are all one slip apart.
+# Names of at most this length all look like each other's misspellings, so only their case is compared.
 _SHORTEST_STEM = 2
 
 
 class BoundReader:
     """`relax` is called with the lines of integer columns, and their names."""
 
-    def __init__(self, source: Source, core: Core, relax: Callable[[Lines, Texts], None]) -> None:
+    def __init__(self, source: Source, core: Core, relax: Callable[[FieldLines, Texts], None]) -> None:
         self._source, self._core, self._relax = source, core, relax
         self._sets: set[str] = set()
         self._new_columns: dict[str, int] = {}  # the line of each
         self._negative: dict[int, tuple[str, int]] = {}  # the name and line of each negative upper bound
 
-    def read(self, batches: Iterator[Lines]) -> None:
+    def read(self, batches: Iterator[FieldLines]) -> None:
         source, core, negative = self._source, self._core, self._negative
         for lines in batches:
             self._read(lines)
@@ -56,7 +54,7 @@ class BoundReader:
                 self._new_columns[name],
             )
 
-    def _read(self, lines: Lines) -> None:
+    def _read(self, lines: FieldLines) -> None:
         source, core = self._source, self._core
         kinds = lines.read(0, capitals)
         source.refuse(lines, kinds == "SC", lambda _: source.error("semi-continuous (SC) bounds are not supported"))
@@ -82,7 +80,7 @@ class BoundReader:
         places = zip(names[is_negative], lines.number[is_negative].tolist(), strict=True)
         self._negative.update(zip(columns[is_negative].tolist(), places, strict=True))
 
-    def _column_fields(self, lines: Lines, kinds: Texts, has_value: Bools) -> Ints:
+    def _column_fields(self, lines: FieldLines, kinds: Texts, has_value: Bools) -> Ints:
         """Where each line names its column. The set's name may be missing, and a value may stand idle."""
         width, index = lines.width, self._core.column_index
         at = np.where(has_value | (width == 4), width - 2, width - 1)
@@ -99,7 +97,7 @@ class BoundReader:
         self._source.expect(lines, is_shapely, "a bound's type (UP, LO, FX, FR, MI or PL), set, column and value")
         return at
 
-    def _columns(self, lines: Lines, names: Texts, has_set: Bools) -> Ints:
+    def _columns(self, lines: FieldLines, names: Texts, has_set: Bools) -> Ints:
         """Several tools leave a column that has no entries out of COLUMNS."""
         source, index = self._source, self._core.column_index
         columns, is_unknown = positions(names, index, -1), np.zeros(len(names), bool)

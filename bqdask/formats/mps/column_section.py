@@ -1,37 +1,35 @@
 """The COLUMNS section of a core file."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 from itertools import repeat
 
 import numpy as np
 
-from bqdask.formats.mps.core import FREE, Coefficients, Core
+from bqdask.formats.mps.core import FREE, Core, CoreMatrix
 from bqdask.formats.mps.row_sections import NO_ROW, refuse_unknown_rows
 from bqdask.formats.mps.source import Source
-from bqdask.formats.text.lines import Lines, Texts, among, positions
+from bqdask.formats.text.lines import FieldLines, Texts, among, positions
 from bqdask.support.arrays import Bools, Floats, Ints
 
 
 class ColumnReader:
     """`relax` is called with the lines of integer columns, and their names."""
 
-    def __init__(self, source: Source, core: Core, relax: Callable[[Lines, Texts], None]) -> None:
+    def __init__(self, source: Source, core: Core, relax: Callable[[FieldLines, Texts], None]) -> None:
         self._source, self._core, self._relax = source, core, relax
         self._in_integers = False
 
-    def read(self, batches: Iterator[Lines]) -> None:
+    def read(self, batches: Iterator[FieldLines]) -> None:
         source, core, earlier = self._source, self._core, self._core.coefficients
         pieces = (earlier.row, earlier.column, earlier.value, 0 * earlier.row), *map(self._entries, batches)
         row, column, value, line = map(np.concatenate, zip(*pieces, strict=True))
-        core.coefficients = Coefficients(row, column, value)
+        core.coefficients = CoreMatrix(row, column, value)
         if (at := core.coefficients.first_repeat()) is not None:
             row_name = core.row_names[row[at]] if row[at] >= 0 else core.objective_name
             source.line = int(line[at])
             raise source.error(f"column {list(core.column_index)[column[at]]} already has an entry in row {row_name}")
 
-    def _entries(self, lines: Lines) -> tuple[Ints, Ints, Floats, Ints]:
+    def _entries(self, lines: FieldLines) -> tuple[Ints, Ints, Floats, Ints]:
         """The row, column, value and line of each."""
         source, core = self._source, self._core
         source.expect(
@@ -52,7 +50,7 @@ class ColumnReader:
         value, kept = source.numbers(pairs), row != FREE
         return row[kept], column[kept], value[kept], pairs.number[kept]
 
-    def _are_integer(self, lines: Lines, is_marker: Bools) -> Bools:
+    def _are_integer(self, lines: FieldLines, is_marker: Bools) -> Bools:
         markers = lines.only(is_marker)
         written = markers.field(2)
         words = _unquoted(written)

@@ -1,7 +1,5 @@
 """What the tools that write MPS say only in the comments at the head of a file."""
 
-from __future__ import annotations
-
 import re
 
 from bqdask.formats.mps.source import Source

@@ -1,7 +1,5 @@
 """What a core file holds: an LP in the terms of MPS."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 from functools import cached_property
 from math import inf
@@ -18,7 +16,7 @@ _ROW_BITS = 32
 
 
 @dataclass(frozen=True, eq=False)
-class Coefficients:
+class CoreMatrix:
     """The matrix and the costs, in the order of the file."""
 
     row: Ints = field(default_factory=lambda: np.empty(0, np.int64))
@@ -56,8 +54,8 @@ class Core:
     row_types: list[str] = field(default_factory=list)  # "E", "G" or "L"
     column_index: dict[str, int] = field(default_factory=dict)
     only_in_bounds: set[int] = field(default_factory=set)  # columns that COLUMNS does not list
-    coefficients: Coefficients = field(default_factory=Coefficients)
-    quadratic: Coefficients = field(default_factory=Coefficients)  # the lower triangle of Q
+    coefficients: CoreMatrix = field(default_factory=CoreMatrix)
+    quadratic: CoreMatrix = field(default_factory=CoreMatrix)  # the lower triangle of Q
     rhs: dict[int, float] = field(default_factory=dict)  # on the objective, minus its constant
     ranges: dict[int, float] = field(default_factory=dict)
     lower: dict[int, float] = field(default_factory=dict)

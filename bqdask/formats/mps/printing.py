@@ -1,7 +1,5 @@
 """One LP as free-format MPS text."""
 
-from __future__ import annotations
-
 from typing import NamedTuple, TextIO
 
 import numpy as np

@@ -1,21 +1,19 @@
 """The sections of a core file that hold the objective's Q."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np
 
-from bqdask.formats.mps.core import OBJECTIVE, Coefficients, Core
+from bqdask.formats.mps.core import OBJECTIVE, Core, CoreMatrix
 from bqdask.formats.mps.source import Source
 from bqdask.formats.text.fields import Fields
-from bqdask.formats.text.lines import Lines, positions
+from bqdask.formats.text.lines import FieldLines, positions
 from bqdask.support.arrays import Floats, Ints
 
 QUADRATIC_SECTIONS = {"QUADOBJ": 1, "QMATRIX": 0, "QSECTION": 1, "QCMATRIX": 1}
 
 
-def read_quadratic(source: Source, core: Core, section: str, words: Fields, batches: Iterator[Lines]) -> None:
+def read_quadratic(source: Source, core: Core, section: str, words: Fields, batches: Iterator[FieldLines]) -> None:
     """QMATRIX lists both triangles, and the others either one."""
     if section == "QCMATRIX" or (section == "QSECTION" and words and core.row_index.get(words[0]) != OBJECTIVE):
         fault = f"quadratic constraints are not supported, and {' '.join([section, *words])} is not on the objective"
@@ -30,9 +28,9 @@ def read_quadratic(source: Source, core: Core, section: str, words: Fields, batc
         names, source.line = list(core.column_index), int(line[at])
         raise source.error(f"the entry of the columns {names[one[at]]} and {names[other[at]]} {fault}")
 
-    if (at := Coefficients(one, other, value).first_repeat()) is not None:
+    if (at := CoreMatrix(one, other, value).first_repeat()) is not None:
         refuse(at, "is given twice")
-    folded = Coefficients(np.maximum(one, other), np.minimum(one, other), value)
+    folded = CoreMatrix(np.maximum(one, other), np.minimum(one, other), value)
     if section != "QMATRIX":
         if (at := folded.first_repeat()) is not None:
             refuse(at, f"is in both triangles, which is ambiguous: {section} lists one, and QMATRIX both")
@@ -44,14 +42,14 @@ def read_quadratic(source: Source, core: Core, section: str, words: Fields, batc
     mean = np.bincount(which, value) / np.where(one[first] == other[first], 1, 2)
     for at in np.flatnonzero(~np.isclose(value, mean[which], rtol=1e-5, atol=0))[:1].tolist():
         refuse(at, "differs from its mirror image, or has none: QMATRIX lists both triangles, and QUADOBJ one")
-    core.quadratic = Coefficients(folded.row[first], folded.column[first], mean)
+    core.quadratic = CoreMatrix(folded.row[first], folded.column[first], mean)
 
 
-def _entries(source: Source, core: Core, lines: Lines) -> tuple[Ints, Ints, Floats, Ints]:
+def _entries(source: Source, core: Core, lines: FieldLines) -> tuple[Ints, Ints, Floats, Ints]:
     source.expect(lines, (lines.width == 3) | (lines.width == 5), "a column, then one or two pairs of column and value")
     owner, pairs = lines.pairs()
 
-    def columns(some: Lines) -> Ints:
+    def columns(some: FieldLines) -> Ints:
         found = some.read(0, lambda names: positions(names, core.column_index, -1))
         source.refuse(some, found < 0, lambda at: source.error(f"there is no column {some.field(0)[at]}"))
         return found

@@ -1,7 +1,5 @@
 """The sections of a core file."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np
@@ -15,16 +13,12 @@ from bqdask.formats.mps.quadratic_section import QUADRATIC_SECTIONS, read_quadra
 from bqdask.formats.mps.row_sections import read_row_values, read_rows
 from bqdask.formats.mps.source import SENSES, Source
 from bqdask.formats.text.fields import Fields
-from bqdask.formats.text.lines import Lines, Texts
+from bqdask.formats.text.lines import FieldLines, Texts
 
 _SECTIONS = {"OBJSENSE": 1, "OBJNAME": 1, "ROWS": 0, "COLUMNS": 0, "RHS": 1, "RANGES": 1, "BOUNDS": 1}
 
 
-def read_core(source: Source, maximize: bool, relax_integers: bool) -> Core:
-    return _CoreReader(source, relax_integers).read(maximize)
-
-
-class _CoreReader:
+class CoreReader:
     def __init__(self, source: Source, relax_integers: bool) -> None:
         self.source = source
         self.relax_integers = relax_integers
@@ -67,7 +61,7 @@ class _CoreReader:
             )
         return core
 
-    def _objective(self, section: str, words: Fields, batches: Iterator[Lines]) -> None:
+    def _objective(self, section: str, words: Fields, batches: Iterator[FieldLines]) -> None:
         header = self.source.line
         words = words + [word for lines in batches for at in range(len(lines.width)) for word in lines.fields(at)]
         if section == "OBJNAME" and len(words) == 1 and not self.core.row_index:
@@ -79,7 +73,7 @@ class _CoreReader:
         else:
             raise self.source.error("OBJSENSE must be followed by MIN or MAX", header)
 
-    def _relax(self, lines: Lines, columns: Texts) -> None:
+    def _relax(self, lines: FieldLines, columns: Texts) -> None:
         advice = "and bqdask solves continuous programs; --relax-integers (relax_integers=True) solves the relaxation"
         is_refused = np.full(len(columns), not self.relax_integers)
         self.source.refuse(

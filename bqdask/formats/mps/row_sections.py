@@ -1,7 +1,5 @@
 """The ROWS, RHS and RANGES sections of a core file."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from itertools import islice
 
@@ -10,13 +8,13 @@ import numpy as np
 from bqdask.formats.mps.core import FREE, OBJECTIVE, Core
 from bqdask.formats.mps.source import SENSES, Source
 from bqdask.formats.text.fields import to_numbers
-from bqdask.formats.text.lines import Lines, among, capitals, mask, positions
+from bqdask.formats.text.lines import FieldLines, among, capitals, mask, positions
 from bqdask.support.arrays import Bools, Floats, Ints
 
 NO_ROW = min(OBJECTIVE, FREE) - 1
 
 
-def read_rows(source: Source, core: Core, lines: Lines) -> str | None:
+def read_rows(source: Source, core: Core, lines: FieldLines) -> str | None:
     """Returns the sense, where it stands for the objective's type, as SAS has it."""
     kinds, names, sense = lines.read(0, capitals), lines.field(1), None
     is_constraint = among(kinds, {"E", "G", "L"})
@@ -40,7 +38,7 @@ def read_rows(source: Source, core: Core, lines: Lines) -> str | None:
     return sense
 
 
-def read_row_values(source: Source, core: Core, section: str, batches: Iterator[Lines]) -> None:
+def read_row_values(source: Source, core: Core, section: str, batches: Iterator[FieldLines]) -> None:
     ignored: set[str] = set()
     for lines in batches:
         has_set = lines.width % 2 == 1
@@ -54,13 +52,13 @@ def read_row_values(source: Source, core: Core, section: str, batches: Iterator[
         _assign(source, core, section, pairs.only(counts[owner]), values[counts[owner]])
 
 
-def refuse_unknown_rows(source: Source, core: Core, pairs: Lines, rows: Ints) -> None:
+def refuse_unknown_rows(source: Source, core: Core, pairs: FieldLines, rows: Ints) -> None:
     source.refuse(
         pairs, rows == NO_ROW, lambda at: source.unknown("row", pairs.field(0)[at], "the ROWS section", core.row_index)
     )
 
 
-def _is_first_set(source: Source, core: Core, section: str, lines: Lines, ignored: set[str]) -> Bools:
+def _is_first_set(source: Source, core: Core, section: str, lines: FieldLines, ignored: set[str]) -> Bools:
     names = lines.field(0)
     first = core.set_names.setdefault(section, names[0]) if len(names) else None
     is_first = names == first
@@ -71,7 +69,7 @@ def _is_first_set(source: Source, core: Core, section: str, lines: Lines, ignore
     return is_first
 
 
-def _assign(source: Source, core: Core, section: str, pairs: Lines, values: Floats) -> None:
+def _assign(source: Source, core: Core, section: str, pairs: FieldLines, values: Floats) -> None:
     given = core.rhs if section == "RHS" else core.ranges
     names = pairs.field(0)
     rows = positions(names, core.row_index, NO_ROW)

@@ -1,6 +1,4 @@
-"""What the three files have in common: sections, fields, numbers, and errors that name the line."""
-
-from __future__ import annotations
+"""What MPS and the three SMPS files have in common: sections, fields, numbers, and errors that name the line."""
 
 import re
 from bisect import bisect_left
@@ -14,14 +12,14 @@ from typing import TypeVar
 import numpy as np
 
 from bqdask.errors import InputError
-from bqdask.formats.text.block import Block
+from bqdask.formats.text.block import TextBlock
 from bqdask.formats.text.cutting import at_white_space, in_fixed_columns
 from bqdask.formats.text.fields import DollarComments, Fields, is_number, to_number, to_numbers
-from bqdask.formats.text.lines import Lines, among, capitals
+from bqdask.formats.text.lines import FieldLines, among, capitals
 from bqdask.formats.text.text_file import TextFile, UnreadableError, open_text
 from bqdask.model.validation import INFINITE_BOUND
 from bqdask.support.arrays import Bools, Floats
-from bqdask.support.collector import collector_paused
+from bqdask.support.memory import collector_paused
 
 Parsed = TypeVar("Parsed")
 
@@ -49,7 +47,7 @@ _LP_START = re.compile(r"\\|/[*/]|(max|min)(imi[sz]e|imum)?\b", re.IGNORECASE)
 class Source:
     """One pass over a file. It knows the line being read, and keeps the warnings until the pass succeeds."""
 
-    def __init__(self, file: TextFile, split: Callable[[Block], Lines], known_names: Iterable[str]) -> None:
+    def __init__(self, file: TextFile, split: Callable[[TextBlock], FieldLines], known_names: Iterable[str]) -> None:
         self.path = file.path
         self.line = 0
         self.title = ""
@@ -58,10 +56,10 @@ class Source:
         self._split = split
         self._comments = DollarComments(known_names)
         self._blocks = file.blocks()
-        self._block = Block(1, "")
+        self._block = TextBlock(1, "")
         self._lines = split(self._block)
-        self._unusual: list[int] = []  # those of them that may be a header or hold a comment
-        self._next = 0  # the first of them that is unread
+        self._unusual: list[int] = []  # the block's lines that may be a header or hold a comment
+        self._next = 0  # the block's first unread line
         self._keywords: Mapping[str, int] = {}  # all that this kind of file may have
         self._header: Fields | None = None
         self._indents_data = False
@@ -71,11 +69,11 @@ class Source:
         """Each section's header and data lines. `known` says how many words may follow each keyword."""
         return ((header, self._singly(batches)) for header, batches in self._sections(known))
 
-    def batched_sections(self, known: Mapping[str, int]) -> Iterator[tuple[Fields, Iterator[Lines]]]:
+    def batched_sections(self, known: Mapping[str, int]) -> Iterator[tuple[Fields, Iterator[FieldLines]]]:
         """The same, many lines at a time. What `refuse` notes of a batch is raised in place of the next."""
         return ((header, self._batched(batches)) for header, batches in self._sections(known))
 
-    def _singly(self, batches: Iterator[Lines]) -> Iterator[Fields]:
+    def _singly(self, batches: Iterator[FieldLines]) -> Iterator[Fields]:
         for lines in batches:
             offset, end = int(lines.start[0]), lines.start + lines.width
             words = lines.words[lines.word[offset : end[-1]]].tolist()
@@ -83,14 +81,14 @@ class Source:
             for self.line, span in zip(lines.number.tolist(), spans, strict=True):
                 yield words[span]
 
-    def _batched(self, batches: Iterator[Lines]) -> Iterator[Lines]:
+    def _batched(self, batches: Iterator[FieldLines]) -> Iterator[FieldLines]:
         for lines in batches:
             yield lines
             if self._fault:
                 (self.line, error), self._fault = self._fault, None
                 raise error()
 
-    def _sections(self, known: Mapping[str, int]) -> Iterator[tuple[Fields, Iterator[Lines]]]:
+    def _sections(self, known: Mapping[str, int]) -> Iterator[tuple[Fields, Iterator[FieldLines]]]:
         keywords = {**_UNSUPPORTED, **known, "ENDATA": 0}
         self._keywords = keywords | {"NAME": 1}
         self._read_title(keywords)
@@ -152,7 +150,7 @@ class Source:
             self._indents_data |= bool(lines.width[block.is_indented].any())
         return True
 
-    def _data(self, keywords: Mapping[str, int]) -> Iterator[Lines]:
+    def _data(self, keywords: Mapping[str, int]) -> Iterator[FieldLines]:
         """The lines that hold data, up to the next header, which is kept for `_sections`."""
         self._header = None
         while not self._header and self._has_unread():
@@ -205,26 +203,26 @@ class Source:
             raise self._not_a_number(text, "a number")
         return copysign(inf, value)
 
-    def numbers(self, lines: Lines) -> Floats:
+    def numbers(self, lines: FieldLines) -> Floats:
         """As `number`, of each line's last field."""
         values = lines.read(lines.width - 1, to_numbers)
         self.refuse(lines, ~np.isfinite(values), lambda at: self._not_a_number(lines.fields(at)[-1], "a finite number"))
         return values
 
-    def bounds(self, lines: Lines) -> Floats:
+    def bounds(self, lines: FieldLines) -> Floats:
         """As `bound`, of each line's last field."""
         values = lines.read(lines.width - 1, to_numbers)
         self.refuse(lines, np.isnan(values), lambda at: self._not_a_number(lines.fields(at)[-1], "a number"))
         return np.where(abs(values) < INFINITE_BOUND, values, np.copysign(inf, values))
 
-    def refuse(self, lines: Lines, is_faulty: Bools, error: Callable[[int], InputError]) -> None:
+    def refuse(self, lines: FieldLines, is_faulty: Bools, error: Callable[[int], InputError]) -> None:
         """Note the first faulty line, unless one as early is noted. `error` gets its position among `lines`."""
         if is_faulty.any():
             at = int(is_faulty.argmax())
             if not self._fault or lines.number[at] < self._fault[0]:
                 self._fault = int(lines.number[at]), partial(error, at)
 
-    def expect(self, lines: Lines, is_shapely: Bools, expected: str) -> None:
+    def expect(self, lines: FieldLines, is_shapely: Bools, expected: str) -> None:
         self.refuse(lines, ~is_shapely, lambda _: self.misshapen(expected))
 
     def _not_a_number(self, text: str, expected: str) -> InputError:

@@ -1,7 +1,5 @@
 """A tree's extensive form as an MPS file."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from pathlib import Path
 

@@ -1,7 +1,5 @@
 """The places in the core that a stoch file makes random."""
 
-from __future__ import annotations
-
 from math import inf, isinf, isnan
 from typing import Literal, NamedTuple
 

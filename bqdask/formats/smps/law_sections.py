@@ -1,7 +1,5 @@
 """The INDEP and BLOCKS sections of a stoch file."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
 from math import sqrt

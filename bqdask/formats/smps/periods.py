@@ -59,10 +59,7 @@ class _Start(NamedTuple):
 def read_periods(source: Source, core: Core) -> Periods:
     index: dict[str, int] = {}
     starts: list[_Start] = []
-    of_row, of_column = (
-        np.full(len(core.row_names), _UNASSIGNED),
-        np.full(len(core.column_index), _UNASSIGNED),
-    )
+    of_row, of_column = (np.full(len(core.row_names), _UNASSIGNED), np.full(len(core.column_index), _UNASSIGNED))
     for (section, *words), lines in source.sections(_SECTIONS):
         if section == "PERIODS":
             _read_names(source, core, words, lines, index, starts)

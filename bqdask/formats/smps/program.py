@@ -15,21 +15,14 @@ import numpy as np
 from bqdask.errors import InputError
 from bqdask.formats.smps.process import Layer, Process
 from bqdask.formats.smps.sampling import Sample, Sampler, Seed, branching
-from bqdask.formats.smps.size import (
-    BYTES_PER_LP,
-    BYTES_PER_NODE,
-    MAX_NODES,
-    SAMPLE_ADVICE,
-    SMALLER_SAMPLE_ADVICE,
-    StageSize,
-    TreeSize,
-    check_size,
-)
+from bqdask.formats.smps.size import MAX_NODES, SAMPLE_ADVICE, SMALLER_SAMPLE_ADVICE, StageSize, TreeSize, check_size
 from bqdask.formats.smps.template import Template
 from bqdask.model.node import NodeLP
-from bqdask.support.arrays import offsets
-from bqdask.support.collector import collector_paused
-from bqdask.support.memory import show_count
+from bqdask.support.arrays import Floats, Ints, offsets, pick
+from bqdask.support.memory import BYTES_PER_NODE, collector_paused, show_count
+
+# Measured: a NodeLP with its array headers.
+BYTES_PER_LP = 700
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,28 +121,30 @@ class StochasticProgram:
         stages, memory = [], 0
         per_stage = zip(self.period_names, self.templates, node_counts, self.process.outcome_counts(), strict=True)
         for name, template, nodes, outcomes in per_stage:
-            stages.append(
-                StageSize(name, nodes, len(template.row_names), len(template.column_names), template.nonzeros)
-            )
-            memory += nodes * BYTES_PER_NODE
-            memory += int(min(nodes, outcomes)) * (BYTES_PER_LP + 8 * template.random_floats)
+            rows, columns = len(template.row_names), len(template.column_names)
+            stages.append(StageSize(name, nodes, rows, columns, template.nonzeros))
+            memory += nodes * BYTES_PER_NODE + int(min(nodes, outcomes)) * (BYTES_PER_LP + 8 * template.random_floats)
         return TreeSize(stages, memory, advice)
 
     def _lps(self, layers: Sequence[Layer], stage: int) -> list[NodeLP]:
         values, outcome = self.process.data(layers, stage)
-        return list(map(self.templates[stage].stamp(values).__getitem__, outcome.tolist()))
+        return pick(self.templates[stage].stamp(values), outcome)
+
+    def arrays(self, layers: Sequence[Layer]) -> tuple[Ints, Floats, list[NodeLP]]:
+        """Each node's parent, probability given the parent, and LP, in breadth-first order."""
+        start = offsets([layer.nodes for layer in layers])
+        parent = np.concatenate([[-1], *(at + layer.parent for at, layer in zip(start, layers[1:], strict=False))])
+        lps = [lp for stage in range(self.stages) for lp in self._lps(layers, stage)]
+        return parent, np.concatenate([layer.conditional for layer in layers]), lps
 
     def _graph(self, layers: Sequence[Layer]) -> nx.DiGraph:
-        start = offsets([layer.nodes for layer in layers])
-        lps = [lp for stage in range(self.stages) for lp in self._lps(layers, stage)]
-        parent = np.concatenate([layer.parent + start[stage - 1] for stage, layer in enumerate(layers)])[1:]
-        conditional = np.concatenate([layer.conditional for layer in layers])[1:]
+        parent, conditional, lps = self.arrays(layers)
         tree = nx.DiGraph(name=self.name, sense=self.sense, probabilities_as_written=True)
         tree.add_nodes_from(range(len(lps)))
         for (_, attributes), lp in zip(tree.nodes(data=True), lps, strict=True):
             attributes["lp"] = lp
-        edges = zip(parent.tolist(), range(1, len(lps)), conditional.tolist(), strict=True)
+        edges = zip(parent[1:].tolist(), range(1, len(lps)), conditional[1:].tolist(), strict=True)
         tree.add_weighted_edges_from(edges, weight="probability")
         if names := self.process.scenario_names(layers[-1]):
-            nx.set_node_attributes(tree, dict(enumerate(names, int(start[-2]))), "scenario")
+            nx.set_node_attributes(tree, dict(enumerate(names, len(lps) - len(names))), "scenario")
         return tree

@@ -1,14 +1,11 @@
 """From SMPS files to a scenario tree."""
 
-from __future__ import annotations
-
-import warnings
 from functools import partial
 
 import networkx as nx
 
-from bqdask.errors import InputError, InputWarning
-from bqdask.formats.mps.reader import read_core
+from bqdask.errors import InputError
+from bqdask.formats.mps.reader import CoreReader
 from bqdask.formats.mps.source import parse
 from bqdask.formats.smps.entries import Entry
 from bqdask.formats.smps.locate import locate
@@ -21,6 +18,7 @@ from bqdask.formats.smps.split import split_core
 from bqdask.formats.smps.stagewise import Stagewise
 from bqdask.formats.smps.stoch import read_stoch
 from bqdask.support.files import PathLike
+from bqdask.support.warn import warn_of_input
 
 
 def read_smps(
@@ -58,7 +56,7 @@ def read_smps(
     >>> len(read_smps("graphs/plant", sample=[5, 2], seed=1))
     16
     """
-    program = _load([core, time, stoch], maximize, relax_integers, normalize)
+    program = load_smps(core, time, stoch, maximize=maximize, relax_integers=relax_integers, normalize=normalize)
     return program.tree(sample, seed=seed, sampling=sampling, max_nodes=max_nodes)
 
 
@@ -79,30 +77,25 @@ def load_smps(
     >>> [len(program.tree(sample=4, seed=seed)) for seed in range(2)]
     [21, 21]
     """
-    return _load([core, time, stoch], maximize, relax_integers, normalize)
-
-
-def _load(given: list[PathLike | None], maximize: bool, relax_integers: bool, normalize: bool) -> StochasticProgram:
     notes: list[str] = []
     try:
-        paths = locate([path for path in given if path is not None], notes)
-        read_lp = partial(read_core, maximize=maximize, relax_integers=relax_integers)
-        core = parse(paths[0], read_lp, notes)
+        paths = locate([path for path in (core, time, stoch) if path is not None], notes)
+        lp = parse(paths[0], lambda source: CoreReader(source, relax_integers).read(maximize), notes)
         entries: list[Entry] = []
         process: Process = Stagewise([], entries, 1)
-        periods = Periods.single(core)
+        periods = Periods.single(lp)
         if len(paths) > 1:
-            names = [*core.row_index, *core.column_index, *core.set_names.values()]
-            periods = parse(paths[1], partial(read_periods, core=core), notes, names)
-            read = partial(read_stoch, core=core, periods=periods, normalize=normalize)
+            names = [*lp.row_index, *lp.column_index, *lp.set_names.values()]
+            periods = parse(paths[1], partial(read_periods, core=lp), notes, names)
+            read = partial(read_stoch, core=lp, periods=periods, normalize=normalize)
             entries, process = parse(paths[2], read, notes, names)
     finally:
         # A warning often explains the error that follows it: a core that is cut short, say.
         for note in notes:
-            warnings.warn(note, InputWarning, stacklevel=3)
+            warn_of_input(note)
     files = " and ".join(map(str, paths[::2]))
     try:
-        templates = split_core(core, periods, entries, files)
+        templates = split_core(lp, periods, entries, files)
     except MemoryError:
         raise InputError(f"{files}: the problem does not fit in the memory available") from None
-    return StochasticProgram(core.name, core.sense, paths, periods.names, templates, process, len(entries))
+    return StochasticProgram(lp.name, lp.sense, paths, periods.names, templates, process, len(entries))

@@ -1,7 +1,5 @@
 """The SCENARIOS sections of a stoch file."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from itertools import chain
 
@@ -10,7 +8,7 @@ import numpy as np
 from bqdask.formats.smps.scenarios import Changes, ScenarioList, Scenarios, scenario_values
 from bqdask.formats.smps.stoch_context import StochContext
 from bqdask.formats.text.fields import Fields, is_number
-from bqdask.support.arrays import Floats, Ints, offsets
+from bqdask.support.arrays import Floats, Ints, by_label
 
 _CORE = 0
 
@@ -75,7 +73,7 @@ class ScenarioReader:
         scenario[(scenario == 1) & (period_of[entry] == 0)] = _CORE
 
         data = []
-        by_period = zip(_by_label(period_of, periods), _by_label(period_of[entry], periods), strict=True)
+        by_period = zip(by_label(period_of, periods), by_label(period_of[entry], periods), strict=True)
         for period, (own, listed) in enumerate(by_period):
             changes = Changes(scenario[listed], own.searchsorted(entry[listed]), value[listed])
             data.append(scenario_values(scenarios, period, core_value[own], changes))
@@ -106,8 +104,3 @@ class ScenarioReader:
                 f"{names[entry.period]}, but shares its nodes before {names[scenarios.branch[scenario]]}",
                 self._lines[scenario],
             )
-
-
-def _by_label(labels: Ints, count: int) -> list[Ints]:
-    """The positions that hold each label below `count`."""
-    return np.split(labels.argsort(kind="stable"), offsets(np.bincount(labels, minlength=count))[1:-1])

@@ -1,7 +1,5 @@
 """A tree that is given path by path, as SCENARIOS sections give it."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import NamedTuple
 

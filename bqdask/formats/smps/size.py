@@ -1,7 +1,5 @@
 """The size of a tree, known before it is built, and the limits on it."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 from numbers import Real
 from typing import NamedTuple
@@ -11,9 +9,6 @@ from bqdask.support.memory import check_memory, show_count
 
 # Fourteen times the nodes of pltexpA5_16. Building this many takes a few seconds and about a gigabyte.
 MAX_NODES = 1_000_000
-# Measured: networkx's dictionaries for a node and its edge; a NodeLP with its array headers.
-BYTES_PER_NODE = 900
-BYTES_PER_LP = 700
 
 SAMPLE_ADVICE = "--sample N (sample=N) draws a smaller tree, with N children for each node of a random stage"
 SMALLER_SAMPLE_ADVICE = "--sample (sample=) is too large: lower it, since the numbers multiply from stage to stage"

@@ -1,7 +1,5 @@
 """Cuts the core into a template for each period."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from itertools import pairwise
 from math import inf
@@ -14,19 +12,17 @@ from bqdask.formats.smps.periods import Periods
 from bqdask.formats.smps.template import Slots, Template
 from bqdask.model.matrix import Matrix, Pattern
 from bqdask.model.quadratic import LINEAR, Blocks
-from bqdask.support.arrays import Floats, Ints, offsets
+from bqdask.support.arrays import Floats, Ints, by_label, offsets
 
 
 class _Axis:
     """The rows, or the columns, grouped by period."""
 
     def __init__(self, period: Ints, periods: int) -> None:
-        order = period.argsort(kind="stable")
-        start = offsets(np.bincount(period, minlength=periods))
-        self.period = period
-        self.members = np.split(order, start[1:-1])
-        self.local = np.empty_like(order)  # each one's position within its period
-        self.local[order] = np.arange(len(order)) - start[period[order]]
+        self.period, self.members = period, by_label(period, periods)
+        self.local = np.empty(len(period), np.int64)  # each one's position within its period
+        for members in self.members:
+            self.local[members] = np.arange(len(members))
 
 
 def split_core(core: Core, periods: Periods, entries: Sequence[Entry], files: str) -> list[Template]:

@@ -1,8 +1,5 @@
 """A tree's stages as SMPS sees them: the data of each stage's first node, and the entries that vary."""
 
-from __future__ import annotations
-
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
@@ -11,14 +8,15 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from bqdask.errors import InputWarning, ModelError
+from bqdask.errors import ModelError
 from bqdask.formats.mps.names import BOUND_SET, OBJECTIVE_NAME, RANGE_SET, RHS_SET, names_by_stage
 from bqdask.formats.mps.printing import finite, row_form
 from bqdask.model.matrix import Matrix
 from bqdask.model.node import NodeLP
 from bqdask.model.tree import FlatTree
 from bqdask.model.whole_quadratic import joined_quadratic
-from bqdask.support.arrays import Bools, Floats, Ints, distinct, offsets
+from bqdask.support.arrays import Bools, Floats, Ints, distinct, offsets, pick
+from bqdask.support.warn import warn_of_input
 
 _USE_MPS = "SMPS needs uniform stages, but write_mps takes any tree"
 
@@ -73,10 +71,8 @@ def core_quadratic(tree: FlatTree) -> csr_array:
         return csr_array((0, 0))
     kinds: dict[Any, int] = {}
     costs = ([(lags, block.pattern, block.values.tobytes()) for lags, block in lp.quadratic.items()] for lp in tree.lps)
-    kind, first = (
-        np.array([kinds.setdefault(tuple(cost), len(kinds)) for cost in costs])[tree.lp_index],
-        tree.stage_start[:-1],
-    )
+    kind = np.array([kinds.setdefault(tuple(cost), len(kinds)) for cost in costs])[tree.lp_index]
+    first = tree.stage_start[:-1]
     for node in np.flatnonzero(kind != kind[first[tree.stage]]):
         raise ModelError(f"node {tree.nodes[node]!r} has another Q than the first node of its stage; {_USE_MPS}")
     stages, ones = np.arange(tree.stages + 1), np.ones(tree.stages)
@@ -87,7 +83,7 @@ def core_quadratic(tree: FlatTree) -> csr_array:
 
 def _distinct_lps(tree: FlatTree, start: int, end: int) -> tuple[list[NodeLP], Ints]:
     """A stage's LPs, beginning with that of its first node, and which of them each node has."""
-    lps, variant = distinct(list(map(tree.lps.__getitem__, tree.lp_index[start:end].tolist())))
+    lps, variant = distinct(pick(tree.lps, tree.lp_index[start:end]))
     first = lps[0]
     for number, lp in enumerate(lps):
         if (lp.rows, lp.columns) != (first.rows, first.columns):
@@ -97,8 +93,7 @@ def _distinct_lps(tree: FlatTree, start: int, end: int) -> tuple[list[NodeLP], I
                 f"and {first.columns}; {_USE_MPS}"
             )
     if any((lp.row_names, lp.column_names) != (first.row_names, first.column_names) for lp in lps):
-        message = f"the nodes in the stage of {tree.nodes[start]!r} differ in their names; all get that node's"
-        warnings.warn(message, InputWarning, stacklevel=2)
+        warn_of_input(f"the nodes in the stage of {tree.nodes[start]!r} differ in their names; all get that node's")
     return lps, variant
 
 

@@ -1,7 +1,5 @@
 """Independent laws, as INDEP and BLOCKS sections give them. The tree is their product."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import reduce

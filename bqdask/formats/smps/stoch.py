@@ -1,7 +1,5 @@
 """The stoch file: its sections, and the random process that they define."""
 
-from __future__ import annotations
-
 from bqdask.formats.mps.core import Core
 from bqdask.formats.mps.source import Source
 from bqdask.formats.smps.entries import MODES, Entry

@@ -1,7 +1,5 @@
 """What all sections of a stoch file share: its entries, its periods and its rules for probabilities."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from math import inf
 
@@ -29,7 +27,7 @@ class StochContext:
         self._inexact_sums: list[tuple[float, str, int]] = []
 
     def may_be_period(self, words: Fields) -> bool:
-        """Several words are a period's name only if the time file has it."""
+        """Whether these words can be a period's name. Several can only if the time file has that name."""
         return len(words) < 2 or self.periods.find(" ".join(words)) is not None
 
     def period(self, words: Fields) -> int | None:

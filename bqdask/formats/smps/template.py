@@ -1,7 +1,5 @@
 """One period's share of the core, from which the LPs of all its nodes are stamped."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import repeat
@@ -15,7 +13,7 @@ from bqdask.model.matrix import Matrix
 from bqdask.model.node import NodeLP
 from bqdask.model.quadratic import Blocks
 from bqdask.model.validation import INFINITE_BOUND
-from bqdask.support.arrays import Floats, Ints
+from bqdask.support.arrays import Floats, Ints, pick
 
 Made = TypeVar("Made")
 
@@ -70,7 +68,7 @@ class Template:
         constants = np.broadcast_to(0.0 - vectors["constant"].filled(values)[:, 0], len(values)).tolist()
         matrix_entries = [entry for _, slots in self.matrices.values() for entry in slots.entries]
         matrices = _shared(self._matrices, values, matrix_entries)
-        self._check_column_bounds(values)
+        self._refuse_impossible("column", self.column_names, *(vectors[at].filled(values) for at in ("lower", "upper")))
         names = repeat(self.column_names), repeat(self.row_names)
         return NodeLP.assemble_many(
             c, lower, upper, row_lower, row_upper, constants, matrices, *names, repeat(self.quadratic)
@@ -86,10 +84,6 @@ class Template:
     def _matrices(self, values: Floats) -> list[dict[int, Matrix]]:
         by_lag = [_variants(matrix, slots, values) for matrix, slots in self.matrices.values()]
         return list(map(dict, map(zip, repeat(self.matrices), zip(*by_lag, strict=True))))
-
-    def _check_column_bounds(self, values: Floats) -> None:
-        lower, upper = self.vectors["lower"].filled(values), self.vectors["upper"].filled(values)
-        self._refuse_impossible("column", self.column_names, lower, upper)
 
     def _refuse_impossible(self, kind: str, names: Sequence[str], lower: Floats, upper: Floats) -> None:
         impossible = (lower > upper) | (lower >= INFINITE_BOUND) | (upper <= -INFINITE_BOUND)
@@ -129,7 +123,7 @@ def _shared(make: Callable[[Floats], list[Made]], values: Floats, entries: Seque
     first, which = _distinct_rows(values.take(entries, axis=1))
     if len(first) == len(values):
         return make(values)
-    return list(map(make(values[first]).__getitem__, which.tolist()))
+    return pick(make(values[first]), which)
 
 
 def _distinct_rows(table: Floats) -> tuple[Ints, Ints]:

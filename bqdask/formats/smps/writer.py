@@ -1,9 +1,6 @@
 """A tree with uniform stages as SMPS files."""
 
-from __future__ import annotations
-
 import os
-import warnings
 from contextlib import ExitStack
 from itertools import pairwise
 from pathlib import Path
@@ -12,7 +9,6 @@ from typing import TextIO
 import networkx as nx
 import numpy as np
 
-from bqdask.errors import InputWarning
 from bqdask.formats.mps.names import OBJECTIVE_NAME, RHS_SET, safe_name, safe_names
 from bqdask.formats.mps.printing import MpsLP, write_lines, write_lp
 from bqdask.formats.smps.stage_tables import StageTable, core_quadratic, stage_tables
@@ -20,6 +16,7 @@ from bqdask.model.flattening import flatten
 from bqdask.model.tree import FlatTree
 from bqdask.support.arrays import Floats
 from bqdask.support.files import PathLike, atomic_path, check_writable, warn_of_misleading_name
+from bqdask.support.warn import warn_of_input
 
 _EXTENSIONS = (".smps", ".cor", ".tim", ".sto")
 # A change in a node's probability that is smaller than this is rounding, and is not worth a warning.
@@ -173,9 +170,7 @@ def _warn_of_weights(tree: FlatTree) -> None:
     changed = ~tree.is_leaf & (tree.stage > 0) & (abs(below - tree.probability) > _WEIGHT_ROUNDING * below)
     if changed.any():
         node = int(changed.argmax())
-        warnings.warn(
+        warn_of_input(
             f"node {tree.nodes[node]!r}: its children's probabilities do not sum to 1, so in SMPS its "
-            f"own probability is {below[node]:.9g}, not {tree.probability[node]:.9g}",
-            InputWarning,
-            stacklevel=4,
+            f"own probability is {below[node]:.9g}, not {tree.probability[node]:.9g}"
         )

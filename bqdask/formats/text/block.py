@@ -9,7 +9,7 @@ from bqdask.support.arrays import Bools
 _NEWLINE, _TAB, _BLANK, _STAR = b"\n\t *"
 
 
-class Block:
+class TextBlock:
     """Whole lines, each with its line end. Only LF ends one: a form feed, say, would miscount them."""
 
     def __init__(self, first: int, text: str) -> None:

@@ -5,12 +5,12 @@ from itertools import chain
 
 import numpy as np
 
-from bqdask.formats.text.block import Block
+from bqdask.formats.text.block import TextBlock
 from bqdask.formats.text.fields import Fields, split_fixed
-from bqdask.formats.text.lines import Lines
+from bqdask.formats.text.lines import FieldLines
 from bqdask.support.arrays import Ints, offsets
 
-# Every field is padded to the longest, which beyond this costs more than it saves.
+# Cutting in bulk pads every field to the longest, so a block with a longer field is cut line by line.
 _LONGEST_FIELD = 127
 _BLANK, _CHUNK = ord(" "), 8
 _BLANKS = np.frombuffer(b" " * _CHUNK, "<u8")[0]
@@ -18,21 +18,21 @@ _FIRST_BYTES = np.array([(1 << 8 * count) - 1 for count in range(_CHUNK + 1)], n
 _MIXER = np.uint64(0x9E3779B97F4A7C15)  # odd, with no pattern in its bits
 
 
-def at_white_space(block: Block) -> Lines:
+def at_white_space(block: TextBlock) -> FieldLines:
     return _in_bulk(block) or _line_by_line(block, str.split)
 
 
-def in_fixed_columns(block: Block) -> Lines:
+def in_fixed_columns(block: TextBlock) -> FieldLines:
     return _line_by_line(block, split_fixed)
 
 
-def _line_by_line(block: Block, split: Callable[[str], Fields]) -> Lines:
+def _line_by_line(block: TextBlock, split: Callable[[str], Fields]) -> FieldLines:
     lines = list(map(split, block.lines()))
     starts = offsets(list(map(len, lines)))
     return _lines(block, list(chain.from_iterable(lines)), np.arange(starts[-1]), starts)
 
 
-def _in_bulk(block: Block) -> Lines | None:
+def _in_bulk(block: TextBlock) -> FieldLines | None:
     """What `str.split` gives, but with one string for all equal fields. None for a text that is not plain."""
     codes = block.codes
     controls = codes[codes < _BLANK]
@@ -74,6 +74,7 @@ def _classes(chunks: np.ndarray) -> tuple[Ints, Ints]:
     return order[is_first], which
 
 
-def _lines(block: Block, words: Fields, which: Ints, starts: Ints) -> Lines:
+def _lines(block: TextBlock, words: Fields, which: Ints, starts: Ints) -> FieldLines:
     texts = np.fromiter(chain(words, [""]), object, len(words) + 1)
-    return Lines(texts, np.append(which, len(words)), starts[:-1], np.diff(starts), block.first + np.arange(len(block)))
+    numbers = block.first + np.arange(len(block))
+    return FieldLines(texts, np.append(which, len(words)), starts[:-1], np.diff(starts), numbers)

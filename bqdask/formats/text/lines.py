@@ -14,7 +14,7 @@ from bqdask.support.arrays import Bools, Ints
 Texts = np.ndarray  # of str, as objects
 
 
-class Lines(NamedTuple):
+class FieldLines(NamedTuple):
     words: Texts  # fields that are equal may share one; the last is ""
     word: Ints  # (field,) in words, for one line after another; the last is that of ""
     start: Ints  # (line,) in word
@@ -37,10 +37,10 @@ class Lines(NamedTuple):
         is_used[word] = True
         return convert(self.words[is_used])[is_used.cumsum()[word] - 1]
 
-    def only(self, chosen: Bools | Ints | slice) -> Lines:
+    def only(self, chosen: Bools | Ints | slice) -> FieldLines:
         return self._replace(start=self.start[chosen], width=self.width[chosen], number=self.number[chosen])
 
-    def pairs(self) -> tuple[Ints, Lines]:
+    def pairs(self) -> tuple[Ints, FieldLines]:
         """The one or two pairs of fields that end each line, each as a line of its own; before them, whose they are."""
         owner = np.arange(len(self.width)).repeat(np.minimum(self.width // 2, 2))
         is_second = np.diff(owner, prepend=-1) == 0

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import IO
 
 from bqdask.errors import InputError
-from bqdask.formats.text.block import Block
+from bqdask.formats.text.block import TextBlock
 from bqdask.formats.text.compression import DAMAGE, expanded
 from bqdask.formats.text.encoding import as_single_bytes, decode
 from bqdask.support.memory import available_memory, show_count
@@ -32,12 +32,12 @@ class TextFile:
         self._file = file if file.seekable() else self._kept(file)
         self._size = self._file.seek(0, io.SEEK_END)
 
-    def blocks(self) -> Iterator[Block]:
+    def blocks(self) -> Iterator[TextBlock]:
         """After the first, blocks of nothing but comments and blank lines are left out."""
         first, data_lines, unended = 1, 0, b""
         for count, piece in enumerate(self._pieces(), 1):
             ended, unended = _at_last_line_end(unended + piece)
-            block = Block(first, self._text(ended, first))
+            block = TextBlock(first, self._text(ended, first))
             data_lines += (data := int(block.is_data.sum()))
             if count % _BLOCKS_BETWEEN_CHECKS == 0:
                 self._check_room(max(count * _BLOCK_BYTES, data_lines * _BYTES_PER_LINE))
@@ -46,7 +46,7 @@ class TextFile:
             first += len(block)
             if len(unended) > _LONGEST_LINE:
                 unended = self._without_padding(unended, first)
-        yield Block(first, self._text(unended, first) + "\n")
+        yield TextBlock(first, self._text(unended, first) + "\n")
 
     def _pieces(self) -> Iterator[bytes]:
         with _reported(self.path):

@@ -7,7 +7,7 @@ import pytest
 
 import bqdask
 from bqdask.formats.text import cutting
-from bqdask.formats.text.block import Block
+from bqdask.formats.text.block import TextBlock
 from tests.formats.texts import CORE, edited, read_lp, refused, strict_warnings, warned
 
 pytestmark = strict_warnings
@@ -28,7 +28,7 @@ def random_text(seed, odd=""):
 
 
 def assert_cut_as_python_does(text):
-    lines = cutting.at_white_space(Block(1, text))
+    lines = cutting.at_white_space(TextBlock(1, text))
     assert list(map(lines.fields, range(len(lines.width)))) == [line.split() for line in text.split("\n")[:-1]]
     return lines
 

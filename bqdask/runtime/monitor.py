@@ -1,7 +1,5 @@
 """A cluster's workers: who they are, whether they can be used, and waiting on them without hanging."""
 
-from __future__ import annotations
-
 import asyncio
 import concurrent.futures
 import logging
@@ -18,7 +16,7 @@ from bqdask.runtime.faults import Impatient
 from bqdask.runtime.settings import worker_timeout
 from bqdask.version import __version__
 
-# Seconds between two looks at who is there. A look is one small request to the scheduler.
+# Seconds between two requests to the scheduler for its list of workers.
 POLL = 0.25
 # Workers that come within this many seconds were only starting up, which is not worth a message.
 QUIET_WAIT = 5.0
@@ -36,7 +34,7 @@ class Disturbed(Exception):
     """A request failed, or never will finish, because a worker has left."""
 
 
-class Crew:
+class Monitor:
     def __init__(self, client: Client) -> None:
         self.client, self._timeout = client, worker_timeout()
         self.is_urgent: Callable[[], object] = lambda: False  # ends any wait for workers
@@ -96,7 +94,7 @@ class Crew:
         return bool(threads)
 
     def _admitted(self, workers: list[str]) -> set[str]:
-        """Those that answer. Kernels of another version would misread the parts' memory."""
+        """The workers that answer. Raises ClusterError for another version, whose kernels would misread the parts."""
         # A function that is sent whole is bytecode, which crashes another Python. So the questions are text.
         pythons = self.client.run(eval, _PYTHON, {}, workers=workers, on_error="return")
         for worker, python in pythons.items():

@@ -24,11 +24,11 @@ _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM
 _log = logging.getLogger("bqdask")
 
 
-class Keeper(threading.Thread):
+class Supervisor(threading.Thread):
     """Starts a worker, and another whenever that one is killed."""
 
     def __init__(self, folder: str) -> None:
-        super().__init__(name="bqdask worker keeper", daemon=True)
+        super().__init__(name="bqdask worker supervisor", daemon=True)
         self._folder, self._lock, self._is_wanted, self._scheduler = folder, threading.Lock(), True, ""
         self._spawn()
 
@@ -36,7 +36,7 @@ class Keeper(threading.Thread):
         self._scheduler = scheduler
         self.start()
 
-    def __enter__(self) -> Keeper:
+    def __enter__(self) -> Supervisor:
         return self
 
     def __exit__(self, *exception: object) -> None:
