@@ -11,8 +11,8 @@ from dask_jobqueue import SLURMCluster
 from distributed import Client, SchedulerPlugin
 
 import bqdask
-from bqdask.plan.segments import Segment
 from bqdask.checkpoint import folder
+from bqdask.plan.segments import Segment
 from bqdask.runtime import store
 from bqdask.runtime.adaptive import expected_threads
 from tests.runtime.clusters import PATIENCE, assert_optimal, assert_same_bits, at, eventually, in_process, production
