@@ -38,6 +38,7 @@ SECTIONS = {
     "curvature": Section("A diagonal Q", problems.FLAT, Suite.curvature, curvature.table),
     "pypsa": Section("A PyPSA network", networks.NETWORKS, Suite.network, networks.table, Suite.network_peers),
     "across": Section("One row across all scenarios", ["stormG2_1000"], Suite.across, networks.across_table),
+    "linking": Section("Rows across scenarios, as a tree and flat", problems.LINKING, Suite.flat, finding.table),
     "benders": Section("Against an L-shaped method", problems.BENDERS, Suite.one_thread, benders.table, Suite.l_shaped),
     "huge": Section("The largest public problem", [problems.HUGE], Suite.solve, tables.phases),
     "headline": Section("The paper's headline size", [problems.HEADLINE], Suite.headline, tables.headline),

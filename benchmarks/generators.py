@@ -10,6 +10,7 @@ import networkx as nx
 import numpy as np
 from scipy import sparse
 
+from benchmarks import linking
 from bqdask import NodeLP
 from bqdask.support.arrays import Floats
 from graphs import control, portfolio
@@ -210,4 +211,4 @@ GENERATORS: dict[str, Callable[[int], nx.DiGraph]] = {
         chain,
         unstructured,
     )
-} | {"portfolio": portfolio.build, "control": control.build}
+} | {"portfolio": portfolio.build, "control": control.build, **linking.GENERATORS}

@@ -23,6 +23,7 @@ LARGE = (*TARGETS, "rand0-2000")
 # Also as extensive forms, in one file.
 FLAT = TARGETS[:5]
 SHUFFLED = tuple(f"{name}@shuffled" for name in FLAT)
+LINKING = "rows-across:30", "rows-across:100", "rows-across:300", "rows-across:1000", "alm:10", "eight-rows:20000"
 UNSTRUCTURED = "unstructured:300", "unstructured:3000", "unstructured:30000"
 QUADRATIC = "portfolio:25", "control:7"
 HUGE = "pltexpA5_16"

@@ -5,6 +5,7 @@ A part's nodes form a *forest*: some subtrees, whose roots have their parents in
 
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
+from ctypes import addressof, c_char
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -169,10 +170,12 @@ class Forest:
 
 
 def _address(argument: Any) -> Any:
-    if isinstance(argument, np.ndarray):
-        if not argument.flags.c_contiguous:
-            raise ValueError("kernels need contiguous arrays")
-        return argument.ctypes.data
     if isinstance(argument, tuple):
         return type(argument)(*map(_address, argument))
-    return argument
+    if not isinstance(argument, np.ndarray):
+        return argument
+    if argument.flags.carray and argument.size:
+        return addressof(c_char.from_buffer(argument))  # several times as fast as the general way
+    if not argument.flags.c_contiguous:
+        raise ValueError("kernels need contiguous arrays")
+    return argument.ctypes.data

@@ -54,7 +54,7 @@ class Placement:
 
     @cached_property
     def _inverse(self) -> Ints:
-        inverse = np.empty(self.start[-1], np.int64)
+        inverse = np.empty(self.start[-1], np.int32 if self.start[-1] < 2**31 else np.int64)
         inverse[self.order] = np.arange(len(inverse))
         return inverse
 

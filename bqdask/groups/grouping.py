@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from operator import attrgetter
+from itertools import pairwise
+from operator import attrgetter, methodcaller
+from typing import Any
 
 import numpy as np
 
@@ -11,12 +13,12 @@ from bqdask.groups.group import Group, Products
 from bqdask.groups.index_maps import IndexMaps, find_index_maps
 from bqdask.groups.origins import OriginFinder
 from bqdask.groups.varying import Varying
-from bqdask.model.matrix import Matrix
+from bqdask.model.matrix import ABSENT, Matrix, Pattern
 from bqdask.model.node import VECTORS, NodeLP
 from bqdask.model.tree import FlatTree
 from bqdask.model.validation import INFINITE_BOUND
 from bqdask.parameters import GROUPING
-from bqdask.support.arrays import Ints, classes, distinct, distinct_rows, offsets, ranges, sorted_distinct
+from bqdask.support.arrays import Ints, classes, distinct, distinct_rows, offsets, pick, ranges, sorted_distinct
 from bqdask.support.cancellation import check_cancelled
 
 
@@ -34,21 +36,25 @@ def find_groups(tree: FlatTree, origins: OriginFinder) -> list[Group]:
 
 def _pinned_lines(tree: FlatTree) -> dict[int, Ints]:
     """By stage, the lines that later descendants than children touch. No index map may rename those."""
-    lags = set().union(*map(attrgetter("matrices"), tree.lps)) if tree.stages > 2 else {0}
-    if tree.stages < 3 or max([*map(abs, lags), *(lag for lp in tree.lps for _, lag in lp.quadratic)]) < 2:
+    if tree.stages < 3:
         return {}
-    touched: dict[int, dict[tuple[int, bool], Ints]] = {}
-    stages, lps = divmod(sorted_distinct(tree.stage * len(tree.lps) + tree.lp_index), len(tree.lps))
-    for stage, lp in zip(stages.tolist(), map(tree.lps.__getitem__, lps.tolist()), strict=True):
-        found = [(lag, matrix.pattern.columns) for lag, matrix in lp.matrices.items() if abs(lag) > 1]
-        for (one, other), block in lp.quadratic.items():
-            found += (one, block.pattern.rows), (other, block.pattern.columns)
-        for lag, lines in found:
-            touched.setdefault(stage - abs(lag), {})[id(lines), lag < 0] = lines
-    return {
-        stage: np.concatenate([~lines if are_rows else lines for (_, are_rows), lines in some.items()])
-        for stage, some in touched.items()
-    }
+    pinned: dict[int, Ints] = {}
+    for stage, (start, end) in enumerate(pairwise(tree.stage_start)):
+        lps = pick(tree.lps, sorted_distinct(tree.lp_index[start:end]))
+        matrices, costs = (list(map(attrgetter(name), lps)) for name in ("matrices", "quadratic"))
+        found = [
+            (lag, each.columns) for lag in set().union(*matrices) - {-1, 0, 1} for each in _patterns(matrices, lag)
+        ]
+        for one, other in set().union(*costs) - {(0, 0)}:
+            for each in _patterns(costs, (one, other)):
+                found += (one, each.rows), (other, each.columns)
+        for lag, lines in (pair for pair in found if abs(pair[0]) > 1):
+            pinned[stage - abs(lag)] = np.union1d(pinned.get(stage - abs(lag), _NONE), ~lines if lag < 0 else lines)
+    return pinned
+
+
+def _patterns(matrices: list[dict[Any, Matrix]], key: Any) -> set[Pattern]:
+    return set(map(attrgetter("pattern"), filter(None, map(methodcaller("get", key), matrices))))
 
 
 def _split(tree: FlatTree, origins: OriginFinder, nodes: Ints, parent: int, pinned: Ints) -> Iterator[Group]:
@@ -60,8 +66,8 @@ def _split(tree: FlatTree, origins: OriginFinder, nodes: Ints, parent: int, pinn
         used, variant = np.unique(tree.lp_index[nodes], return_inverse=True)
     lps = [tree.lps[lp] for lp in used.tolist()]
     matrices, costs = (list(map(attrgetter(name), lps)) for name in ("matrices", "quadratic"))
-    by_lag = {lag: [own.get(lag) or _ABSENT for own in matrices] for lag in sorted(set().union(*matrices))}
-    blocks = {lags: [own.get(lags) or _ABSENT for own in costs] for lags in sorted(set().union(*costs))}
+    by_lag = {lag: [own.get(lag) or ABSENT for own in matrices] for lag in sorted(set().union(*matrices))}
+    blocks = {lags: [own.get(lags) or ABSENT for own in costs] for lags in sorted(set().union(*costs))}
 
     maps = find_index_maps(by_lag, pinned) if blocks.keys() <= {(0, 0)} else IndexMaps()
     label = _pattern_clusters([*by_lag.values(), *blocks.values()], len(lps)) if isinstance(maps, IndexMaps) else maps
@@ -197,4 +203,4 @@ def _scale_levels(group: Group) -> list[Ints]:
     return levels
 
 
-_ABSENT, _NONE = Matrix.empty(0, 0), np.zeros(0, np.int64)
+_NONE = np.zeros(0, np.int64)

@@ -47,6 +47,7 @@ class OriginFinder:
         first = np.append(of_column, 0)[np.where(columns, self._lines[1].start[:-1], -1)]
         # A row across scenarios that was moved down the tree belongs to the node that it joins.
         of_row = np.where(of_row == 0, np.append(0, first[1:]).repeat(rows), of_row)
+        first = np.where(columns, first, np.append(of_row, 0)[np.where(rows, self._lines[0].start[:-1], -1)])
         if (of_row == first.repeat(rows)).all() and (of_column == first.repeat(columns)).all():
             self._origins, self._start = first, np.arange(len(nodes) + 1)
             return

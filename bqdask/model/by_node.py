@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from itertools import pairwise, repeat
+from functools import cache
+from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -33,24 +34,29 @@ class Entries(NamedTuple):
 
 
 def node_matrices(entries: Entries, stage: Ints, row_start: Ints, column_start: Ints) -> list[dict[int, Matrix]]:
-    """(node,) by lag."""
-    row, column, values = entries
-    heights, widths, nodes = np.diff(row_start), np.diff(column_start), np.arange(len(stage), dtype=np.int32)
-    node, ancestor = nodes.repeat(heights)[row], nodes.repeat(widths)[column]
-    stage = stage.astype(np.min_scalar_type(stage[-1]))  # small integers sort in linear time
-    order = (stage[node] - stage[ancestor]).argsort(kind="stable")
-    node, ancestor, values = node[order], ancestor[order], values[order]
-    row, column = row[order] - row_start[node], column[order] - column_start[ancestor]
+    """(node,) its rows' entries by lag, but for those in the columns of its descendants."""
+    heights, widths = np.diff(row_start), np.diff(column_start)
+    stage = stage.astype(np.min_scalar_type(-1 - stage[-1]))  # small integers sort in linear time
+    lag = stage.repeat(heights)[entries.row] - stage.repeat(widths)[entries.column]
+    order = lag.argsort(kind="stable")[np.count_nonzero(lag < 0) :]
+    (row, column, values), lag = entries.take(order), lag[order]
     check_cancelled()
-    firsts = np.flatnonzero(np.diff(node, prepend=-1) | np.diff(ancestor, prepend=-1))
-    node, ancestor = node[firsts], ancestor[firsts]
-    places = zip(node.tolist(), (stage[node] - stage[ancestor]).tolist(), strict=True)
-    shapes = zip(heights[node].tolist(), widths[ancestor].tolist(), strict=True)
-    matrices: list[dict[int, Matrix]] = [{} for _ in nodes]
-    for empty in np.delete(nodes, node[node == ancestor]).tolist():
-        matrices[empty][0] = Matrix.empty(heights[empty], widths[empty])
-    for (at, lag), shape, (first, last) in zip(places, shapes, pairwise([*firsts.tolist(), len(row)]), strict=True):
-        matrices[at][lag] = Matrix(Pattern.of(shape, row[first:last], column[first:last]), values[first:last])
+    node = np.arange(len(stage), dtype=np.int32).repeat(heights)[row]
+    firsts = np.flatnonzero(np.append(len(row) > 0, (node[1:] != node[:-1]) | (lag[1:] != lag[:-1])))
+    node, ancestor = node[firsts], column_start.searchsorted(column[firsts], "right") - 1
+    ends = np.append(firsts, len(row))
+    # One number for each entry's place in its matrix, so that equal patterns are quickly told
+    places = (row << 32) + column - ((row_start[node] << 32) + column_start[ancestor]).repeat(np.diff(ends))
+
+    @cache
+    def pattern(height: int, width: int, packed: bytes) -> Pattern:
+        return Pattern.of((height, width), *np.divmod(np.frombuffer(packed, np.int64), 1 << 32))
+
+    empty = cache(Matrix.empty)
+    matrices = [{0: empty(*shape)} for shape in zip(heights.tolist(), widths.tolist(), strict=True)]
+    found = (each.tolist() for each in (node, lag[firsts], heights[node], widths[ancestor], firsts, ends[1:]))
+    for at, back, height, width, first, last in zip(*found, strict=True):
+        matrices[at][back] = Matrix(pattern(height, width, places[first:last].tobytes()), values[first:last])
     check_cancelled()
     return matrices
 

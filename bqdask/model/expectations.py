@@ -24,7 +24,7 @@ from bqdask.support.arrays import Floats, Ints, distinct, unique_rows
 KEY = "expectations"  # in `tree.graph`
 
 Coefficients = dict[str, float]
-Entries = tuple[Ints, Floats]  # columns, ascending, and their coefficients
+SparseRow = tuple[Ints, Floats]  # columns, ascending, and their coefficients
 
 
 class Expectation(NamedTuple):
@@ -102,7 +102,7 @@ def as_rows(
 
 
 class _Columns:
-    """Finds a bound's terms among the nodes' columns: the distinct Entries, and which of them each node has."""
+    """Finds a bound's terms among the nodes' columns: the distinct SparseRow, and which of them each node has."""
 
     def __init__(self, lps: list[NodeLP], lp_index: Ints) -> None:
         lists, number = distinct(list(map(attrgetter("column_names"), lps)))
@@ -110,15 +110,17 @@ class _Columns:
         self._which = np.array([equal.setdefault(names, len(equal)) for names in lists])[number[lp_index]]
         self._places = [dict(zip(names, range(len(names)), strict=True)) for names in equal]
 
-    def by_name(self, terms: Coefficients, name: str) -> tuple[list[Entries], Ints]:
+    def by_name(self, terms: Coefficients, name: str) -> tuple[list[SparseRow], Ints]:
         known = set[str]().union(*self._places)
         for column in (column for column in terms if column not in known):
             raise ModelError(f"expectation {name!r}: no node has a column {column!r}{_suggestion(column, known)}")
         return [_entries(terms, places) for places in self._places], self._which
 
-    def by_node(self, terms: Callable[[Hashable], Any], nodes: list[Hashable], name: str) -> tuple[list[Entries], Ints]:
+    def by_node(
+        self, terms: Callable[[Hashable], Any], nodes: list[Hashable], name: str
+    ) -> tuple[list[SparseRow], Ints]:
         numbers: dict[tuple[Any, ...], int] = {}
-        entries, which = list[Entries](), []
+        entries, which = list[SparseRow](), []
         for node, kind in zip(nodes, self._which.tolist(), strict=True):
             given, places, place = terms(node), self._places[kind], f"expectation {name!r} at node {node!r}"
             own = {} if given is None else _coefficients(given, place)
@@ -147,12 +149,12 @@ def _suggestion(column: str, known: set[str]) -> str:
     return "".join(f" (did you mean {close!r}?)" for close in get_close_matches(column, known, 1))
 
 
-def _entries(terms: Coefficients, places: dict[str, int]) -> Entries:
+def _entries(terms: Coefficients, places: dict[str, int]) -> SparseRow:
     pairs = sorted((places[column], terms[column]) for column in terms.keys() & places.keys() if terms[column])
     return np.array([column for column, _ in pairs], np.int64), np.array([value for _, value in pairs])
 
 
-def _matrix(rows: list[Entries]) -> Matrix:
+def _matrix(rows: list[SparseRow]) -> Matrix:
     row = np.arange(len(rows)).repeat([len(columns) for columns, _ in rows])
     column, values = map(np.concatenate, zip(*rows, strict=True))
     return Matrix(Pattern.of((len(rows), column.max(initial=-1) + 1), row, column), values)

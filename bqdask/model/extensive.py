@@ -1,4 +1,4 @@
-"""The tree as one large LP, for export and for other solvers. The solver builds it only to rearrange a tree."""
+"""The tree as one large LP, for export and for other solvers. The solver builds it only to cut a tree anew."""
 
 from __future__ import annotations
 
@@ -8,13 +8,14 @@ from operator import attrgetter
 
 import networkx as nx
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import coo_array, csr_array
 
 from bqdask.model.flattening import flatten
+from bqdask.model.matrix import ABSENT, chained_entries
 from bqdask.model.node import VECTORS
 from bqdask.model.tree import FlatTree
 from bqdask.model.whole_quadratic import joined_quadratic
-from bqdask.support.arrays import Floats, Ints, distinct, offsets, ranges
+from bqdask.support.arrays import Floats, Ints, chained
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,12 +64,14 @@ def extensive_form(tree: nx.DiGraph | FlatTree) -> ExtensiveForm:
 
 def joined(tree: FlatTree, name: str) -> Floats:
     """One of the NodeLP vectors of every node, end to end."""
-    vectors, number = distinct(list(map(attrgetter(name), tree.lps)))
-    sizes, which = np.fromiter(map(len, vectors), np.int64, len(vectors)), number[tree.lp_index]
-    return np.concatenate(vectors)[ranges(offsets(sizes)[which], sizes[which])]
+    return chained(list(map(attrgetter(name), tree.lps)), tree.lp_index)
 
 
 def joined_matrix(tree: FlatTree, first: int = 0, last: int | None = None) -> csr_array:
+    return joined_entries(tree, first, last).tocsr()
+
+
+def joined_entries(tree: FlatTree, first: int = 0, last: int | None = None) -> coo_array:
     """The rows of the nodes in this range."""
     rows, columns, values = [], [], []
     ancestor: Ints = np.arange(len(tree.nodes))[first:last]
@@ -79,22 +82,17 @@ def joined_matrix(tree: FlatTree, first: int = 0, last: int | None = None) -> cs
         for _ in range(lag - climbed):
             ancestor = tree.parent[ancestor]
         climbed = lag
-        matrices = [lp.matrices[lag] for lp in lps if lag in lp.matrices]
-        sizes = np.array([len(lp.matrices[lag].values) if lag in lp.matrices else 0 for lp in lps])
-        counts = sizes[which]
-        entries = ranges(offsets(sizes)[which], counts)
-        own_rows = np.concatenate([matrix.pattern.rows for matrix in matrices])[entries]
-        own_columns = np.concatenate([matrix.pattern.columns for matrix in matrices])[entries]
-        rows.append(own_rows + row_start[:-1].repeat(counts))
-        columns.append(own_columns + tree.column_start[ancestor].repeat(counts))
-        values.append(np.concatenate([matrix.values for matrix in matrices])[entries])
+        counts, row, column, value = chained_entries([lp.matrices.get(lag, ABSENT) for lp in lps], which)
+        rows.append(row + row_start[:-1].repeat(counts))
+        columns.append(column + tree.column_start[ancestor].repeat(counts))
+        values.append(value)
     if tree.sums and first == 0:
         node, row, column, value = tree.sums.entries()
         rows.append(row + tree.sum_rows.start)
         columns.append(column + tree.column_start[node])
         values.append(value * tree.probability[node])
     places = np.concatenate(rows), np.concatenate(columns)
-    return csr_array((np.concatenate(values), places), shape=(row_start[-1], tree.columns))
+    return coo_array((np.concatenate(values), places), shape=(row_start[-1], tree.columns))
 
 
 def sum_values(tree: FlatTree, x: Floats) -> Floats:

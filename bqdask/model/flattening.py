@@ -15,6 +15,7 @@ from bqdask.model.links import match_links, warn_if_unlinked
 from bqdask.model.tree import FlatTree, path_products
 from bqdask.model.validation import check_lps
 from bqdask.support.arrays import Floats, Ints, distinct
+from bqdask.support.memory import collector_paused
 from bqdask.support.warn import warn_of_input
 
 # Probabilities that were rounded to six digits still count as summing to one.
@@ -23,6 +24,7 @@ PROBABILITY_SLACK = 1e-5
 LARGEST_PROBABILITY = 1.05
 
 
+@collector_paused()
 def flatten(tree: nx.DiGraph | FlatTree, *, to_solve: bool = False) -> FlatTree:
     """Check a tree and lay it out. Raises ModelError, which names the node at fault.
 

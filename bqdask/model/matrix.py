@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from operator import attrgetter
 from typing import TYPE_CHECKING, Any
 from weakref import WeakValueDictionary
 
 import numpy as np
 
 from bqdask.errors import ModelError
-from bqdask.support.arrays import Floats, Ints
+from bqdask.support.arrays import Floats, Ints, chained
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -93,6 +95,15 @@ class Matrix:
         return Matrix, (self.pattern, self.values)
 
 
+def chained_entries(matrices: Sequence[Matrix], which: Ints) -> tuple[Ints, Ints, Ints, Floats]:
+    """Of `matrices[k]` for each k in `which`: how many entries it has; and all their rows, columns and values."""
+    rows, columns, values = (
+        list(map(attrgetter(name), matrices)) for name in ("pattern.rows", "pattern.columns", "values")
+    )
+    counts = np.fromiter(map(len, values), np.int64, len(values))[which]
+    return counts, chained(rows, which), chained(columns, which), chained(values, which)
+
+
 def real_array(values: Any, name: str, for_none: float | None = None) -> Floats:
     """A float64 copy, in which None becomes `for_none`, or else NaN."""
     try:
@@ -108,4 +119,5 @@ def real_array(values: Any, name: str, for_none: float | None = None) -> Floats:
 
 
 _patterns: WeakValueDictionary[tuple[Any, ...], Pattern] = WeakValueDictionary()
+ABSENT = Matrix.empty(0, 0)
 _matrices: WeakValueDictionary[tuple[Pattern, bytes], Matrix] = WeakValueDictionary()

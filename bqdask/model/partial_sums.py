@@ -15,11 +15,11 @@ from typing import Any
 
 import numpy as np
 
-from bqdask.model.matrix import Matrix, Pattern
+from bqdask.model.matrix import ABSENT, Matrix, Pattern
 from bqdask.model.node import NodeLP
 from bqdask.model.sums import Sums
 from bqdask.model.tree import FlatTree
-from bqdask.support.arrays import Floats, Ints, offsets, ranges, sorted_distinct, unique_rows
+from bqdask.support.arrays import Floats, Ints, chained, offsets, sorted_distinct, unique_rows
 
 
 def with_partial_sums(tree: FlatTree) -> FlatTree:
@@ -34,10 +34,8 @@ def with_partial_sums(tree: FlatTree) -> FlatTree:
 def _pairs(tree: FlatTree, sums: Sums) -> tuple[Ints, Ints]:
     """Each node but the root, with each sum that has terms in its subtree; sorted."""
     touched = [sorted_distinct(matrix.pattern.rows) for matrix in sums.terms]
-    sizes = np.array(list(map(len, touched)))
-    counts = sizes[sums.which]
-    own = np.concatenate(touched)[ranges(offsets(sizes)[sums.which], counts)]
-    own += np.arange(len(counts)).repeat(counts) * sums.size
+    counts = np.array(list(map(len, touched)))[sums.which]
+    own = chained(touched, sums.which) + np.arange(len(counts)).repeat(counts) * sums.size
     by_stage = [own[:0]]
     for start, end in reversed(list(pairwise(offsets(counts)[tree.stage_start[1:]]))):
         child, row = np.divmod(by_stage[-1], sums.size)
@@ -115,7 +113,7 @@ class _Layout:
 
     def _linking_matrix(self, node: int, lag: int, rows: int) -> Matrix:
         old = self.tree.lp(node)
-        given, shape = old.matrices.get(lag, _EMPTY), (old.rows + rows, self._width_above(node, lag))
+        given, shape = old.matrices.get(lag, ABSENT), (old.rows + rows, self._width_above(node, lag))
         count, start = (rows, shape[1] - int(self.place[node])) if lag == 1 else (0, 0)
 
         def pattern() -> Pattern:
@@ -149,6 +147,3 @@ class _Layout:
 
 def _new_names(count: int) -> tuple[str, ...]:
     return tuple(f"(partial sum {number})" for number in range(count))
-
-
-_EMPTY = Matrix.empty(0, 0)

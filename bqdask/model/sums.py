@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bqdask.model.matrix import Matrix
-from bqdask.support.arrays import Floats, Ints, offsets, ranges
+from bqdask.model.matrix import Matrix, chained_entries
+from bqdask.support.arrays import Floats, Ints
 
 
 class Sums(NamedTuple):
@@ -20,12 +20,5 @@ class Sums(NamedTuple):
 
     def entries(self) -> tuple[Ints, Ints, Ints, Floats]:
         """Of all nodes' terms: the node, the sum, the node's column and the coefficient."""
-        sizes = np.array([len(matrix.values) for matrix in self.terms])
-        counts = sizes[self.which]
-        entries = ranges(offsets(sizes)[self.which], counts)
-        return (
-            np.arange(len(self.which)).repeat(counts),
-            np.concatenate([matrix.pattern.rows for matrix in self.terms])[entries],
-            np.concatenate([matrix.pattern.columns for matrix in self.terms])[entries],
-            np.concatenate([matrix.values for matrix in self.terms])[entries],
-        )
+        counts, row, column, values = chained_entries(self.terms, self.which)
+        return np.arange(len(self.which)).repeat(counts), row, column, values

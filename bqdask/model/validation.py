@@ -14,7 +14,7 @@ from bqdask.support.arrays import Bools, Floats, Ints, distinct, offsets
 # A bound of this size or more is no bound, as in other LP solvers.
 INFINITE_BOUND = 1e20
 # Arrays are checked this many at a time, so that checking needs little memory.
-BATCH = 4096
+ARRAYS_AT_A_TIME = 4096
 
 Refuse = Callable[[int, str], ModelError]  # of a position in `lps`, and the fault
 
@@ -109,8 +109,8 @@ def _first_fault(faulty: Callable[..., Bools], *fields: Sequence[Floats]) -> tup
     identities = np.array([np.fromiter(map(id, field), np.uint64, len(field)) for field in fields])
     is_new = (identities != identities[:, :1]).any(axis=0) & (identities != np.roll(identities, 1, axis=1)).any(axis=0)
     items = [0, *np.flatnonzero(is_new).tolist()]
-    for start in range(0, len(items), BATCH):
-        batch = items[start : start + BATCH]
+    for start in range(0, len(items), ARRAYS_AT_A_TIME):
+        batch = items[start : start + ARRAYS_AT_A_TIME]
         faults = faulty(*(np.concatenate([field[item] for item in batch]) for field in fields))
         if faults.any():
             starts, at = offsets([len(fields[0][item]) for item in batch]), int(faults.argmax())

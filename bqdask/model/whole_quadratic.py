@@ -7,9 +7,9 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.sparse import csr_array
 
-from bqdask.model.matrix import Matrix
+from bqdask.model.matrix import ABSENT, chained_entries
 from bqdask.model.tree import FlatTree
-from bqdask.support.arrays import Floats, Ints, distinct, offsets, ranges
+from bqdask.support.arrays import Floats, Ints
 
 
 def quadratic_terms(tree: FlatTree) -> Iterator[tuple[Ints, Ints, Ints, Floats]]:
@@ -18,15 +18,9 @@ def quadratic_terms(tree: FlatTree) -> Iterator[tuple[Ints, Ints, Ints, Floats]]
     for lags in sorted({lags for lp in tree.lps for lags in lp.quadratic}):
         while len(ancestors) <= lags[1]:
             ancestors.append(tree.parent[ancestors[-1]])
-        blocks, which = distinct([lp.quadratic.get(lags, _NO_BLOCK) for lp in tree.lps])
-        sizes, which = np.array([len(block.values) for block in blocks]), which[tree.lp_index]
-        entries, node = ranges(offsets(sizes)[which], sizes[which]), ancestors[0].repeat(sizes[which])
-        one, other = (
-            np.concatenate([getattr(block.pattern, side) for block in blocks])[entries]
-            + tree.column_start[ancestors[lag][node]]
-            for side, lag in zip(("rows", "columns"), lags, strict=True)
-        )
-        yield node, one, other, np.concatenate([block.values for block in blocks])[entries] * (1 + (lags[0] != lags[1]))
+        counts, one, other, value = chained_entries([lp.quadratic.get(lags, ABSENT) for lp in tree.lps], tree.lp_index)
+        node, (first, second) = ancestors[0].repeat(counts), (tree.column_start[ancestors[lag]] for lag in lags)
+        yield node, one + first[node], other + second[node], value * (1 + (lags[0] != lags[1]))
 
 
 def joined_quadratic(tree: FlatTree) -> csr_array:
@@ -34,6 +28,3 @@ def joined_quadratic(tree: FlatTree) -> csr_array:
     for node, one, other, value in quadratic_terms(tree):
         total += csr_array((value * tree.probability[node], (one, other)), total.shape)
     return csr_array((total + total.T) / 2)
-
-
-_NO_BLOCK = Matrix.empty(0, 0)

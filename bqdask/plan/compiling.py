@@ -17,12 +17,14 @@ from bqdask.plan.programs import compile_programs
 from bqdask.structure.merging import first_cut, merged
 from bqdask.structure.search import find_structure
 from bqdask.structure.slicing import sliced
+from bqdask.support.memory import collector_paused
 from bqdask.transforms.cutting import arranged, breadth_first
 from bqdask.transforms.stack import Stack
 
 PartitionCount = Callable[[float], int]  # from the work of one iteration
 
 
+@collector_paused()
 def compile_plan(given: FlatTree, partitions: PartitionCount, is_local: bool = True) -> Plan:
     """Raises InputError if it cannot fit in memory."""
     outer, tree = (found.stack, found.tree) if (found := find_structure(given)) else (Stack(), given)

@@ -33,7 +33,7 @@ MOST_DENSE_ENTRIES, MOST_LISTED_ENTRIES = 2**31, 2**31 // 8
 LISTED_ENTRY, SCHUR_ENTRY, MAPPED_SCHUR_ENTRY, POSITION = 80, 160, 48, 96
 
 
-class Analysis(NamedTuple):
+class NodeSystem(NamedTuple):
     """What a group's symbolic analysis starts from."""
 
     standard: Standard
@@ -54,7 +54,7 @@ class Draft:
     is_local: bool  # whether the factors will be in this process
     budget: Budget
     partitions: int = 0
-    shapes: list[Analysis] = field(default_factory=list)
+    shapes: list[NodeSystem] = field(default_factory=list)
     outlines: list[Outline] = field(default_factory=list)
     orders: dict[tuple[Any, ...], Order] = field(default_factory=dict)
 
@@ -111,10 +111,10 @@ class Draft:
         """(group,) how many of its nodes will be in a partition; beyond a few blocks, it makes no difference."""
         return [min(-(-len(group.nodes) // partitions), 64) for group in self.arrangement.groups]
 
-    def _analyse(self, sharing: list[int]) -> tuple[list[Analysis], list[Outline]]:
+    def _analyse(self, sharing: list[int]) -> tuple[list[NodeSystem], list[Outline]]:
         """Children come first: their Schur complements decide the parent's pattern."""
         groups = self.arrangement.groups
-        shapes: dict[int, Analysis] = {}
+        shapes: dict[int, NodeSystem] = {}
         outlines: dict[int, Outline] = {}
         known: dict[tuple[Any, ...], Outline] = {}
         waiting: dict[int, list[int]] = {}  # for their parent
@@ -149,7 +149,7 @@ class Draft:
             company = sharing[number], len(standard.border) > 1
             if (key, company) not in known:
                 known[key, company] = outline(structure, self.orders[key], *company)
-            shapes[number], outlines[number] = Analysis(standard, structure, _NO_PARENT), known[key, company]
+            shapes[number], outlines[number] = NodeSystem(standard, structure, _NO_PARENT), known[key, company]
             waiting.setdefault(group.parent, []).append(number)
         return list(shapes.values())[::-1], list(outlines.values())[::-1]
 

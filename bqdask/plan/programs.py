@@ -9,7 +9,7 @@ import numpy as np
 from bqdask.bq.layout import Layout
 from bqdask.groups.varying import Varying
 from bqdask.parameters import PARTITIONING
-from bqdask.plan.draft import Analysis, Draft
+from bqdask.plan.draft import Draft, NodeSystem
 from bqdask.plan.form import ORIGIN_SLOTS, Form, Standard
 from bqdask.support.arrays import Floats, Ints, sorted_distinct
 from bqdask.support.cancellation import check_cancelled
@@ -55,7 +55,7 @@ def compile_programs(draft: Draft) -> list[Program]:
     return [programs[number] for number in range(len(groups))]
 
 
-def _program(shape: Analysis, form: Form, found: Schedule, parent_schur_sum: Ints, nodes: int) -> Program:
+def _program(shape: NodeSystem, form: Form, found: Schedule, parent_schur_sum: Ints, nodes: int) -> Program:
     standard = shape.standard._replace(form=form)
     data = Varying.join([standard.values.take(found.entry_order), standard.vectors])
     is_whole = nodes <= PARTITIONING.few_nodes or len(data.slots) == len(data.base)

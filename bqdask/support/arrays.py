@@ -46,6 +46,14 @@ def pick(items: Sequence[Any], positions: Ints) -> list[Any]:
     return list(map(items.__getitem__, positions.tolist()))
 
 
+def chained(arrays: Sequence[NDArray[Any]], which: Ints) -> NDArray[Any]:
+    """The concatenation of `arrays[k]` for each k in `which`."""
+    sizes = np.fromiter(map(len, arrays), np.int64, len(arrays))
+    if sizes[which].sum() > 16 * len(which):  # then copying each beats indexing its elements
+        return np.concatenate(pick(arrays, which))
+    return np.concatenate(arrays)[ranges(offsets(sizes)[which], sizes[which])]
+
+
 def distinct(items: Sequence[Item]) -> tuple[list[Item], Ints]:
     """The distinct objects by identity, in order of first use, and which of them each item is."""
     if all(map(operator.is_, items, repeat(items[0] if items else None))):

@@ -9,13 +9,13 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import coo_array, csr_array
 
 from bqdask.groups.arrangement import Arrangement, Placement
 from bqdask.groups.grouping import find_groups
 from bqdask.groups.origins import OriginFinder
 from bqdask.model.by_node import Entries, node_blocks, node_lps, node_matrices
-from bqdask.model.extensive import joined, joined_matrix
+from bqdask.model.extensive import joined, joined_entries
 from bqdask.model.node import VECTORS
 from bqdask.model.point import Point
 from bqdask.model.tree import FlatTree, path_products, stage_starts
@@ -66,8 +66,8 @@ class Cutting(NamedTuple):
         rows, columns, stage_start = self.rows, self.columns, stage_starts(self.parent)
         stage, starts = np.arange(len(stage_start) - 1).repeat(np.diff(stage_start)), (rows.start, columns.start)
         c, *bounds = (joined(tree, name)[(rows if name.startswith("row") else columns).order] for name in VECTORS)
-        A, Q = (tree.lp(0).A, tree.lp(0).Q) if len(tree.nodes) == 1 else (joined_matrix(tree), joined_quadratic(tree))
-        entries = self._reordered(A, rows)
+        Q = tree.lp(0).Q if len(tree.nodes) == 1 else joined_quadratic(tree)
+        entries = self._reordered(joined_entries(tree), rows)
         check_cancelled()
         if self.conditional is None:
             conditional = probability = np.ones(len(stage))
@@ -76,10 +76,10 @@ class Cutting(NamedTuple):
         else:
             conditional, probability = self.conditional, path_products(self.parent, stage_start, self.conditional)
             divisor = np.where(probability > 0, probability, 1.0)
-            entries, sums = as_sums(entries, divisor, *starts)
+            sums = as_sums(entries, divisor, *starts)
             weight, matrices = divisor.repeat(np.diff(columns.start)), node_matrices(entries, stage, *starts)
             c /= weight
-        blocks = node_blocks(self._reordered(Q, columns), weight, stage, columns.start)
+        blocks = node_blocks(self._reordered(Q.tocoo(), columns), weight, stage, columns.start)
         lps = node_lps([c, *bounds], matrices, blocks, *starts)
         lps[0] = lps[0].replace(constant=tree.constant)
         shape = self.parent, stage_start, conditional, probability
@@ -93,9 +93,10 @@ class Cutting(NamedTuple):
         rows, columns = (lines.listed(slice(None)) for lines in (self.rows, self.columns))
         return point.moved(lambda y: y[rows], lambda x: x[columns])._replace(weight=None)
 
-    def _reordered(self, matrix: csr_array, rows: Placement) -> Entries:
-        matrix = matrix[rows.order]
-        return Entries.of(csr_array((matrix.data, self.columns.listed(matrix.indices), matrix.indptr), matrix.shape))
+    def _reordered(self, matrix: coo_array, rows: Placement) -> Entries:
+        return Entries.of(
+            csr_array((matrix.data, (rows.listed(matrix.row), self.columns.listed(matrix.col))), matrix.shape)
+        )
 
 
 def arranged(tree: FlatTree, cut: Cut | None = None) -> Arrangement:

@@ -10,6 +10,8 @@ A node's LP holds these entries under a negative lag, as a matrix (own column, a
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import cache
+from operator import attrgetter
 
 import numpy as np
 
@@ -19,7 +21,7 @@ from bqdask.model.node import NodeLP
 from bqdask.model.sums import Sums
 from bqdask.model.tree import FlatTree
 from bqdask.model.validation import INFINITE_BOUND
-from bqdask.support.arrays import Bools, Floats, Ints, unique_rows
+from bqdask.support.arrays import Bools, Floats, Ints, pick, unique_rows
 
 
 def with_linking_rows(tree: FlatTree) -> FlatTree:
@@ -38,13 +40,13 @@ def with_linking_rows(tree: FlatTree) -> FlatTree:
     chance = np.unique(tree.probability, return_inverse=True)[1]
     first, lp_index = unique_rows(tree.lp_index, sums.which, has_terms * tree.stage, has_terms * chance)
 
-    lps = [tree.lps[lp] for lp in tree.lp_index[first].tolist()]
-    fields = {name: [getattr(lp, name) for lp in lps] for name in NodeLP.__slots__}
+    lps = pick(tree.lps, tree.lp_index[first])
+    fields = {name: list(map(attrgetter(name), lps)) for name in NodeLP.__slots__}
+    weighted = cache(lambda which, probability: Matrix(transposed[which][0], probability * transposed[which][1]))
     traits = (trait[first].tolist() for trait in (sums.which, tree.stage, tree.probability))
     for number, (which, stage, probability) in enumerate(zip(*traits, strict=True)):
-        pattern, values = transposed[which]
-        if len(values):
-            fields["matrices"][number] = {-stage: Matrix(pattern, probability * values), **lps[number].matrices}
+        if len(transposed[which][1]):
+            fields["matrices"][number] = {-stage: weighted(which, probability), **lps[number].matrices}
     return replace(tree, lps=NodeLP.assemble_many(*fields.values()), lp_index=lp_index, sums=None)
 
 
@@ -52,21 +54,19 @@ def hand_down(
     entries: Entries, row_lower: Floats, row_upper: Floats, stage: Ints, row_start: Ints, column_start: Ints
 ) -> list[dict[int, Matrix]]:
     """(node,) the matrices by lag of an extensive form in which any node may have linking rows."""
-    is_below = _is_below(entries, row_start, column_start)
-    if not is_below.any():
-        return node_matrices(entries, stage, row_start, column_start)
-    matrices = node_matrices(entries.take(~is_below), stage, row_start, column_start)
-    row, column, values = entries.take(is_below & _is_bounded(row_lower, row_upper)[entries.row])
-    transposed = Entries(column, row, values).take(column.argsort(kind="stable"))
+    matrices = node_matrices(entries, stage, row_start, column_start)
+    below = entries.take(_is_below(entries, row_start, column_start))
+    row, column, values = below.take(_is_bounded(row_lower, row_upper)[below.row])
+    transposed = Entries(column.astype(np.int64), row, values).take(column.argsort(kind="stable"))
     for own, linking in zip(matrices, node_matrices(transposed, stage, column_start, row_start), strict=True):
         own.update((-lag, matrix) for lag, matrix in linking.items() if lag)
     return matrices
 
 
-def as_sums(entries: Entries, probability: Floats, row_start: Ints, column_start: Ints) -> tuple[Entries, Sums | None]:
-    """The other entries, and the `sums` of an extensive form whose linking rows are the root's last."""
+def as_sums(entries: Entries, probability: Floats, row_start: Ints, column_start: Ints) -> Sums | None:
+    """Of an extensive form whose linking rows are the root's last."""
     if not (is_below := _is_below(entries, row_start, column_start)).any():
-        return entries, None
+        return None
     row, column, values = entries.take(is_below)
     node, nodes, size = (
         column_start.searchsorted(column, "right") - 1,
@@ -75,7 +75,7 @@ def as_sums(entries: Entries, probability: Floats, row_start: Ints, column_start
     )
     as_own = Entries(node * size + row - row[0], column, values / probability[node]).take(node.argsort(kind="stable"))
     terms = node_matrices(as_own, nodes, np.arange(len(nodes) + 1) * size, column_start)
-    return entries.take(~is_below), Sums(int(size), [matrices[0] for matrices in terms], nodes)
+    return Sums(int(size), [matrices[0] for matrices in terms], nodes)
 
 
 def lowest_homes(tree: FlatTree) -> Ints:

@@ -1,9 +1,9 @@
 """A light presolve, one group at a time: free, empty, redundant, singleton and forcing rows.
 
 A reduction is made only if it holds at every node of the group, so the pattern stays shared. Rows that touch
-another node stay, so a node's duals can be restored from its own data. A row that cannot be met stays too: the
-solver then proves it. Every line keeps its place: a removed row becomes free, and the
-factorization leaves out free rows and fixed columns.
+another node stay, so postsolve can restore a node's duals from its own data. A row that cannot be met stays too: the
+solver then proves it. Every line keeps its place: a removed row becomes free, and the factorization leaves out free
+rows and fixed columns.
 """
 
 from __future__ import annotations
@@ -104,8 +104,8 @@ class _Reducer:
         live, unsteady = ~self.fixed[column], ~(self.lower.steady() & self.upper.steady())[column]
         lower, upper = self.lower.base[column], self.upper.base[column]
 
-        def sums(terms: Floats | Bools) -> Floats:
-            return np.bincount(row, terms, group.rows).astype(np.float64)
+        def sums(summands: Floats | Bools) -> Floats:
+            return np.bincount(row, summands, group.rows).astype(np.float64)
 
         least, most = sums(a * np.where(a > 0, lower, upper)), sums(a * np.where(a > 0, upper, lower))
         settled = a * np.where(live, 0.0, lower)

@@ -101,7 +101,7 @@ def test_a_long_chain_carries_its_sum():
     assert (result.objective, result.expectations()["price"].item()) == pytest.approx((-75, -0.5))
 
 
-def test_nodes_that_shared_their_data_still_do():
+def test_nodes_that_shared_their_data_still_do_with_partial_sums():
     tree = savings.build(8)
     bound_expectation(tree, "exposure", {"stocks": 1.0}, upper=60.0)
     assert len(with_partial_sums(flatten(tree)).lps) < 12 < len(tree)
@@ -127,8 +127,7 @@ def test_an_impossible_bound_is_named_with_its_miss():
     assert result_faults(tree, result) == []
 
 
-def test_a_miss_is_never_blamed_on_a_partial_sum():
-    # Along a chain, missing a partial sum costs the same as missing the bound.
+def test_a_miss_along_a_chain_is_blamed_on_the_bound():
     lp = NodeLP([1.0], lower=1.0, column_names=["use"])
     tree = bqdask.tree_from_outcomes(lp, [[(1.0, lp)]] * 3)
     bound_expectation(tree, "budget", {"use": 1.0}, upper=1.0)

@@ -7,7 +7,7 @@ from bqdask.ipm.kernels.nodes import DirectionOutputs, Forms, complete_direction
 from bqdask.ipm.state import Direction, Iterate, Scale
 from bqdask.jit import kernel
 from bqdask.jit.pointers import Address
-from bqdask.jit.simd import lanes_at, maximum
+from bqdask.jit.simd import lanes_at, maximum, where
 
 
 @kernel
@@ -105,6 +105,12 @@ def price(
         nodes = open_nodes(block, forms, iterate)
         g, layout, form = lanes_at(out, block.at.vector, lanes), block.layout, nodes.form
         find_residuals(block, nodes, nodes.v, g, block.work, interfaces, sizes)
+        net, both = block.work, block.work + layout.length
         for j in range(form.free, layout.length):
-            g[j] = nodes.z[j] if j >= form.signed else 0.0
-        fold_pairs(block, nodes, g)
+            net[j] = both[j] = nodes.z[j] if j >= form.signed else 0.0
+        fold_pairs(block, nodes, net)
+        for k in range(layout.size, layout.length):
+            both[nodes.column[k]] += nodes.z[k]
+        # Bounds that meet have vast multipliers, whose difference is inexact. The smaller can take up the residual.
+        for j in range(form.free, layout.size):
+            g[j] = where(both[j] - abs(net[j]) > 2.0 * abs(g[j] - net[j]), g[j], net[j])
