@@ -175,7 +175,7 @@ def _address(argument: Any) -> Any:
     if not isinstance(argument, np.ndarray):
         return argument
     if argument.flags.carray and argument.size:
-        return addressof(c_char.from_buffer(argument))  # several times as fast as the general way
+        return addressof(c_char.from_buffer(argument.data))  # several times as fast as the general way
     if not argument.flags.c_contiguous:
         raise ValueError("kernels need contiguous arrays")
     return argument.ctypes.data

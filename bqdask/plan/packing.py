@@ -148,10 +148,7 @@ class Packer:
         starts = np.flatnonzero((lane == 0) | is_new)
         links = np.zeros(len(starts), LINK)
         links["index_map"] = self.index_map[nodes[starts]]
-        links["first_lane"], links["last_lane"] = (
-            lane[starts],
-            lane[starts] + np.diff(starts, append=len(nodes)),
-        )
+        links["first_lane"], links["last_lane"] = (lane[starts], lane[starts] + np.diff(starts, append=len(nodes)))
         # The root's link leads nowhere, but the root has no border to send along it.
         links["interface"], links["schur_sum"], links["stride"] = (
             at[parent[starts]] for at in (self.interface, self.schur_sum, self.stride)

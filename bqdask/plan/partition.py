@@ -31,10 +31,7 @@ def partitioned(parent: Ints, work: Floats, partitions: int) -> Partitioning:
         youngest = np.cumsum(child_count)
         for start, end in reversed(list(pairwise(stage_start))):
             inner = start + np.flatnonzero(child_count[start:end])
-            first[inner], last[inner] = (
-                first[youngest[inner] - child_count[inner] + 1],
-                last[youngest[inner]],
-            )
+            first[inner], last[inner] = (first[youngest[inner] - child_count[inner] + 1], last[youngest[inner]])
 
     owner = np.where(first == last, first, -1)
     children: list[list[int]] = [[] for _ in range(count)]

@@ -150,10 +150,7 @@ class _Reducer:
         rows, columns, a = group.row[entries], group.column[entries], group.values.base[entries]
         ends = [(side.take(rows).table() - settled) / a for side in (group.row_lower, group.row_upper)]
         low, high, old_lower, old_upper = np.broadcast_arrays(
-            np.minimum(*ends),
-            np.maximum(*ends),
-            self.lower.take(columns).table(),
-            self.upper.take(columns).table(),
+            np.minimum(*ends), np.maximum(*ends), self.lower.take(columns).table(), self.upper.take(columns).table()
         )
         lower, upper = np.maximum(low, old_lower), np.minimum(high, old_upper)
         touching = _meets(lower, upper, PRESOLVE.same * abs(settled / a))
