@@ -8,7 +8,7 @@ from scipy import sparse
 from bqdask.bridges.linopy_lines import Family
 from bqdask.errors import ModelError
 from bqdask.model.labels import listed
-from bqdask.model.validation import INFINITE_BOUND
+from bqdask.model.validation import admit_nothing, impossible_bounds, uncrossed
 from bqdask.support.arrays import Bools, Floats
 
 # linopy takes coefficients up to this size for zero, whatever the solver.
@@ -51,8 +51,8 @@ def form_of(model: Any, relax_integers: bool) -> LinopyForm:
 
 
 def _check_kind(model: Any, relax_integers: bool) -> None:
-    def in_use(*kinds: Any) -> list[str]:
-        return [name for kind in kinds for name, item in kind.items() if (item.labels.values >= 0).any()]
+    def in_use(kind: Any) -> list[str]:
+        return [name for name, item in kind.items() if (item.labels.values >= 0).any()]
 
     if model.objective.expression.empty or not len(model.variables):
         raise ModelError("the model has no objective; for feasibility alone, give add_objective(0 * x)")
@@ -64,8 +64,15 @@ def _check_kind(model: Any, relax_integers: bool) -> None:
     ):
         if names:
             raise ModelError(f"the model has {kind}, which no linear program can state: {listed(names)}")
-    if not relax_integers and (names := in_use(variables.binaries, variables.integers)):
+    integers = (item for kind in (variables.binaries, variables.integers) for item in kind.items())
+    if not relax_integers and (names := [name for name, variable in integers if not _is_fixed(name, variable)]):
         raise ModelError(f"the model has integer variables: {listed(names)}. relax_integers=True solves the relaxation")
+
+
+def _is_fixed(name: str, variable: Any) -> bool:
+    """Whether its bounds leave each cell one whole number, so that it needs no integrality."""
+    _, lower, upper = _columns(name, variable)
+    return bool(((lower == upper) & (lower == lower.round())).all())
 
 
 def _columns(name: str, variable: Any) -> tuple[Family, Floats, Floats]:
@@ -73,7 +80,7 @@ def _columns(name: str, variable: Any) -> tuple[Family, Floats, Floats]:
     family = Family.of(name, variable, variable.labels.dims, labels[labels >= 0])
     lower, upper = (side.values.ravel()[labels >= 0].astype(float) for side in (variable.lower, variable.upper))
     _check_bounds("variable", family, lower, upper)
-    return family, lower, upper
+    return family, *uncrossed(lower, upper)
 
 
 def _rows(name: str, constraint: Any, index: Any) -> tuple[Family, sparse.csr_array, Floats, Floats]:
@@ -120,8 +127,8 @@ def _quadratic(model: Any, columns: int) -> sparse.csr_array:
 
 
 def _check_bounds(kind: str, family: Family, lower: Floats, upper: Floats) -> None:
-    for at in _first(~((lower <= upper) & (lower < INFINITE_BOUND) & (upper > -INFINITE_BOUND))):
-        raise ModelError(f"{kind} {family.name_of(at)} has the impossible bounds [{lower[at]:g}, {upper[at]:g}]")
+    for at in _first(admit_nothing(lower, upper)):
+        raise ModelError(f"{kind} {family.name_of(at)} has {impossible_bounds(lower[at], upper[at])}")
 
 
 def _first(faults: Bools) -> list[int]:

@@ -11,6 +11,7 @@ import bqdask
 from bqdask.cli import values
 from bqdask.errors import InputError
 from bqdask.formats.smps.size import MAX_NODES, TreeSize
+from bqdask.formats.text.archive import on_disk
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
 
 def add_reading_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "input", nargs="+", metavar="INPUT", help="CORE TIME STOCH, a .smps list, a folder or an .mps file"
+        "input", nargs="+", metavar="INPUT", help="CORE TIME STOCH, a .smps list, a folder, a .zip or an .mps file"
     )
     add = parser.add_argument_group("reading").add_argument
     add("--maximize", action="store_true", help="maximize, though the core file does not say so")
@@ -61,7 +62,7 @@ def build_tree(program: StochasticProgram, options: argparse.Namespace) -> nx.Di
 
 def refuse_overwriting_input(program: StochasticProgram, outputs: Iterable[PathLike]) -> None:
     for output in map(os.path.expanduser, outputs):
-        if os.path.exists(output) and any(os.path.samefile(output, file) for file in program.files):
+        if os.path.exists(output) and any(os.path.samefile(output, on_disk(file)) for file in program.files):
             raise InputError(f"{output} is one of the input files; choose another name for the output")
 
 

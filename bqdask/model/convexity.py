@@ -47,6 +47,11 @@ def check_quadratics(tree: FlatTree) -> None:
             raise _not_convex(tree, node, tree.lp(node).column_names[found[1] - tree.column_start[node]])
 
 
+def is_semidefinite(Q: csr_array) -> bool:
+    entries = Q.tocoo()
+    return _concave(Q.shape[0], entries.row, entries.col, entries.data[None]) is None
+
+
 def _check_shapes(tree: FlatTree) -> None:
     width, ancestors = np.append(np.diff(tree.column_start), -1), [np.arange(len(tree.nodes))]
     for lags in sorted({lags for lp in tree.lps for lags in lp.quadratic}):

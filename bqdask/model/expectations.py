@@ -18,7 +18,7 @@ from bqdask.model.labels import Names, is_pandas
 from bqdask.model.matrix import Matrix, Pattern
 from bqdask.model.node import NodeLP
 from bqdask.model.sums import Sums
-from bqdask.model.validation import INFINITE_BOUND
+from bqdask.model.validation import admit_nothing, impossible_bounds, uncrossed
 from bqdask.support.arrays import Floats, Ints, distinct, unique_rows
 
 KEY = "expectations"  # in `tree.graph`
@@ -68,10 +68,11 @@ def bound_expectation(
     if lower is None and upper is None:
         raise ModelError(f"{place} has no bound: give lower, upper or both")
     least, most = -math.inf if lower is None else lower, math.inf if upper is None else upper
-    are_numbers = isinstance(least, Real) and isinstance(most, Real)
-    if not (are_numbers and least <= most and least < INFINITE_BOUND and most > -INFINITE_BOUND):
+    if not (isinstance(least, Real) and isinstance(most, Real)):
         raise ModelError(f"{place} has the impossible bounds [{least!r}, {most!r}]")
-    bound = Expectation(terms if callable(terms) else _coefficients(terms, place), float(least), float(most))
+    if admit_nothing(*(sides := np.array([least, most], float))):
+        raise ModelError(f"{place} has {impossible_bounds(*sides)}")
+    bound = Expectation(terms if callable(terms) else _coefficients(terms, place), *map(float, uncrossed(*sides)))
     # A new dict, since copies of the tree share the old one.
     tree.graph[KEY] = {**tree.graph.get(KEY, {}), name: bound}
 

@@ -40,7 +40,7 @@ def flatten(tree: nx.DiGraph | FlatTree, *, to_solve: bool = False) -> FlatTree:
 
     lp_of = dict(tree.nodes(data="lp"))
     lps, lp_index = distinct([lp_of[node] for node in nodes])
-    check_lps(nodes, parent, lps, lp_index)
+    lps = check_lps(nodes, parent, lps, lp_index)
     lps, lp_index = match_links(nodes, parent, lps, lp_index)
     sums = None
     if bounds := expectations_of(tree):

@@ -13,14 +13,17 @@ from bqdask.support.arrays import Bools, Floats, Ints, distinct, offsets
 
 # A bound of this size or more is no bound, as in other LP solvers.
 INFINITE_BOUND = 1e20
+# Bounds that cross by at most this fraction of their size, or of 1, are equal: the difference is a rounding error.
+BOUND_ROUNDING = 1e-12
 # Arrays are checked this many at a time, so that checking needs little memory.
-BATCH = 4096
+ARRAYS_AT_A_TIME = 4096
+_SIDES = {"column": ("lower", "upper"), "row": ("row_lower", "row_upper")}
 
 Refuse = Callable[[int, str], ModelError]  # of a position in `lps`, and the fault
 
 
-def check_lps(nodes: list[Hashable], parent: Ints, lps: list[Any], lp_index: Ints) -> None:
-    """Raise ModelError, naming the node, unless every node has a well-formed NodeLP."""
+def check_lps(nodes: list[Hashable], parent: Ints, lps: list[Any], lp_index: Ints) -> list[NodeLP]:
+    """The LPs, with `uncrossed` bounds. Raises ModelError, naming the node, unless each is a well-formed NodeLP."""
 
     def refuse(lp: int, fault: str) -> ModelError:
         return ModelError(f"node {nodes[int(np.argmax(lp_index == lp))]!r}: {fault}")
@@ -32,7 +35,42 @@ def check_lps(nodes: list[Hashable], parent: Ints, lps: list[Any], lp_index: Int
     _check_shapes(lps, refuse)
     _check_links(nodes, parent, lps, lp_index)
     _check_values(lps, refuse)
+    is_crossed = _check_bounds(lps, refuse)
     _check_names(lps, refuse)
+    return uncrossed_lps(lps) if is_crossed else lps
+
+
+def admit_nothing(lower: Any, upper: Any) -> Bools:
+    """Which bounds are NaN, infinite on the wrong side, or cross by more than rounding."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        allowed = BOUND_ROUNDING * np.maximum(abs(upper), 1)
+        return ~((lower <= upper + allowed) & (lower < INFINITE_BOUND) & (upper > -INFINITE_BOUND))
+
+
+def impossible_bounds(lower: float, upper: float) -> str:
+    """For a message."""
+    return f"the impossible bounds [{_show(lower)}, {_show(upper)}]"
+
+
+def uncrossed(lower: Any, upper: Any) -> tuple[Floats, Floats]:
+    """Bounds that cross meet at the value nearest zero, which is most often the one without the rounding error."""
+    middle, crosses = np.clip(0.0, upper, lower), lower > upper
+    return np.where(crosses, middle, lower), np.where(crosses, middle, upper)
+
+
+def uncrossed_lps(lps: list[NodeLP]) -> list[NodeLP]:
+    """LPs that shared their bounds still do."""
+    mended: dict[tuple[int, int], tuple[Floats, Floats]] = {}
+
+    def mend(lp: NodeLP) -> NodeLP:
+        fields = {name: getattr(lp, name) for name in NodeLP.__slots__}
+        for sides in _SIDES.values():
+            lower, upper = map(fields.__getitem__, sides)
+            if (lower > upper).any():
+                fields[sides[0]], fields[sides[1]] = mended.setdefault((id(lower), id(upper)), uncrossed(lower, upper))
+        return NodeLP.assemble(*fields.values()).with_labels(lp.labels)
+
+    return list(map(mend, lps))
 
 
 def _check_shapes(lps: list[NodeLP], refuse: Refuse) -> None:
@@ -89,18 +127,27 @@ def _check_values(lps: list[NodeLP], refuse: Refuse) -> None:
         place = f"{_matrix_name(lag)}[{pattern.rows[entry]}, {pattern.columns[entry]}]"
         raise refuse(number, f"{place} is {_show(values[found[0]][entry])}")
 
-    def admit_nothing(lower: Floats, upper: Floats) -> Bools:
+
+def _check_bounds(lps: list[NodeLP], refuse: Refuse) -> bool:
+    """Returns whether any cross by a rounding error."""
+
+    def are_doubtful(lower: Floats, upper: Floats) -> Bools:
         return ~((lower <= upper) & (lower < INFINITE_BOUND) & (upper > -INFINITE_BOUND))
 
-    for kind, sides in (("column", ("lower", "upper")), ("row", ("row_lower", "row_upper"))):
+    is_crossed = False
+    for kind, sides in _SIDES.items():
         lowers, uppers = (list(map(attrgetter(side), lps)) for side in sides)
+        if not _first_fault(are_doubtful, lowers, uppers):
+            continue
+        is_crossed = True
         if found := _first_fault(admit_nothing, lowers, uppers):
             number, at = found
-            bounds = f"[{_show(lowers[number][at])}, {_show(uppers[number][at])}]"
-            fault = f"{kind} {_name(lps[number], at, kind)} has the impossible bounds {bounds}"
+            bounds = impossible_bounds(lowers[number][at], uppers[number][at])
+            fault = f"{kind} {_name(lps[number], at, kind)} has {bounds}"
             if np.isnan(lowers[number][at]) != np.isnan(uppers[number][at]):
                 fault += "; for no bound give inf or -inf, since pandas and float arrays turn None into NaN"
             raise refuse(number, fault)
+    return is_crossed
 
 
 def _first_fault(faulty: Callable[..., Bools], *fields: Sequence[Floats]) -> tuple[int, int] | None:
@@ -109,8 +156,8 @@ def _first_fault(faulty: Callable[..., Bools], *fields: Sequence[Floats]) -> tup
     identities = np.array([np.fromiter(map(id, field), np.uint64, len(field)) for field in fields])
     is_new = (identities != identities[:, :1]).any(axis=0) & (identities != np.roll(identities, 1, axis=1)).any(axis=0)
     items = [0, *np.flatnonzero(is_new).tolist()]
-    for start in range(0, len(items), BATCH):
-        batch = items[start : start + BATCH]
+    for start in range(0, len(items), ARRAYS_AT_A_TIME):
+        batch = items[start : start + ARRAYS_AT_A_TIME]
         faults = faulty(*(np.concatenate([field[item] for item in batch]) for field in fields))
         if faults.any():
             starts, at = offsets([len(fields[0][item]) for item in batch]), int(faults.argmax())
@@ -144,4 +191,5 @@ def _name(lp: NodeLP, position: int, kind: str = "column") -> str:
 
 
 def _show(value: float) -> str:
-    return "NaN" if np.isnan(value) else f"{value:g}"
+    """With all the digits that tell it from its neighbours."""
+    return "NaN" if np.isnan(value) else repr(float(value)).removesuffix(".0")

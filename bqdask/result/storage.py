@@ -37,8 +37,9 @@ def write_solution(
     head = {"status": status, "sense": tree.sense}
     figures = {name: (int if name == "iterations" else float)(value) for name, value in figures.items()}
     name_lists = distinct([names for lp in tree.lps for names in (lp.column_names, lp.row_names)])[0]
-    is_ascii = all("".join(texts).isascii() for texts in (map(str, tree.nodes), *name_lists))
     with atomic_path(path) as temporary:
+        # Encoding refuses a lone surrogate, which some formats would write and none could read back.
+        is_ascii = min(" ".join(texts).encode().isascii() for texts in (map(str, tree.nodes), *name_lists))
         folder = temporary.parent if temporary.is_file() else Path(tempfile.gettempdir())
         x, duals, reduced_costs = (each._spooled(folder) for each in values)
 

@@ -31,7 +31,7 @@ def expectation_table(tree: FlatTree, x: NodeValues, duals: NodeValues) -> pd.Da
     root, first = tree.lp(0), tree.sum_rows.start
     return pd.DataFrame(
         {
-            "name": pd.Index(root.row_names[first:], dtype=str),
+            "name": _texts(root.row_names[first:]),
             "lower": root.row_lower[first:],
             "upper": root.row_upper[first:],
             "value": sum_values(tree, x.flat),
@@ -73,7 +73,7 @@ def _places(tree: FlatTree, nodes: Ints, name_lists: Sequence[Sequence[str]], wh
     lists, number = distinct(name_lists)
     sizes = np.array([len(names) for names in lists])
     counts = sizes[number[which]]
-    names = pd.Index(list(chain.from_iterable(lists)), dtype=str)
+    names = _texts(list(chain.from_iterable(lists)))
     return pd.DataFrame(
         {
             "node": _labels(tree, nodes).repeat(counts),
@@ -87,4 +87,13 @@ def _places(tree: FlatTree, nodes: Ints, name_lists: Sequence[Sequence[str]], wh
 def _labels(tree: FlatTree, nodes: Ints) -> pd.Index:
     """The user's own objects: a tuple stays one label, and 1 beside 1.5 stays an integer."""
     labels = np.fromiter(map(tree.nodes.__getitem__, nodes.tolist()), object, len(nodes))
-    return pd.Index(labels, dtype=None if len(set(map(type, labels))) == 1 else object, tupleize_cols=False)
+    if (kinds := set(map(type, labels))) == {str}:
+        return _texts(labels)
+    return pd.Index(labels, dtype=None if len(kinds) == 1 else object, tupleize_cols=False)
+
+
+def _texts(texts: Sequence[str] | np.ndarray) -> pd.Index:
+    try:
+        return pd.Index(texts, dtype=str)
+    except UnicodeEncodeError:  # Arrow's strings cannot hold a lone surrogate
+        return pd.Index(texts, dtype=object)

@@ -44,7 +44,7 @@ def atomic_path(path: PathLike) -> Iterator[Path]:
     """A temporary path with the same extension, which replaces `path` if the block succeeds.
 
     The file keeps the permissions of the one it replaces, and a symbolic link is followed.
-    Raises InputError if the file cannot be written, also for an OSError inside the block.
+    Raises InputError if the file cannot be written, also for an OSError or unencodable text inside the block.
 
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     with atomic_path(Path(folder, "plan.txt")) as temporary:
@@ -79,6 +79,12 @@ def _reported(path: PathLike) -> Iterator[None]:
         yield
     except OSError as error:
         raise InputError(f"cannot write {os.fspath(path)}: {error.strerror or error}") from error
+    except UnicodeEncodeError as error:
+        before, after = error.object[: error.start].split(" ")[-1], error.object[error.start :].split()[0]
+        raise InputError(
+            f"cannot write {os.fspath(path)}: the name {before[-40:] + after[:40]!a} has a lone surrogate, which is "
+            "not text. It comes from bytes that were decoded in the wrong encoding"
+        ) from error
 
 
 def _is_stream(path: PathLike) -> bool:

@@ -198,3 +198,17 @@ def test_a_bad_call_says_what_is_wrong():
         bqdask.solve_linopy(linopy.Model())
     with pytest.raises(InputError, match="not a dict"):
         bqdask.solve_linopy({})
+
+
+def test_integers_that_are_fixed_at_whole_numbers_need_no_relaxing():
+    model = linopy.Model()
+    on, make = model.add_variables(binary=True, name="on"), model.add_variables(0, name="make")
+    units = model.add_variables(2, 2, integer=True, name="units")
+    model.add_constraints(make <= 5 * on + units)
+    model.add_objective(3 * make - on, sense="max")
+    on.fix(1)
+    assert bqdask.solve_linopy(model).objective == pytest.approx(20)
+    model.add_variables(0.5, 0.5, integer=True, name="half")
+    model.add_variables(1, pd.Series([1, 2]).rename_axis("k"), integer=True, name="partly")
+    with pytest.raises(ModelError, match=r"integer variables: 'half', 'partly'\."):
+        bqdask.solve_linopy(model)

@@ -103,6 +103,9 @@ def test_each_section_states_the_same_q(section, tmp_path):
         ("QUADOBJ\n X Z 1", "line 11: there is no column Z"),
         ("QSECTION R\n X X 1", "quadratic constraints are not supported, and QSECTION R"),
         ("QCMATRIX R\n X X 1", "quadratic constraints are not supported, and QCMATRIX R"),
+        ("QCMATRIX COST\n X X 1", "line 10: QCMATRIX is ambiguous on the objective, since writers disagree.*/ 2"),
+        ("QCMATRIX\n X X 1", "QCMATRIX must name its row"),
+        ("QSECTION COSTS\n X X 1", r"row COSTS is not in the ROWS section \(did you mean COST"),
     ],
 )
 def test_a_faulty_section_is_refused_with_its_line(section, fault, tmp_path):

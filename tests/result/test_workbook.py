@@ -1,7 +1,9 @@
 """Solutions as .xlsx, read back by another library."""
 
+import tempfile
 from unittest.mock import patch
 
+import networkx as nx
 import openpyxl
 import pytest
 
@@ -38,3 +40,45 @@ def test_a_table_longer_than_a_sheet_leaves_no_file(result, tmp_path):
     with patch("bqdask.result.workbook.SHEET_LINES", 7), pytest.raises(InputError, match="8 variables, but a sheet"):
         result.write(tmp_path / "plan.xlsx")
     assert not list(tmp_path.iterdir())
+
+
+def named(*names, node="root"):
+    tree = nx.DiGraph()
+    tree.add_node(node, lp=NodeLP([1.0] * len(names), column_names=names))
+    return tree
+
+
+def test_a_name_that_looks_like_markup_stays_text(tmp_path):
+    names = ["<r>x</r>", "<r></r>", "<r>a < b & c</r>", "<r><t>x</t></r>", "<t>x</t>"]
+    bqdask.solve(named(*names)).write(tmp_path / "plan.xlsx")
+    assert [cell.value for cell in openpyxl.load_workbook(tmp_path / "plan.xlsx")["variables"]["D"][1:]] == names
+
+
+def test_a_refused_write_leaves_no_scratch_files(tmp_path, monkeypatch):
+    result = bqdask.solve(named("x" * 40_000))
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    with pytest.raises(InputError, match="longer than a sheet's cell"):
+        result.write(tmp_path / "plan.xlsx")
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("tree", [named("x", "caf\udce9"), named("x", node="caf\udce9")], ids=["column", "node"])
+@pytest.mark.parametrize("extension", ["xlsx", "csv", "json", "parquet"])
+def test_a_lone_surrogate_is_refused_by_name(tmp_path, tree, extension):
+    with pytest.raises(InputError, match=r"cannot write .*plan.*: the name 'caf\\udce9' has a lone surrogate"):
+        bqdask.solve(tree).write(tmp_path / f"plan.{extension}")
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("write", [bqdask.write_mps, bqdask.write_smps])
+def test_a_lone_surrogate_is_refused_in_a_problem_file_too(tmp_path, write):
+    with pytest.raises(InputError, match=r"the name 'caf\\udce9' has a lone surrogate"):
+        write(named("x", "caf\udce9"), tmp_path / "problem")
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_lone_surrogate_is_shown_in_tables_and_reports(tmp_path):
+    result = bqdask.solve(named("caf\udce9", node="th\udce9"))
+    assert result.variables()[["node", "name"]].to_numpy().tolist() == [["th\udce9", "caf\udce9"]]
+    bqdask.write_report(result, tmp_path / "plan.html")
+    assert r"caf\udce9" in (tmp_path / "plan.html").read_text(encoding="utf-8")

@@ -15,7 +15,7 @@ import numpy as np
 from bqdask.builders.pyomo.parts import Lister, Parts, Variable, pyomo
 from bqdask.builders.pyomo.pool import RowData, SparseRows, Squares
 from bqdask.errors import ModelError
-from bqdask.support.arrays import Floats
+from bqdask.support.arrays import Bools, Floats
 
 # A constraint among constants holds if it misses by no more than this share of its largest number, or of 1.
 CONSTANT_ROW_SLACK = 1e-9
@@ -87,12 +87,22 @@ class Reader(Lister):
 
     def linear_form(self, parts: Parts, fixed: Sequence[Variable], place: str) -> LinearForm:
         """The model's active rows and objective. Raises ModelError, naming a component of too high a degree."""
-        # A fixed variable stays a column, and so gets its reduced cost, unless the model is linear only with
-        # that variable as a constant.
+        # A fixed variable stays a column, and so gets its reduced cost, unless the model is a convex QP or an LP
+        # only with that variable as a constant.
+        form = None
         if fixed:
             with suppress(ModelError), _freed(fixed):
-                return self._read(parts, place, self._walk)
-        return self._read(parts, place, self._walk_quadratic.walk_expression)
+                form = self._read(parts, place)
+        if form is None or not len(form.rows.squares.values):
+            return form or self._read(parts, place)
+        one, other, _ = squares = form.rows.squares
+        is_fixed = np.array([variable.fixed for variable in form.variables])
+        if not (is_mixed := is_fixed[one] != is_fixed[other]).any():
+            return _linearized(form, is_fixed[one])
+        if squares.is_convex(form.sense):
+            return form
+        factors = {id(form.variables[at]) for at in np.append(one[is_mixed], other[is_mixed]).tolist()}
+        return self.linear_form(parts, [variable for variable in fixed if id(variable) not in factors], place)
 
     def add(self, variable: Variable) -> None:
         """The walker has met a new variable. Its whole component is noted, to keep the order of the indices."""
@@ -102,9 +112,9 @@ class Reader(Lister):
             self.var_map.update({id(one): one for one in siblings if not one.fixed})
         self.var_map[id(variable)] = variable
 
-    def _read(self, parts: Parts, place: str, walk_objective: Callable[[Any], Any]) -> LinearForm:
+    def _read(self, parts: Parts, place: str) -> LinearForm:
         try:
-            return _Reading(self._walk, walk_objective, place).form(parts, self.var_map)
+            return _Reading(self._walk, self._walk_quadratic.walk_expression, place).form(parts, self.var_map)
         finally:
             self.var_map.clear()
             self._expressions.clear()
@@ -219,6 +229,15 @@ class _Reading:
         except _refusals() as plainer:
             error = plainer
         return ModelError(f"{self._place}: {kind} {component.name} cannot be evaluated: {_cause(error)}")
+
+
+def _linearized(form: LinearForm, chosen: Bools) -> LinearForm:
+    """With these products of two fixed variables replaced by their tangents, which keeps value and gradient."""
+    one, other, values = form.rows.squares.only(chosen)
+    at, c = np.array([variable.value or 0.0 for variable in form.variables]), form.c
+    c = c + np.bincount(one, values * at[other], len(c)) + np.bincount(other, values * at[one], len(c))
+    rows = form.rows._replace(squares=form.rows.squares.only(~chosen))
+    return form._replace(c=c, constant=form.constant - float(values @ (at[one] * at[other])), rows=rows)
 
 
 def _refusals() -> tuple[type[Exception], ...]:

@@ -13,11 +13,12 @@ import numpy as np
 from bqdask.builders.pyomo.form import Reader
 from bqdask.builders.pyomo.making import BATCHES_PER_THREAD, ModelBatch, on_workers, one_model, runs
 from bqdask.builders.pyomo.mpisppy_scenario import Scenario, Slot, WholeScenario, read_scenario, split_scenario
-from bqdask.builders.pyomo.pool import Pool, RowData, SparseRows, Squares
+from bqdask.builders.pyomo.pool import ColumnData, Pool, RowData, SparseRows, Squares
 from bqdask.errors import ModelError
 from bqdask.model.flattening import PROBABILITY_SLACK
 from bqdask.model.node import NodeLP
-from bqdask.support.arrays import Floats
+from bqdask.model.validation import admit_nothing, impossible_bounds
+from bqdask.support.arrays import Floats, pick
 from bqdask.support.extras import require
 from bqdask.support.warn import warn_of_input
 
@@ -143,6 +144,8 @@ class _SharedNode:
         self.scenarios: list[int] = []
         self._listed, self._column_start = scenario.listed[stage], scenario.column_start[: stage + 2]
         self._columns = scenario.columns[stage]
+        self._names: list[Hashable] = []  # of its scenarios
+        self._tightest = np.zeros((2, len(self._columns.c)), np.int64)  # which of them gave each lower and upper bound
         self._costs: list[Floats] = []
         self._squares: list[Squares] = []
         self._rows: dict[_Row, str] = {}  # each version, and its name in the tree
@@ -157,18 +160,32 @@ class _SharedNode:
         if scenario.listed[stage] != self._listed:
             counts = f"{len(self._listed)} and {len(scenario.listed[stage])}"
             raise ModelError(f"{both} list nonanticipative variables that do not match ({counts} of them)")
-        columns, known = scenario.columns[stage], self._columns
+        columns = scenario.columns[stage]
         self.scenarios.append(number)
         self._costs.append(columns.c.copy())  # a view would keep the whole scenario's
-        self._columns = known._replace(
-            lower=np.maximum(known.lower, columns.lower), upper=np.minimum(known.upper, columns.upper)
-        )
+        self._tighten(name, columns)
         rows = scenario.rows[stage]
         self._squares.append(rows.squares)
         as_bytes = rows.names, *(part.tobytes() for part in (*rows.matrix, rows.lower, rows.upper))
         if as_bytes != self._last_rows:  # most scenarios repeat what the one before has said
             self._last_rows = as_bytes
             self._add_rows(name, rows)
+
+    def _tighten(self, name: Hashable, columns: ColumnData) -> None:
+        known = self._columns
+        self._tightest[np.array([columns.lower > known.lower, columns.upper < known.upper])] = len(self._names)
+        self._names.append(name)
+        lower, upper = np.maximum(known.lower, columns.lower), np.minimum(known.upper, columns.upper)
+        self._columns = known._replace(lower=lower, upper=upper)
+
+    def _check_bounds(self) -> None:
+        names, _, lower, upper = self._columns
+        for at in np.flatnonzero(admit_nothing(lower, upper) & (lower > upper)).tolist():
+            one, other = pick(self._names, self._tightest[:, at])
+            raise ModelError(
+                f"node {self.name!r}: the shared variable {names[at]} has {impossible_bounds(lower[at], upper[at])}: "
+                f"scenario {one!r} sets the lower one, and scenario {other!r} the upper"
+            )
 
     def _add_rows(self, name: Hashable, rows: RowData) -> None:
         for row in _each_row(rows):
@@ -177,6 +194,7 @@ class _SharedNode:
                 self._row_names.add(row.name)
 
     def lp(self, probability: Floats, pool: Pool) -> NodeLP:
+        self._check_bounds()
         costs, weights = np.array(self._costs), probability[self.scenarios]
         # The mean of the differences, so that a cost on which all agree is kept to the last bit.
         mean = costs[0] + np.average(costs - costs[0], axis=0, weights=weights if weights.any() else None)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
+from bqdask.model.convexity import is_semidefinite
 from bqdask.model.matrix import Matrix, Pattern
 from bqdask.model.node import NodeLP
 from bqdask.model.quadratic import LINEAR, Blocks, blocks_of
@@ -43,6 +44,11 @@ class Squares(NamedTuple):
 
     def only(self, chosen: Bools) -> "Squares":
         return Squares(self.one[chosen], self.other[chosen], self.values[chosen])
+
+    def is_convex(self, sense: str | None) -> bool:
+        size = max(self.one.max(), self.other.max()) + 1
+        half = csr_array((-self.values if sense == "max" else self.values, (self.one, self.other)), (size, size))
+        return is_semidefinite(half + half.T)
 
     def blocks(self, column_start: Ints) -> Blocks:
         if not len(self.values):

@@ -10,6 +10,7 @@ from bqdask.formats.mps.core import Core
 from bqdask.formats.mps.source import Source
 from bqdask.formats.text.fields import to_numbers
 from bqdask.formats.text.lines import FieldLines, Texts, among, capitals, positions
+from bqdask.model.validation import BOUND_ROUNDING
 from bqdask.support.arrays import Bools, Ints
 
 # Of each type: the lower and the upper bound that it sets, where NaN stands for the line's value.
@@ -41,7 +42,8 @@ class BoundReader:
         source, core, negative = self._source, self._core, self._negative
         for lines in batches:
             self._read(lines)
-        if unbounded := [column for column in negative if column not in core.lower and core.upper[column] < 0]:
+        # One that is negative only by rounding meets the lower bound of 0.
+        if unbounded := [at for at in negative if at not in core.lower and core.upper[at] < -BOUND_ROUNDING]:
             core.lower.update(dict.fromkeys(unbounded, -inf))
             name, line = negative[unbounded[0]]
             others = f" (and likewise for {len(unbounded) - 1:,} more)" if unbounded[1:] else ""

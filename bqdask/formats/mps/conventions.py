@@ -1,11 +1,16 @@
-"""What the tools that write MPS say only in the comments at the head of a file."""
+"""What the tools that write MPS say only in the comments at the head of a file, or by their habits."""
 
 import re
+from collections.abc import Iterator
 
 from bqdask.formats.mps.source import Source
+from bqdask.formats.text.lines import FieldLines
 
 _SENSE = r"(?P<sense>max|min)(?:imi[sz](?:e|ation))?"
 _PULP_SENSE = rf"\*\s*sense\s*:\s*{_SENSE}"
+_PULP_MAXIMUM = r"\*SENSE:Maximize"
+# How each version prints a number: 2.000000000000e+00 or 2.000000000000e0. From e-10 down they agree.
+_PULP_NUMBERS = {3: re.compile(r"\.\d{12}e(?:\+\d|-0)\d+ "), 4: re.compile(r"\.\d{12}e(?:\d+|-\d) ")}
 _CMPL_SENSE = rf"\*\s*objsense\s+{_SENSE}"
 _CMPL = r"\*\s*cmpl\b.*"
 _GLPK = (r"\*\s*class:\s+(?:lp|mip)", r"\*\s*format:\s+(?:free|fixed) mps")
@@ -39,6 +44,35 @@ def objective_sense(source: Source, in_section: str | None, maximize: bool) -> s
             hint[0],
         )
     return "max" if maximize else "min"
+
+
+class PulpVersion:
+    """Under the same comment, PuLP 3 writes a maximization's costs as they are, and PuLP 4 negates them."""
+
+    def __init__(self, source: Source) -> None:
+        self._source = source
+        self._seen: set[int] = set()
+
+    def watch(self, batches: Iterator[FieldLines]) -> Iterator[FieldLines]:
+        """Passes the lines on, and notes whose numbers they have."""
+        is_needed = _find(self._source, _PULP_MAXIMUM)
+        for lines in batches:
+            if is_needed:
+                text = " ".join(lines.words.tolist())
+                self._seen.update(version for version, number in _PULP_NUMBERS.items() if number.search(text))
+            yield lines
+
+    def has_negated(self, maximize: bool) -> bool:
+        """For a file without OBJSENSE, under which both versions keep the costs."""
+        comment = _find(self._source, _PULP_MAXIMUM)
+        if comment and len(self._seen) != 1 and not maximize:
+            self._source.warn(
+                "under this comment PuLP 4 negates the costs and PuLP 3 does not, and the numbers do not show which "
+                "wrote the file. The costs are maximized as they stand, which --maximize (maximize=True) confirms. "
+                "If they are negated, write the file again with with_objsense=True, or delete this line",
+                comment[0],
+            )
+        return self._seen == {4}
 
 
 def is_from_glpk(source: Source) -> bool:

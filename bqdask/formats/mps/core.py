@@ -61,6 +61,14 @@ class Core:
     lower: dict[int, float] = field(default_factory=dict)
     upper: dict[int, float] = field(default_factory=dict)
     set_names: dict[str, str] = field(default_factory=dict)  # of "RHS" and "RANGES"
+    is_negated: bool = False  # whether the objective has the opposite sign in the file
+
+    def negate_objective(self) -> None:
+        self.coefficients.value[self.coefficients.row == OBJECTIVE] *= -1
+        self.quadratic.value[:] *= -1
+        if OBJECTIVE in self.rhs:
+            self.rhs[OBJECTIVE] *= -1
+        self.is_negated = True
 
     def range_of(self, row: int) -> float:
         """A row without a range behaves as if it had this one."""

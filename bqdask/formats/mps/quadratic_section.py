@@ -15,9 +15,17 @@ QUADRATIC_SECTIONS = {"QUADOBJ": 1, "QMATRIX": 0, "QSECTION": 1, "QCMATRIX": 1}
 
 def read_quadratic(source: Source, core: Core, section: str, words: Fields, batches: Iterator[FieldLines]) -> None:
     """QMATRIX lists both triangles, and the others either one."""
-    if section == "QCMATRIX" or (section == "QSECTION" and words and core.row_index.get(words[0]) != OBJECTIVE):
-        fault = f"quadratic constraints are not supported, and {' '.join([section, *words])} is not on the objective"
-        raise source.error(fault)
+    if section in ("QCMATRIX", "QSECTION") and words and core.row_index.get(words[0]) != OBJECTIVE:
+        if words[0] not in core.row_index:
+            raise source.unknown("row", words[0], "the ROWS section", core.row_index)
+        raise source.error(f"quadratic constraints are not supported, and {section} {words[0]} is not on the objective")
+    if section == "QCMATRIX":
+        raise source.error(
+            "QCMATRIX is ambiguous on the objective, since writers disagree on whether it means x'Qx or x'Qx / 2. "
+            "For x'Qx / 2 rename the section QMATRIX, without a row; for x'Qx, double its values too"
+            if words
+            else "QCMATRIX must name its row; for the objective, write QMATRIX"
+        )
     if len(core.quadratic.row):
         raise source.error(f"{section} states the quadratic objective a second time")
     none = np.zeros(0, np.int64)

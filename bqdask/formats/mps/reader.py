@@ -7,7 +7,7 @@ import numpy as np
 from bqdask.errors import InputError
 from bqdask.formats.mps.bound_section import BoundReader
 from bqdask.formats.mps.column_section import ColumnReader
-from bqdask.formats.mps.conventions import is_from_glpk, objective_sense
+from bqdask.formats.mps.conventions import PulpVersion, is_from_glpk, objective_sense
 from bqdask.formats.mps.core import OBJECTIVE, Core
 from bqdask.formats.mps.quadratic_section import QUADRATIC_SECTIONS, read_quadratic
 from bqdask.formats.mps.row_sections import read_row_values, read_rows
@@ -15,7 +15,9 @@ from bqdask.formats.mps.source import SENSES, Source
 from bqdask.formats.text.fields import Fields
 from bqdask.formats.text.lines import FieldLines, Texts
 
-_SECTIONS = {"OBJSENSE": 1, "OBJNAME": 1, "ROWS": 0, "COLUMNS": 0, "RHS": 1, "RANGES": 1, "BOUNDS": 1}
+_SECTIONS = {"OBJSENSE": 1, "OBJNAME": 1, "COLUMNS": 0, "RHS": 1, "RANGES": 1, "BOUNDS": 1}
+# Lazy rows and user cuts differ from others only in when a branch and cut enforces them. A level may follow LAZYCONS.
+_ROW_SECTIONS = {"ROWS": 0, "LAZYCONS": 1, "USERCUTS": 0}
 
 
 class CoreReader:
@@ -27,9 +29,10 @@ class CoreReader:
         self.sense: str | None = None
 
     def read(self, maximize: bool) -> Core:
-        source, core = self.source, self.core
-        for (section, *words), batches in source.batched_sections(_SECTIONS | QUADRATIC_SECTIONS):
-            if section == "ROWS":
+        source, core, pulp = self.source, self.core, PulpVersion(self.source)
+        for (section, *words), batches in source.batched_sections(_ROW_SECTIONS | _SECTIONS | QUADRATIC_SECTIONS):
+            batches = pulp.watch(batches)
+            if section in _ROW_SECTIONS:
                 for lines in batches:
                     self.sense = read_rows(source, core, lines) or self.sense
             elif section == "COLUMNS":
@@ -48,6 +51,8 @@ class CoreReader:
         core.sense = objective_sense(source, self.sense, maximize)
         if OBJECTIVE in core.rhs and is_from_glpk(source):
             core.rhs[OBJECTIVE] *= -1
+        if not self.sense and pulp.has_negated(maximize):
+            core.negate_objective()
         if not core.column_index:
             raise source.error("the file ends without any columns")
         if OBJECTIVE not in core.row_index.values():

@@ -32,6 +32,7 @@ class EntryBook:
     def __init__(self, source: Source, core: Core, periods: Periods) -> None:
         self.entries: list[Entry] = []
         self._source, self._core, self._periods = source, core, periods
+        self._doubts_signs = core.is_negated  # until that has been warned of
         self._by_names: dict[tuple[str, str], int] = {}
         self._by_place: dict[tuple[Kind, object, int], int] = {}
 
@@ -106,6 +107,12 @@ class EntryBook:
         number = self._by_place.setdefault((entry.kind, row_name, entry.column), len(self.entries))
         if number == len(self.entries):
             self.entries.append(entry)
+            if self._doubts_signs and entry.kind in ("cost", "constant"):
+                self._doubts_signs = False
+                self._source.warn(
+                    f"PuLP 4 has negated the objective in {self._core.path.name}. That is undone, "
+                    "so random values in the objective must have the model's signs, not that file's"
+                )
         return number
 
     def _entry(self, name: str, row_name: str) -> Entry:

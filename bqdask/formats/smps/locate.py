@@ -6,6 +6,7 @@ from pathlib import Path
 
 from bqdask.errors import InputError
 from bqdask.formats.mps.source import LP_FORMAT
+from bqdask.formats.text.archive import archived_files, contents, on_disk
 from bqdask.formats.text.compression import plain_name
 from bqdask.formats.text.text_file import open_text
 from bqdask.support.files import PathLike
@@ -40,8 +41,11 @@ def locate(given: Sequence[PathLike], notes: list[str]) -> list[Path]:
 
 def _from_one(path: Path, notes: list[str]) -> list[Path]:
     if path.is_dir():
-        return _in_folder(path)
-    path.stat()  # a missing file is reported as such, whatever its extension
+        return _one_problem(_files(path), path)
+    if (archived := archived_files(path)) is None:
+        path.stat()  # a missing file is reported as such, whatever its extension
+    elif path not in archived:
+        return _in_archive(path, archived)
     if _role(path) == "list":
         return _listed(path)
     if _role(path) is None:
@@ -54,8 +58,22 @@ def _from_one(path: Path, notes: list[str]) -> list[Path]:
     return [path]
 
 
-def _in_folder(folder: Path) -> list[Path]:
-    files = _files(folder)
+def _in_archive(path: Path, archived: list[Path]) -> list[Path]:
+    """`path` is the archive, or a folder in it."""
+    files = [file for file in archived if file.is_relative_to(path)]
+    if len(files) == 1 and _role(files[0]) is None:
+        return files
+    try:
+        return _one_problem(list(filter(_role, files)), path)
+    except InputError:
+        if list(map(_role, files)).count("list") == 1:
+            raise  # the list is at fault
+    archive, example = on_disk(path), next(filter(_role, archived), None)
+    advice = f". Name the one to read, as in {example}" if example else ""
+    raise InputError(f"{path}: expected one problem, but {contents(archive, archived)}{advice}")
+
+
+def _one_problem(files: list[Path], folder: Path) -> list[Path]:
     roles = list(map(_role, files))
     if roles.count("list") == 1:
         return _listed(files[roles.index("list")])
@@ -96,12 +114,13 @@ def _lp_file_beside(files: list[Path]) -> Path | None:
 
 def _in_order(paths: list[Path]) -> list[Path]:
     """Extensions outrank the order given, since a shell expands `plant.*` to cor, sto, tim."""
-    by_role = {_role(path): path for path in paths}
+    by_role = {_role(path.with_suffix("") if path.suffix.lower() == ".zip" else path): path for path in paths}
     return [by_role[role] for role in ROLES] if set(by_role) == set(ROLES) else paths
 
 
 def _files(folder: Path) -> list[Path]:
-    return sorted(file for file in folder.iterdir() if _role(file) and not file.name.startswith("."))
+    files = archived_files(folder) or folder.iterdir()
+    return sorted(file for file in files if file.parent == folder and _role(file) and not file.name.startswith("."))
 
 
 def _role(path: Path) -> str | None:

@@ -34,7 +34,7 @@ def read_smps(
     sampling: str = "lhs",
     max_nodes: int = MAX_NODES,
 ) -> nx.DiGraph:
-    """The scenario tree of three SMPS files, or of one path: a `.smps` list, a folder or an `.mps` file.
+    """The scenario tree of three SMPS files, or of one path: a `.smps` list, a folder, a `.zip` or an `.mps` file.
 
     Nodes are numbered breadth first from the root, 0. The leaves of a SCENARIOS file have their name in the
     attribute "scenario".

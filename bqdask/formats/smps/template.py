@@ -12,7 +12,7 @@ from bqdask.formats.mps.core import row_bounds
 from bqdask.model.matrix import Matrix
 from bqdask.model.node import NodeLP
 from bqdask.model.quadratic import Blocks
-from bqdask.model.validation import INFINITE_BOUND
+from bqdask.model.validation import admit_nothing, impossible_bounds, uncrossed_lps
 from bqdask.support.arrays import Floats, Ints, pick
 
 Made = TypeVar("Made")
@@ -68,11 +68,13 @@ class Template:
         constants = np.broadcast_to(0.0 - vectors["constant"].filled(values)[:, 0], len(values)).tolist()
         matrix_entries = [entry for _, slots in self.matrices.values() for entry in slots.entries]
         matrices = _shared(self._matrices, values, matrix_entries)
-        self._refuse_impossible("column", self.column_names, *(vectors[at].filled(values) for at in ("lower", "upper")))
+        least, most = vectors["lower"].filled(values), vectors["upper"].filled(values)
+        self._refuse_impossible("column", self.column_names, least, most)
         names = repeat(self.column_names), repeat(self.row_names)
-        return NodeLP.assemble_many(
+        lps = NodeLP.assemble_many(
             c, lower, upper, row_lower, row_upper, constants, matrices, *names, repeat(self.quadratic)
         )
+        return uncrossed_lps(lps) if (least > most).any() else lps
 
     def _row_bounds(self, values: Floats) -> list[tuple[Floats, Floats]]:
         rhs, ranges = self.vectors["rhs"].filled(values), self.vectors["range"].filled(values)
@@ -86,13 +88,11 @@ class Template:
         return list(map(dict, map(zip, repeat(self.matrices), zip(*by_lag, strict=True))))
 
     def _refuse_impossible(self, kind: str, names: Sequence[str], lower: Floats, upper: Floats) -> None:
-        impossible = (lower > upper) | (lower >= INFINITE_BOUND) | (upper <= -INFINITE_BOUND)
+        impossible = admit_nothing(lower, upper)
         if impossible.any():
             at = tuple(np.argwhere(impossible)[0])
             lower, upper = np.broadcast_arrays(lower, upper)
-            raise InputError(
-                f"{self.origin}: {kind} {names[at[1]]} has the impossible bounds [{lower[at]:g}, {upper[at]:g}]"
-            )
+            raise InputError(f"{self.origin}: {kind} {names[at[1]]} has {impossible_bounds(lower[at], upper[at])}")
 
 
 def _rows(slots: Slots, values: Floats) -> list[Floats]:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import IO
 
 from bqdask.errors import InputError
+from bqdask.formats.text.archive import ZIP_DAMAGE, is_zip, on_disk, open_member
 from bqdask.formats.text.block import TextBlock
 from bqdask.formats.text.compression import DAMAGE, expanded
 from bqdask.formats.text.encoding import as_single_bytes, decode
@@ -29,8 +30,12 @@ class TextFile:
 
     def __init__(self, path: Path, file: IO[bytes]) -> None:
         self.path = path
-        self._file = file if file.seekable() else self._kept(file)
-        self._size = self._file.seek(0, io.SEEK_END)
+        file = file if file.seekable() else self._kept(file)
+        if is_zip(file):
+            self._file, self._size = open_member(file, path)
+        else:
+            path.stat()  # it must not lead into a file that is no archive
+            self._file, self._size = file, file.seek(0, io.SEEK_END)
 
     def blocks(self) -> Iterator[TextBlock]:
         """After the first, blocks of nothing but comments and blank lines are left out."""
@@ -94,7 +99,7 @@ def open_text(path: Path) -> Iterator[TextFile]:
     """Raises InputError, also inside the block, if the file cannot be read, is not text or does not fit in memory."""
     with ExitStack() as files:
         with _reported(path):
-            file = TextFile(path, files.enter_context(path.open("rb")))
+            file = TextFile(path, files.enter_context(on_disk(path).open("rb")))
         try:
             yield file
         except MemoryError:
@@ -107,7 +112,7 @@ def _reported(path: Path) -> Iterator[None]:
         yield
     except InputError:
         raise
-    except (OSError, ValueError, *DAMAGE) as error:
+    except (OSError, ValueError, *DAMAGE, *ZIP_DAMAGE) as error:
         raise UnreadableError(f"{path}: cannot be read: {getattr(error, 'strerror', None) or error}") from None
 
 

@@ -386,3 +386,42 @@ def test_what_is_no_lp_is_refused_by_node_and_component(component, message):
 def test_a_wrong_model_is_refused_by_node(build, message):
     with pytest.raises(ModelError, match=message):
         tree_from_pyomo(demands(), build)
+
+
+def with_fixed(objective, sense=pyo.minimize):
+    """x is fixed at 1 and z at 2, and x + y >= 4 holds y at 3. So a unit more of x saves one of y."""
+
+    def build(*_):
+        model = pyo.ConcreteModel()
+        model.x, model.y, model.z = (pyo.Var(bounds=(0, None)) for _ in range(3))
+        model.x.fix(1)
+        model.z.fix(2)
+        model.need = pyo.Constraint(expr=model.x + model.y >= 4)
+        model.cost = pyo.Objective(expr=sense * objective(model.x, model.y, model.z), sense=sense)
+        return model
+
+    return bqdask.solve(tree_from_pyomo(tree_from_outcomes(None, []), build))
+
+
+@pytest.mark.parametrize("sense", [pyo.minimize, pyo.maximize])
+@pytest.mark.parametrize(
+    ("objective", "value", "reduced_cost"),
+    [
+        (lambda x, y, z: x + y**2, 10, 1 - 6),
+        (lambda x, y, z: y**2 - 4 * x**2 + x * z, 7, -8 + 2 - 6),
+        (lambda x, y, z: (x - y) ** 2, 4, -4 - 4),
+        (lambda x, y, z: x**2 + 3 * y, 10, 2 - 3),
+        (lambda x, y, z: x + z * y + y**2, 16, 1 - 8),
+        (lambda x, y, z: x + z * y, 7, 1 - 2),
+    ],
+    ids=["apart", "concave in the fixed", "convex together", "only the fixed", "beside a factor", "linear by a factor"],
+)
+def test_a_fixed_variable_keeps_its_reduced_cost_in_a_quadratic_objective(objective, value, reduced_cost, sense):
+    result = with_fixed(objective, sense)
+    found = result.objective, result.reduced_costs.flat[0]
+    assert found == pytest.approx((sense * value, sense * reduced_cost), abs=1e-5)
+
+
+def test_a_fixed_factor_leaves_an_lp_linear():
+    result = with_fixed(lambda x, y, z: x * y + z**2)
+    assert (result.objective, result.tree.is_quadratic) == (pytest.approx(7), False)

@@ -144,3 +144,15 @@ def test_a_warning_points_at_the_callers_line(tmp_path):
     with warned("ENDATA") as caught:
         bqdask.read_smps(tmp_path / "cut.mps")
     assert caught[0].filename == __file__
+
+
+@pytest.mark.parametrize("header", ["LAZYCONS", "LAZYCONS 2", "USERCUTS", "  usercuts"])
+def test_lazy_rows_and_user_cuts_are_rows(tmp_path, header):
+    assert contents(read(tmp_path, core=edited(CORE, " G  R3", f"{header}\n G  R3"))) == contents(read(tmp_path))
+
+
+def test_a_lazy_row_binds(tmp_path):
+    rows = "ROWS\n N COST\n G NEED\nLAZYCONS\n L DOCK\n"
+    columns = "COLUMNS\n ROAD COST 2 NEED 1\n ROAD DOCK 1\n RAIL COST 5 NEED 1\n"
+    (tmp_path / "lp.mps").write_text(f"{rows}{columns}RHS\n RHS NEED 10 DOCK 4\nENDATA\n")
+    assert bqdask.solve(tmp_path / "lp.mps").objective == pytest.approx(2 * 4 + 5 * 6)

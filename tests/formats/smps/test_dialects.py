@@ -41,7 +41,6 @@ def read_edited(folder, sections, edit):
 @pytest.mark.parametrize(
     ("core", "sense"),
     [
-        ("*SENSE:Maximize\n" + CORE, "max"),
         ("* Licence\n\n* sense: MAX\n" + CORE, "max"),
         ("*SENSE:Minimize\n" + CORE, "min"),
         ("OBJSENSE\n MAX\n" + CORE, "max"),

@@ -111,10 +111,11 @@ def test_missing_and_ambiguous_files_are_refused(tmp_path):
     [
         (gzip.compress(CORE.encode())[:-20], "cannot be read"),
         (CORE.encode("utf-16")[:-1], "cannot be read"),
-        (b"PK\x03\x04\x14\x00\x00", "line 1: a zero byte"),
+        (b"PK\x03\x04\x14\x00\x00", "cannot be read: .*not a zip file"),
+        (b"\x7fELF\x02\x00\x00", "line 1: a zero byte"),
         (b"item,cost\n nails, 3\n", "expected a section's header"),
     ],
-    ids=["cut gzip", "cut utf-16", "zip", "table"],
+    ids=["cut gzip", "cut utf-16", "cut zip", "program", "table"],
 )
 def test_a_file_that_is_not_mps_text_is_refused(tmp_path, data, message):
     (tmp_path / "lp.mps").write_bytes(data)
