@@ -96,8 +96,8 @@ def _pattern_clusters(by_kind: list[list[Matrix]], variants: int) -> Ints | None
         members = pending.pop()
         union = mean = 0.0
         for lag_keys, which in zip(keys, combinations, strict=True):
-            entries = np.sort(np.concatenate([lag_keys[pattern] for pattern in which[members].tolist()]))
-            union += np.count_nonzero(np.diff(entries, prepend=-1))
+            entries = np.concatenate(pick(lag_keys, which[members]))
+            union += len(sorted_distinct(entries))
             mean += len(entries) / len(members)
         if union <= GROUPING.union_growth * mean + GROUPING.union_allowance:
             label[members] = members[0]

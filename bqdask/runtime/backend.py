@@ -13,6 +13,7 @@ from bqdask.bq.tasks import Runner
 from bqdask.errors import InputError
 from bqdask.parameters import PARTITIONING
 from bqdask.plan.plan import Plan
+from bqdask.runtime.capacity import check_this_machine, check_workers
 from bqdask.runtime.local import LocalRunner
 from bqdask.runtime.nesting import holds_worker_thread, make_room
 
@@ -75,6 +76,10 @@ class Backend:
         from bqdask.runtime.adaptive import wanting
         from bqdask.runtime.cluster import ClusterRunner
 
+        if self.outlives_solve:
+            check_workers(plan, self._monitor.ask("identity"), self._threads)
+        else:
+            check_this_machine(plan)
         self._opened.enter_context(wanting(self.client, plan.children.count([])))
         return ClusterRunner(plan, self._monitor)
 

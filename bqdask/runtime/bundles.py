@@ -1,6 +1,6 @@
 """All the parts of one worker as one task, so that the scheduler's work does not grow with the cores.
 
-Such a set of parts is a *bundle*. The upper parts that join several workers form one more, the top bundle. Each part
+Such a set of parts is a *bundle*. The upper parts that join several workers form further bundles. Each part
 does what it would do alone, and adds up its children in the same order, so bundling changes no result.
 """
 
@@ -12,6 +12,7 @@ from distributed import get_worker
 from bqdask.bq.forest import Message
 from bqdask.bq.tasks import Sent, Sweep
 from bqdask.bq.team import Team
+from bqdask.parameters import PARTITIONING
 
 
 class ByPart(dict[int, Any]):
@@ -23,27 +24,40 @@ class Bundle(NamedTuple):
     parts: tuple[int, ...]
     levels: list[dict[int, list[int]]]  # its parts, each with its children, from the bottom up
     roots: list[int]  # those whose parents are not in it
-    below: list[list[int]]  # the roots of each bundle that it joins
+    children: list[int]  # the bundles that it joins
+    below: list[list[int]]  # and their roots
 
 
 def bundles_of(children: list[list[int]], homes: Sequence[str]) -> list[Bundle]:
-    """One for each worker, and last the top bundle."""
-    top, height = len(children) - 1, [0] * len(children)
-    owner: list[str | None] = []  # None for the top bundle
+    """A tree of them, children before parents.
+
+    The parts that join workers share the top bundle, unless that would then hear from more than `fan_in` workers.
+    """
+    top, is_flat = len(children) - 1, len(set(homes)) <= PARTITIONING.fan_in
+    height, joins = [0] * len(children), [False] * len(children)
     for part, below in enumerate(children):
         height[part] = max((height[child] + 1 for child in below), default=0)
-        owner.append(homes[part] if part < top and all(owner[child] == homes[part] for child in below) else None)
-    members: dict[str | None, list[int]] = {}
-    for part in sorted(range(top + 1), key=lambda part: owner[part] is None):
-        members.setdefault(owner[part], []).append(part)
+        joins[part] = part == top or any(joins[child] or homes[child] != homes[part] for child in below)
+    # A bundle is named for its highest part if it joins workers, and otherwise for its worker and the bundle above.
+    name: dict[int, Any] = {top: top}
+    for part in range(top, -1, -1):
+        for child in children[part]:
+            if joins[child]:
+                name[child] = top if is_flat else child
+            else:
+                name[child] = (homes[child], name[part]) if joins[part] else name[part]
+    members: dict[Any, list[int]] = {}
+    for part in sorted(range(top + 1), key=joins.__getitem__):
+        members.setdefault(name[part], []).append(part)
 
     bundles: list[Bundle] = []
-    for worker, parts in members.items():
+    number = dict(zip(members, range(len(members)), strict=True))
+    for own, parts in members.items():
         heights, inner = sorted({height[part] for part in parts}), {child for part in parts for child in children[part]}
         levels = [{part: children[part] for part in parts if height[part] == level} for level in heights]
-        joined = [] if worker else [bundle.roots for bundle in bundles]
-        roots = [part for part in parts if part not in inner]
-        bundles.append(Bundle(worker or homes[top], tuple(parts), levels, roots, joined))
+        joined = sorted({number[name[child]] for child in inner} - {number[own]})
+        roots, theirs = [part for part in parts if part not in inner], [bundles[child].roots for child in joined]
+        bundles.append(Bundle(homes[parts[-1]], tuple(parts), levels, roots, joined, theirs))
     return bundles
 
 

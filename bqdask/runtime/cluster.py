@@ -153,7 +153,7 @@ class ClusterRunner:
             scattered = self._store.send("start", None, bundles[-1].worker)
             parts = [Task(None, _first, part, TaskRef(scattered.key)) for part in parts]
         loaded = [Task(None, Loaded, bundle, part) for bundle, part in zip(bundles, parts, strict=True)]
-        children: list[list[int]] = [*([] for _ in bundles[1:]), list(range(len(bundles) - 1))]
+        children = [bundle.children for bundle in bundles]
 
         graphs: list[SweepGraph] = []
         for sweep, inputs, results, settle in passes:

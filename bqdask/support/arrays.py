@@ -81,6 +81,10 @@ def by_label(labels: Ints, count: int) -> list[Ints]:
 
 def sorted_distinct(keys: Ints) -> Ints:
     """`np.unique`, which hashes, and is slower for many keys as for few."""
+    if len(keys) > 1000 and keys.min() >= 0 and (span := int(keys.max()) + 1) <= 4 * len(keys):
+        is_present = np.zeros(span, bool)
+        is_present[keys] = True
+        return np.flatnonzero(is_present).astype(keys.dtype, copy=False)
     keys = np.sort(keys)
     first = np.ones(len(keys), bool)
     np.not_equal(keys[1:], keys[:-1], out=first[1:])

@@ -12,9 +12,13 @@ from distributed import Client, SchedulerPlugin
 
 import bqdask
 from bqdask.checkpoint import folder
+from bqdask.parameters import PARTITIONING
+from bqdask.plan.partition import partitioned
 from bqdask.plan.segments import Segment
 from bqdask.runtime import store
 from bqdask.runtime.adaptive import expected_threads
+from bqdask.runtime.bundles import bundles_of
+from bqdask.runtime.placement import place
 from tests.runtime.clusters import PATIENCE, assert_optimal, assert_same_bits, at, eventually, in_process, production
 from tests.structure.islands import island
 
@@ -41,6 +45,25 @@ def test_a_worker_has_seven_tasks_an_iteration_in_one_graph_and_the_bits_stay(wo
     for graph in iterations:
         assert graph.count(("findy", "factor")) == graph.count(("findysparse", "predict")) == workers
         assert len(graph) <= 9 * (workers + 1) + 4  # the scheduler also lists the two inputs
+
+
+@pytest.mark.parametrize(("workers", "threads"), [(16, 1), (17, 1), (256, 1), (256, 3), (100, 64)])
+def test_no_task_hears_from_more_than_sixteen_others(workers, threads):
+    parent = np.append(-1, np.zeros(workers * threads, np.int64))
+    children = partitioned(parent, 1.0 * (parent == 0), workers * threads).children
+    bundles = bundles_of(children, place(children, {f"worker {number}": threads for number in range(workers)}))
+    assert max(len(bundle.children) for bundle in bundles) <= 16
+    assert sorted(part for bundle in bundles for part in bundle.parts) == list(range(len(children)))
+    assert sorted(child for bundle in bundles for child in bundle.children) == list(range(len(bundles) - 1))
+
+
+def test_several_levels_of_tasks_give_the_same_bits(monkeypatch):
+    monkeypatch.setattr(type(PARTITIONING), "fan_in", 2)
+    with in_process(3) as client:
+        client.cluster.scheduler.add_plugin(counter := Counter())
+        result = bqdask.solve(TREE, scheduler=client, partitions=9)
+    assert_same_bits(result, bqdask.solve(TREE, scheduler="sync", partitions=9))
+    assert max(graph.count(("updy", "factor")) for graph in counter.graphs) > 2
 
 
 @pytest.mark.parametrize("extension", ["csv", "json", "parquet"])
