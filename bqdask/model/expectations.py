@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Hashable, Mapping
+from dataclasses import replace
 from difflib import get_close_matches
 from numbers import Real
 from operator import attrgetter
@@ -18,8 +19,9 @@ from bqdask.model.labels import Names, is_pandas
 from bqdask.model.matrix import Matrix, Pattern
 from bqdask.model.node import NodeLP
 from bqdask.model.sums import Sums
+from bqdask.model.tree import FlatTree
 from bqdask.model.validation import admit_nothing, impossible_bounds, uncrossed
-from bqdask.support.arrays import Floats, Ints, distinct, unique_rows
+from bqdask.support.arrays import Floats, Ints, distinct, pick, unique_rows
 
 KEY = "expectations"  # in `tree.graph`
 
@@ -83,23 +85,24 @@ def expectations_of(tree: nx.DiGraph) -> dict[str, Expectation]:
     return {name: it for name, it in bounds.items() if isinstance(it, Expectation)} if isinstance(bounds, dict) else {}
 
 
-def as_rows(
-    bounds: dict[str, Expectation], nodes: list[Hashable], lps: list[NodeLP], lp_index: Ints
-) -> tuple[list[NodeLP], Ints, Sums]:
-    """The distinct LPs and each node's, with a row of the root for each bound; and the other nodes' terms."""
-    columns = _Columns(lps, lp_index)
+def sums_of(bounds: dict[str, Expectation], tree: FlatTree) -> Sums:
+    """All nodes' terms, the root's too. Only the names of the columns are read."""
+    columns = _Columns(tree.lps, tree.lp_index)
     found = [
-        columns.by_node(bound.terms, nodes, name) if callable(bound.terms) else columns.by_name(bound.terms, name)
+        columns.by_node(bound.terms, tree.nodes, name) if callable(bound.terms) else columns.by_name(bound.terms, name)
         for name, bound in bounds.items()
     ]
     first, which = unique_rows(*(number for _, number in found))
     terms = [_matrix([entries[number[node]] for entries, number in found]) for node in first.tolist()]
+    return Sums(len(bounds), terms, which)
 
-    root, others = _with_rows(lps[lp_index[0]], bounds, terms[which[0]]), lp_index[1:]
-    used, others = np.unique(others, return_inverse=True)
-    which[0] = len(terms)
-    sums = Sums(len(bounds), [*terms, Matrix.empty(len(bounds), 0)], which)
-    return [root, *map(lps.__getitem__, used.tolist())], np.append(0, others + 1), sums
+
+def with_expectations(tree: FlatTree, bounds: dict[str, Expectation], sums: Sums) -> FlatTree:
+    """With a row of the root for each bound, which holds the root's own terms."""
+    root = _with_rows(tree.lp(0), bounds, sums.terms[sums.which[0]])
+    used, others = np.unique(tree.lp_index[1:], return_inverse=True)
+    below = Sums(sums.size, [*sums.terms, Matrix.empty(sums.size, 0)], np.append(len(sums.terms), sums.which[1:]))
+    return replace(tree, lps=[root, *pick(tree.lps, used)], lp_index=np.append(0, others + 1), sums=below)
 
 
 class _Columns:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -10,11 +11,12 @@ import networkx as nx
 import numpy as np
 
 from bqdask.errors import ModelError
-from bqdask.model.expectations import as_rows, expectations_of
+from bqdask.model.expectations import expectations_of, sums_of, with_expectations
 from bqdask.model.links import match_links, warn_if_unlinked
 from bqdask.model.tree import FlatTree, path_products
 from bqdask.model.validation import check_lps
 from bqdask.support.arrays import Floats, Ints, distinct
+from bqdask.support.deferred import any_deferred, computed
 from bqdask.support.memory import collector_paused
 from bqdask.support.warn import warn_of_input
 
@@ -26,37 +28,51 @@ LARGEST_PROBABILITY = 1.05
 
 @collector_paused()
 def flatten(tree: nx.DiGraph | FlatTree, *, to_solve: bool = False) -> FlatTree:
-    """Check a tree and lay it out. Raises ModelError, which names the node at fault.
+    """Check a tree and lay it out. Raises ModelError, which names the node at fault. Deferred nodes are fetched.
 
     Only in a tree that is meant `to_solve` is it a cause for a warning that no node touches an ancestor.
     """
     if isinstance(tree, FlatTree):
         return tree
+    flat = laid_out(tree)
+    if any_deferred(flat.lps):
+        flat = with_lps(flat, computed(flat.lps, flat.first_users()))
+    flat = checked(flat)
+    if bounds := expectations_of(tree):
+        flat = with_expectations(flat, bounds, sums_of(bounds, flat))
+    elif to_solve:
+        warn_if_unlinked(flat.parent, flat.lps, flat.lp_index)
+    return flat
+
+
+def laid_out(tree: nx.DiGraph) -> FlatTree:
+    """With its shape and its probabilities checked, but not what the nodes hold."""
     nodes, parent, stage_start, edges = breadth_first(tree)
     sense = tree.graph.get("sense", "min")
     if sense not in ("min", "max"):
         raise ModelError(f"tree.graph['sense'] must be 'min' or 'max', not {sense!r}")
-
-    conditional = _conditional_probabilities(nodes, parent, edges)
-    probability = path_products(parent, np.array(stage_start), conditional)
-
-    lp_of = dict(tree.nodes(data="lp"))
-    lps, lp_index = distinct([lp_of[node] for node in nodes])
-    lps = check_lps(nodes, parent, lps, lp_index)
-    lps, lp_index = match_links(nodes, parent, lps, lp_index)
-    sums = None
-    if bounds := expectations_of(tree):
-        lps, lp_index, sums = as_rows(bounds, nodes, lps, lp_index)
-    elif to_solve:
-        warn_if_unlinked(parent, lps, lp_index)
-    flat = FlatTree(nodes, parent, np.array(stage_start), conditional, probability, lps, lp_index, sense, sums)
-    if flat.is_quadratic:
-        from bqdask.model.convexity import check_quadratics  # reading an LP does without SciPy
-
-        check_quadratics(flat)
+    conditional, lp_of = _conditional_probabilities(nodes, parent, edges), dict(tree.nodes(data="lp"))
+    probability = path_products(parent, starts := np.array(stage_start), conditional)
+    flat = FlatTree(nodes, parent, starts, conditional, probability, *distinct([lp_of[node] for node in nodes]), sense)
     if not tree.graph.get("probabilities_as_written"):
         _warn_of_sums(flat)
     return flat
+
+
+def with_lps(tree: FlatTree, lps: list[Any]) -> FlatTree:
+    """In place of its own, one for one."""
+    lps, which = distinct(lps)
+    return replace(tree, lps=lps, lp_index=which[tree.lp_index])
+
+
+def checked(tree: FlatTree) -> FlatTree:
+    lps = check_lps(tree.nodes, tree.parent, tree.lps, tree.lp_index)
+    lps, lp_index = match_links(tree.nodes, tree.parent, lps, tree.lp_index)
+    if (tree := replace(tree, lps=lps, lp_index=lp_index)).is_quadratic:
+        from bqdask.model.convexity import check_quadratics  # reading an LP does without SciPy
+
+        check_quadratics(tree)
+    return tree
 
 
 def breadth_first(tree: nx.DiGraph) -> tuple[list[Hashable], Ints, list[int], list[dict[str, Any]]]:

@@ -13,7 +13,7 @@ import numpy as np
 from bqdask.errors import ModelError
 from bqdask.model.node import NodeLP
 from bqdask.model.sums import Sums
-from bqdask.support.arrays import Bools, Floats, Ints, offsets, ranges
+from bqdask.support.arrays import Bools, Floats, Ints, offsets, pick, ranges
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +43,10 @@ class FlatTree:
 
     def lp(self, node: int) -> NodeLP:
         return self.lps[self.lp_index[node]]
+
+    def first_users(self) -> list[Hashable]:
+        """The label of a node for each of `lps`."""
+        return pick(self.nodes, np.unique(self.lp_index, return_index=True)[1])
 
     def places_in(self, larger: FlatTree, nodes: Ints | slice = slice(-1)) -> tuple[Ints, Ints]:
         """Of its rows and its columns, in a tree whose `nodes` are its own with more lines after them."""
