@@ -8,6 +8,6 @@ from bqdask.errors import InputWarning
 
 def warn_of_input(message: str) -> None:
     frame, level = inspect.currentframe(), 1
-    while frame and str(frame.f_globals.get("__name__")).startswith("bqdask."):
+    while frame and str(frame.f_globals.get("__name__")).startswith(("bqdask.", "contextlib")):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, InputWarning, stacklevel=level)
