@@ -62,10 +62,10 @@ class Layout(NamedTuple):
     dense_schur_at: Ints  # (entry,) where each entry of the dense Schur complement is stored
 
     # The data: the matrix's entries, and then whatever else the caller keeps for each node
-    template_size: int
-    template: Floats  # (slot,) the values that all nodes share
-    patch_size: int  # if all slots differ, the patch is used in place, without the template
-    patch_slots: Ints  # (patch,) the slots in which the nodes differ
+    template_size: int = 0
+    template: Floats = np.zeros(0)  # (slot,) the values that all nodes share
+    patch_size: int = 0  # if all slots differ, the patch is used in place, without the template
+    patch_slots: Ints = np.zeros(0, np.int64)  # (patch,) the slots in which the nodes differ
 
 
 # The panel size of the sparse updates, for both the source and the target columns: see `panels`.

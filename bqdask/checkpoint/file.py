@@ -26,8 +26,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bqdask.errors import InputError
-from bqdask.model.point import Point
-from bqdask.support.arrays import Floats, offsets
+from bqdask.model.point import Point, blank_iterate
 from bqdask.support.files import atomic_path
 from bqdask.support.spool import unload, zero_bytes
 
@@ -92,13 +91,6 @@ def read(path: Path) -> tuple[int, Header, Point]:
     return version, header, _state(content, header)
 
 
-def iterate_in(nodes: int, rows: int, columns: int, numbers: Floats | None = None) -> Point:
-    """These numbers, or zeros, laid out as in the file."""
-    starts = offsets([nodes, columns, rows, *[columns] * 4, *[rows] * 4])
-    weight, x, y, *pairs = np.split(np.zeros(starts[-1]) if numbers is None else numbers, starts[1:-1])
-    return Point(x, y, slacks=tuple(pairs[::2]), multipliers=tuple(pairs[1::2]), weight=weight)
-
-
 def _count(header: Header) -> int:
     return header.nodes + 5 * (header.rows + header.columns)
 
@@ -109,7 +101,7 @@ def _file_size(header: Header) -> int:
 
 def _state(content: mmap.mmap, header: Header) -> Point:
     numbers = np.frombuffer(content, "<f8", _count(header), HEADER_BYTES)
-    return iterate_in(header.nodes, header.rows, header.columns, numbers)
+    return blank_iterate(header.nodes, header.rows, header.columns, numbers)
 
 
 def _checksum(content: mmap.mmap) -> bytes:

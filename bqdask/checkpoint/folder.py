@@ -11,14 +11,15 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from bqdask.bq.tasks import Receiver, Runner
-from bqdask.checkpoint.file import Header, iterate_in, read, writing
-from bqdask.checkpoint.fingerprint import fingerprint
+from bqdask.checkpoint.file import Header, read, writing
 from bqdask.checkpoint.version1 import converted
 from bqdask.errors import InputError
 from bqdask.ipm.newton import MeasuredIterate
-from bqdask.model.point import Point
+from bqdask.model.fingerprint import fingerprint
+from bqdask.model.point import Point, blank_iterate
 from bqdask.model.tree import FlatTree
 from bqdask.plan.plan import Plan
 from bqdask.plan.segments import Segment
@@ -37,9 +38,9 @@ _log = logging.getLogger("bqdask")
 class CheckpointFolder:
     """Raises InputError at once if the folder cannot be used, or holds a checkpoint that must be refused."""
 
-    def __init__(self, folder: str | os.PathLike[str], tree: FlatTree) -> None:
+    def __init__(self, folder: str | os.PathLike[str], tree: FlatTree, digests: Any = None) -> None:
         self.path, self._tree = _checked(folder) / FILE_NAME, tree
-        self._problem = Header(fingerprint(tree), len(tree.nodes), tree.rows, tree.columns, 0, 0.0)
+        self._problem = Header(fingerprint(tree, digests), len(tree.nodes), tree.rows, tree.columns, 0, 0.0)
         self._due = -math.inf
         self._saving: Future[None] | None = None
         self.first_iteration = self._read()[0].iteration if self.path.exists() else 0
@@ -63,13 +64,16 @@ class CheckpointFolder:
 
     def save(self, plan: Plan, runner: Runner, point: MeasuredIterate, iteration: int) -> None:
         self.finish()
-        self._write(plan, partial(runner.stream, point.iterate), point, iteration)
+        self._write(
+            plan, partial(runner.stream, plan.unpacked(runner, point.iterate, Segment.iterate)), point, iteration
+        )
 
     def save_meanwhile(self, plan: Plan, runner: Runner, point: MeasuredIterate, iteration: int) -> None:
         """In another thread. A save so short that nobody minds is waited for."""
         self.finish()
         thread = ThreadPoolExecutor(1, "bqdask-checkpoint")
-        self._saving = thread.submit(self._write, plan, runner.streamer(point.iterate), point, iteration)
+        stream = runner.streamer(plan.unpacked(runner, point.iterate, Segment.iterate))
+        self._saving = thread.submit(self._write, plan, stream, point, iteration)
         thread.shutdown(wait=False)
         wait([self._saving], UNNOTICED)
 
@@ -89,7 +93,7 @@ class CheckpointFolder:
         try:
             with writing(self.path, self._problem._replace(iteration=iteration, mu=mu)) as stored:
                 tree = plan.tree
-                room = iterate_in(len(tree.nodes), tree.rows, tree.columns) if plan.outer else stored
+                room = blank_iterate(len(tree.nodes), tree.rows, tree.columns) if plan.outer else stored
                 if (iterate := plan.backward(stream, Segment.iterate, room)) is not stored:
                     for (array, _), (values, _) in zip(stored.arrays(), iterate.arrays(), strict=True):
                         array[:] = values

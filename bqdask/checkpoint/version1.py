@@ -13,9 +13,9 @@ from pathlib import Path
 import numpy as np
 
 from bqdask.checkpoint.file import Header
-from bqdask.checkpoint.fingerprint import fingerprint
 from bqdask.errors import InputError
 from bqdask.groups.arrangement import Placement
+from bqdask.model.fingerprint import fingerprint
 from bqdask.model.partial_sums import with_partial_sums
 from bqdask.model.point import Point
 from bqdask.model.tree import FlatTree

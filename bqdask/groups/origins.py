@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,14 +10,21 @@ from bqdask.groups.arrangement import Placement
 from bqdask.groups.group import Origins
 from bqdask.model.tree import FlatTree
 from bqdask.parameters import START
-from bqdask.support.arrays import Floats, Ints, sorted_distinct
+from bqdask.support.arrays import Bools, Floats, Ints, sorted_distinct
+
+
+class Weighting(NamedTuple):
+    """By node, for a tree that is a piece of a larger one."""
+
+    weights: Floats
+    is_apart: Bools  # such a node is a group of its own
 
 
 class OriginFinder:
     """For the tree's own nodes, or for those of a cut that places its rows and columns so."""
 
-    def __init__(self, tree: FlatTree, cut: tuple[Placement, Placement] | None = None) -> None:
-        self._weights, count = _weights(tree), len(tree.nodes)
+    def __init__(self, tree: FlatTree, cut: tuple[Placement, Placement] | None, weighting: Weighting | None) -> None:
+        self._weights, count = weighting.weights if weighting else barrier_weights(tree), len(tree.nodes)
         self._lines = cut or (Placement(tree.row_start), Placement(tree.column_start))
         self._origins: Ints = np.arange(count)
         self._start: Ints = np.arange(count + 1)  # of each node's origins
@@ -26,6 +33,9 @@ class OriginFinder:
         self.kind = rows * (tree.columns + 1) + columns  # (node,) those of a group agree in it
         if cut:
             self._trace(tree, rows, columns)
+        if weighting:
+            first = self._origins[self._start[:-1]]
+            self.kind = np.where(weighting.is_apart[first], ~np.arange(len(first)), self.kind)
         self._pieces = np.bincount(self._origins)
 
     def of(self, nodes: Ints) -> Origins:
@@ -62,7 +72,7 @@ class OriginFinder:
         )
 
 
-def _weights(tree: FlatTree) -> Floats:
+def barrier_weights(tree: FlatTree) -> Floats:
     """(node, 3) the probability, and the barrier's first and least weight.
 
     Aiming at `s z = mu p` makes every scenario converge alike. But a rare node whose rows bind its ancestors has

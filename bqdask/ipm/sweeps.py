@@ -26,7 +26,7 @@ from bqdask.ipm.state import (
     SnapRule,
     Step,
 )
-from bqdask.plan.packing import Part
+from bqdask.plan.part import Part
 from bqdask.support.arrays import Floats
 
 Down = tuple[tuple[Any, ...], list[Floats]]
@@ -273,7 +273,7 @@ class Lift(_Move):
     rule: InteriorShift
 
     def down(self, part: Part, q: Floats | None, *inputs: Any) -> Down:
-        iterate, *residuals = inputs
+        iterate, residuals = Iterate(*inputs[0]), inputs[1:]
         known = residuals[0] if residuals else np.zeros_like(iterate.v)
         return self.move(moves.lift, part, q, iterate, known, self.rule)
 

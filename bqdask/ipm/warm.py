@@ -6,19 +6,18 @@ worse it fits the new problem. An iterate stays as it is, but for the pairs (s, 
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from bqdask.bq.tasks import Runner
-from bqdask.ipm.state import InteriorShift, Iterate
+from bqdask.ipm.state import InteriorShift
 from bqdask.ipm.sweeps import Lift
 from bqdask.ipm.termination import Units
 from bqdask.model.point import Point
 from bqdask.parameters import START
 from bqdask.plan.plan import Plan
-from bqdask.support.arrays import Floats, OnDemand
+from bqdask.support.arrays import Floats
 
 # To measure the residuals, the pairs are left as they are.
 NO_SHIFT = InteriorShift(1e-100, 1e-100)
@@ -30,7 +29,7 @@ def warm_start(runner: Runner, plan: Plan, units: Units, guess: Point) -> Any:
     def tamed(point: Point) -> Point:
         return Point(_clipped(point.x, units.largest_bound), _clipped(point.y, units.largest_cost))
 
-    raw = _put(runner, plan, guess, tamed)
+    raw = plan.put(runner, guess, tamed)
     measures, _, residuals = runner.run(Lift(NO_SHIFT), raw)
     from_residuals = measures.primal_objective - measures.dual_objective - measures.complementarity
     misfit = measures.complementarity + abs(from_residuals)
@@ -42,22 +41,9 @@ def warm_start(runner: Runner, plan: Plan, units: Units, guess: Point) -> Any:
 
 def resumed(runner: Runner, plan: Plan, units: Units, iterate: Point, mu: float) -> Any:
     """A handle for an iterate of the given problem. It may have been made with another presolve."""
-    raw, height = _put(runner, plan, iterate, lambda point: point), (mu / abs(units.scale)) ** 0.5
+    raw, height = plan.put(runner, iterate, lambda point: point), (mu / abs(units.scale)) ** 0.5
     residuals = runner.run(Lift(NO_SHIFT), raw)[2]
     return runner.run(Lift(InteriorShift(height, height)), raw, residuals)[1]
-
-
-def _put(runner: Runner, plan: Plan, point: Point, adjusted: Callable[[Point], Point]) -> Any:
-    share = plan.forward(point)
-
-    def iterate(part: int) -> Iterate:
-        packed = plan.parts[part]
-        vectors = Iterate(*map(np.zeros, (packed.forest.sizes.vector, packed.pair_at[-1], packed.weight_at[-1])))
-        for segment, tables in share(part):
-            segment.store(adjusted(tables), vectors)
-        return vectors
-
-    return runner.put(OnDemand(iterate, len(plan.parts)))
 
 
 def _clipped(values: Floats, largest: float) -> Floats:

@@ -101,8 +101,7 @@ def with_expectations(tree: FlatTree, bounds: dict[str, Expectation], sums: Sums
     """With a row of the root for each bound, which holds the root's own terms."""
     root = _with_rows(tree.lp(0), bounds, sums.terms[sums.which[0]])
     used, others = np.unique(tree.lp_index[1:], return_inverse=True)
-    below = Sums(sums.size, [*sums.terms, Matrix.empty(sums.size, 0)], np.append(len(sums.terms), sums.which[1:]))
-    return replace(tree, lps=[root, *pick(tree.lps, used)], lp_index=np.append(0, others + 1), sums=below)
+    return replace(tree, lps=[root, *pick(tree.lps, used)], lp_index=np.append(0, others + 1), sums=sums.below_root())
 
 
 class _Columns:

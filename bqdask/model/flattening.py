@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable
 from dataclasses import replace
 from numbers import Real
+from operator import methodcaller
 from typing import Any
 
 import networkx as nx
@@ -43,6 +44,10 @@ def flatten(tree: nx.DiGraph | FlatTree, *, to_solve: bool = False) -> FlatTree:
     elif to_solve:
         warn_if_unlinked(flat.parent, flat.lps, flat.lp_index)
     return flat
+
+
+def has_deferred_nodes(tree: Any) -> bool:
+    return isinstance(tree, nx.DiGraph) and any_deferred(list(map(methodcaller("get", "lp"), tree._node.values())))
 
 
 def laid_out(tree: nx.DiGraph) -> FlatTree:

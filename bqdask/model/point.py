@@ -5,7 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
-from bqdask.support.arrays import Floats
+import numpy as np
+
+from bqdask.support.arrays import Floats, offsets
 
 Map = Callable[[Floats], Any]
 
@@ -41,6 +43,13 @@ class Point(NamedTuple):
         """Each that is known, but for the weights, and whether it is by row."""
         for arrays, is_by_row in (self[:4], _VALUES), (self.slacks, _BOUNDS), (self.multipliers, _BOUNDS):
             yield from (pair for pair in zip(arrays, is_by_row, strict=False) if pair[0] is not None)
+
+
+def blank_iterate(nodes: int, rows: int, columns: int, numbers: Floats | None = None) -> Point:
+    """These numbers, or zeros, as the weights, x, y, and the slacks and multipliers of each kind of bound in turn."""
+    starts = offsets([nodes, columns, rows, *[columns] * 4, *[rows] * 4])
+    weight, x, y, *pairs = np.split(np.zeros(starts[-1]) if numbers is None else numbers, starts[1:-1])
+    return Point(x, y, slacks=tuple(pairs[::2]), multipliers=tuple(pairs[1::2]), weight=weight)
 
 
 _VALUES, _BOUNDS = (False, True, False, True), (False, False, True, True)

@@ -18,6 +18,10 @@ class Sums(NamedTuple):
     terms: list[Matrix]  # (sum, column) the distinct ones, which may stop short of a node's last columns
     which: Ints  # (node,)
 
+    def below_root(self) -> "Sums":
+        """Without the root's own terms."""
+        return Sums(self.size, [*self.terms, Matrix.empty(self.size, 0)], np.append(len(self.terms), self.which[1:]))
+
     def entries(self) -> tuple[Ints, Ints, Ints, Floats]:
         """Of all nodes' terms: the node, the sum, the node's column and the coefficient."""
         counts, row, column, values = chained_entries(self.terms, self.which)

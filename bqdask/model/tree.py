@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 from operator import attrgetter
+from typing import Any
 
 import numpy as np
 
@@ -25,7 +26,7 @@ class FlatTree:
     stage_start: Ints  # (stage + 1,) the root's stage is 0
     conditional: Floats  # (node,) probability given the parent
     probability: Floats  # (node,)
-    lps: list[NodeLP]  # the distinct objects
+    lps: list[Any]  # NodeLPs, once the tree is checked: the distinct objects
     lp_index: Ints  # (node,) into lps
     sense: str  # "min" or "max"
     sums: Sums | None = None
@@ -84,12 +85,12 @@ class FlatTree:
     @cached_property
     def row_start(self) -> Ints:
         """(node + 1,) where each node's rows start in the extensive form."""
-        return offsets(np.array([len(lp.row_lower) for lp in self.lps])[self.lp_index])
+        return offsets(np.array([lp.rows for lp in self.lps])[self.lp_index])
 
     @cached_property
     def column_start(self) -> Ints:
         """(node + 1,) where each node's columns start in the extensive form."""
-        return offsets(np.array([len(lp.c) for lp in self.lps])[self.lp_index])
+        return offsets(np.array([lp.columns for lp in self.lps])[self.lp_index])
 
     @cached_property
     def constant(self) -> float:

@@ -30,14 +30,19 @@ def check_lps(nodes: list[Hashable], parent: Ints, lps: list[Any], lp_index: Int
 
     for number, lp in enumerate(lps):
         if not isinstance(lp, NodeLP):
-            found = "it has no data in 'lp'" if lp is None else f"its lp is a {type(lp).__name__}"
-            raise refuse(number, f"{found}; give add_node(..., lp=NodeLP(...)), or give the builder NodeLPs")
+            check_is_lp(lp, nodes[int(np.argmax(lp_index == number))])
     _check_shapes(lps, refuse)
     _check_links(nodes, parent, lps, lp_index)
     _check_values(lps, refuse)
     is_crossed = _check_bounds(lps, refuse)
     _check_names(lps, refuse)
     return uncrossed_lps(lps) if is_crossed else lps
+
+
+def check_is_lp(lp: Any, node: Hashable) -> None:
+    if not isinstance(lp, NodeLP):
+        found = "it has no data in 'lp'" if lp is None else f"its lp is a {type(lp).__name__}"
+        raise ModelError(f"node {node!r}: {found}; give add_node(..., lp=NodeLP(...)), or give the builder NodeLPs")
 
 
 def admit_nothing(lower: Any, upper: Any) -> Bools:

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Container
+from typing import NamedTuple
 
 import numpy as np
 
 from bqdask.groups.arrangement import Arrangement
+from bqdask.groups.origins import Weighting
 from bqdask.model.tree import FlatTree
 from bqdask.parameters import COST, MERGING, SLICING
 from bqdask.plan.draft import Draft, draft_of
@@ -17,11 +19,19 @@ from bqdask.plan.programs import compile_programs
 from bqdask.structure.merging import first_cut, merged
 from bqdask.structure.search import find_structure
 from bqdask.structure.slicing import sliced
+from bqdask.support.arrays import Ints
 from bqdask.support.memory import collector_paused
 from bqdask.transforms.cutting import arranged, breadth_first
+from bqdask.transforms.presolve import Presolve
 from bqdask.transforms.stack import Stack
 
 PartitionCount = Callable[[float], int]  # from the work of one iteration
+
+
+class Sliced(NamedTuple):
+    arrangement: Arrangement
+    number: Ints  # in it, of each node that was there before, and then of each slice
+    slices: set[int]  # groups
 
 
 @collector_paused()
@@ -37,16 +47,16 @@ def cheapest_draft(
     """Of the tree with its large leaves sliced, or with its costly nodes merged. A `stripped` one is never sliced."""
 
     def priced(arrangement: Arrangement, multiply_adds: float = np.inf) -> Draft:
-        return draft_of(stripped(arrangement) if stripped else arrangement, is_local, not stripped, multiply_adds)
+        if not stripped:
+            return draft_of(arrangement, is_local, None, multiply_adds)
+        bare = stripped(arrangement)
+        return draft_of(bare, is_local, [Presolve.of_nothing(group, bare.sign) for group in bare.groups], multiply_adds)
 
     whole, fine = arranged(tree, first_cut(tree)), None
-    if not stripped and (cut := sliced(whole)):
-        pieces, is_slice = arranged(tree, cut), breadth_first(cut.parent) >= len(whole.parent)
-        tops = {number: group.parent for number, group in enumerate(pieces.groups) if is_slice[group.nodes[0]]}
-        if len(tops) <= SLICING.most_shapes * len(set(tops.values())):
-            fine = priced(pieces)
-            if fine.fits and not _worth_merging(fine, tops):
-                return fine
+    if not stripped and (found := sliced_arrangement(tree, whole)):
+        fine = priced(found.arrangement)
+        if fine.fits and not _worth_merging(fine, found.slices):
+            return fine
     draft = priced(whole)
     while costly := _worth_merging(draft):
         most = draft.work.sum() / MERGING.gain if draft.fits else np.inf
@@ -57,17 +67,29 @@ def cheapest_draft(
     return fine if fine and not _is_far_cheaper(draft, fine) else draft
 
 
+def sliced_arrangement(tree: FlatTree, whole: Arrangement, weighting: Weighting | None = None) -> Sliced | None:
+    """None if no leaf gains, or if the slices are too unlike."""
+    if not (cut := sliced(whole)):
+        return None
+    pieces, order = arranged(tree, cut, weighting), breadth_first(cut.parent)
+    tops = {at: group.parent for at, group in enumerate(pieces.groups) if order[group.nodes[0]] >= len(whole.parent)}
+    is_alike = len(tops) <= SLICING.most_shapes * len(set(tops.values()))
+    return Sliced(pieces, order.argsort(), set(tops)) if is_alike else None
+
+
 def packed(given: FlatTree, draft: Draft, partitions: PartitionCount, outer: Stack, tree: FlatTree) -> Plan:
     count = partitions(float(draft.work.sum()))
     draft = draft.for_partitions(count)
     draft.check_fit(tree)
-    arrangement, programs = draft.arrangement, compile_programs(draft)
-    pieces = partitioned(arrangement.parent, draft.work, count)
-    parts, batches = Packer(arrangement, programs, pieces).pack_all()
-    nodes = [len(group.nodes) for group in arrangement.groups]
-    factoring = float(np.dot(nodes, [outline.estimate.arithmetic for outline in draft.outlines]))
-    transformed = given, outer, tree, arrangement, draft.stacks, draft.factors
-    return Plan(*transformed, programs, parts, pieces.children, batches, factoring, float(draft.work.sum()))
+    arrangement, stacks = draft.arrangement, draft.stacks
+    by_group = zip(compile_programs(draft), stacks, arrangement.groups, strict=True)
+    programs = [program.filled(stack.apply(group)) for program, stack, group in by_group]
+    pieces, packer = partitioned(arrangement.parent, draft.work, count), Packer(arrangement, programs)
+    own, stand_ins = pieces.nodes(arrangement.parent)[0], pieces.stand_ins(arrangement.parent)
+    below = ([stand_ins[child] for child in children] for children in pieces.children)
+    parts, batches = map(list, zip(*map(packer.pack, own, stand_ins, below), strict=True))
+    transformed = given, outer, tree, arrangement, stacks, draft.factors
+    return Plan(*transformed, programs, parts, pieces.children, batches, draft.factoring, float(draft.work.sum()))
 
 
 def _worth_merging(draft: Draft, slices: Container[int] = ()) -> list[int]:

@@ -14,6 +14,7 @@ from bqdask.groups.skeleton import Skeleton, skeleton_of
 from bqdask.model.point import Point
 from bqdask.model.tree import FlatTree
 from bqdask.plan.form import ColumnKinds, Standard, standardize
+from bqdask.plan.part import POSITION
 from bqdask.support.arrays import Floats, Ints, sorted_distinct
 from bqdask.support.cancellation import check_cancelled
 from bqdask.support.memory import available_memory, check_memory
@@ -29,8 +30,8 @@ from bqdask.transforms.stack import Stack
 # The kernels' lists hold 32-bit offsets into one node's factor, and several for each sparse entry.
 MOST_DENSE_ENTRIES, MOST_LISTED_ENTRIES = 2**31, 2**31 // 8
 # In bytes, at the peak: the schedule for each sparse entry and for each entry of a Schur complement, under the first
-# index map and under any other; and the method's vectors for each of a node's positions.
-LISTED_ENTRY, SCHUR_ENTRY, MAPPED_SCHUR_ENTRY, POSITION = 80, 160, 48, 96
+# index map and under any other.
+LISTED_ENTRY, SCHUR_ENTRY, MAPPED_SCHUR_ENTRY = 80, 160, 48
 
 
 class NodeSystem(NamedTuple):
@@ -71,6 +72,11 @@ class Draft:
         return work
 
     @property
+    def factoring(self) -> float:
+        nodes = [len(group.nodes) for group in self.arrangement.groups]
+        return float(np.dot(nodes, [found.estimate.arithmetic for found in self.outlines]))
+
+    @property
     def memory(self) -> int:
         return sum(self._memory)
 
@@ -82,11 +88,11 @@ class Draft:
         """Raises InputError, which names the node that needs the most."""
         too_large = self._too_large()
         number = int(np.argmax(self._memory)) if too_large is None else too_large
-        nodes, estimate = self.arrangement.groups[number].origins.nodes, self.outlines[number].estimate
+        group, estimate = self.arrangement.groups[number], self.outlines[number].estimate
         entries = int(self.outlines[number].height.sum()) + estimate.schur_entries
-        others = f", like each of {len(nodes) - 1:,} others," if len(nodes) > 1 else ""
-        cause = f"Node {tree.nodes[nodes[0, 0]]!r}{others} has a factor of at least {entries:,} entries."
-        if len(nodes) > 1:
+        others = f", like each of {len(group.nodes) - 1:,} others," if len(group.nodes) > 1 else ""
+        cause = f"Node {tree.nodes[group.origins.nodes[0, 0]]!r}{others} has a factor of at least {entries:,} entries."
+        if len(group.nodes) > 1:
             advice = (
                 "A cluster (scheduler=...) spreads them over several machines; a sample of the scenarios needs less"
             )
@@ -120,7 +126,7 @@ class Draft:
         waiting: dict[int, list[int]] = {}  # for their parent
         for number in reversed(range(len(groups))):
             check_cancelled()
-            group, children = self.stacks[number].apply(groups[number]), waiting.pop(number, [])
+            group, children = self.presolves[number].apply(groups[number]), waiting.pop(number, [])
             inherited = sorted_distinct(
                 np.concatenate([_NONE, *(shapes[child].standard.border.ravel() for child in children)])
             )
@@ -175,14 +181,22 @@ class Draft:
         return None
 
 
-def draft_of(arrangement: Arrangement, is_local: bool, reduce: bool = True, multiply_adds: float = np.inf) -> Draft:
-    """The ordering of a node that needs more than `multiply_adds`, or more memory than there is, is cut short."""
-    groups, skeleton, presolves = arrangement.groups, skeleton_of(arrangement.groups), []
-    for number, group in enumerate(groups):
+def presolves_of(arrangement: Arrangement, sums: int = 0) -> list[Presolve]:
+    """The root's last `sums` rows have entries in nodes that the arrangement may lack."""
+    skeleton, presolves = skeleton_of(arrangement.groups), []
+    skeleton.is_linking[skeleton.row_start[1] - sums : skeleton.row_start[1]] = True
+    for number, group in enumerate(arrangement.groups):
         check_cancelled()
-        is_kept = skeleton.is_linking[skeleton.rows(number)] | (not reduce)
-        presolves.append(find_presolve(group, is_kept, arrangement.sign))
-    groups = [presolve.apply(group) for presolve, group in zip(presolves, groups, strict=True)]
+        presolves.append(find_presolve(group, skeleton.is_linking[skeleton.rows(number)], arrangement.sign))
+    return presolves
+
+
+def draft_of(
+    arrangement: Arrangement, is_local: bool, presolves: list[Presolve] | None = None, multiply_adds: float = np.inf
+) -> Draft:
+    """The ordering of a node that needs more than `multiply_adds`, or more memory than there is, is cut short."""
+    skeleton, presolves = skeleton_of(arrangement.groups), presolves or presolves_of(arrangement)
+    groups = [presolve.apply(group) for presolve, group in zip(presolves, arrangement.groups, strict=True)]
     factors, kinds = find_scale_factors(groups, skeleton, arrangement.sign), ColumnKinds.of(groups, skeleton)
     scalings = [factors.of_group(number, group, skeleton) for number, group in enumerate(groups)]
     budget = Budget(available_memory() / 8 if is_local else MOST_DENSE_ENTRIES, multiply_adds)

@@ -71,10 +71,25 @@ class Standard(NamedTuple):
     active: Bools  # (position,)
     row: Ints  # (entry,) position
     column: Ints  # (entry,) position
-    values: Varying  # (entry,)
-    vectors: Varying  # the data's slots after the matrix, but for the origins'
     slack_rows: Ints  # (slack,) the group's row; the slacks are the last of the signed x
     slack_sign: Floats  # (slack,) 1 if it measures from the row's lower bound, -1 if from the upper
+
+    def numbers(self, group: Group, entry_order: Ints) -> Varying:
+        """The slots of the data but for the origins', from a presolved and scaled group of this structure."""
+        form, rows, order = self.form, np.flatnonzero(self.is_kept), self.position.argsort()
+        from_upper, first_x = np.zeros(group.rows, np.int64), self.rows + self.border.shape[1]
+        from_upper[self.slack_rows] = self.slack_sign < 0
+        b = Varying.join([group.row_lower, group.row_upper]).take(rows + group.rows * from_upper[rows])
+        bounded = np.append(order, self.slack_rows)[form.bound_column - first_x]
+        is_row, no_cost = form.bound_column >= form.slack, Varying(np.zeros(len(self.slack_rows)))
+        lowers, uppers, ranged = bounded[form.bound_sign > 0], bounded[(form.bound_sign < 0) & ~is_row], bounded[is_row]
+        values = Varying.join([group.values.take(_kept_entries(group)), Varying(-self.slack_sign)])
+        slots = [values.take(entry_order), b, Varying(np.zeros(self.border.shape[1])), group.c.take(order), no_cost]
+        slots += group.lower.take(lowers), group.upper.take(uppers).negated()
+        slots.append(Varying.of(group.row_lower.take(ranged).table() - group.row_upper.take(ranged).table()))
+        slots.append(group.lower.take(order[: form.free - first_x]))
+        slots += [group.squares.take(order), no_cost] if group.squares else []
+        return Varying.join([*slots, group.products.values])
 
 
 class ColumnKinds(NamedTuple):
@@ -105,16 +120,16 @@ class ColumnKinds(NamedTuple):
 def standardize(
     number: int, group: Group, one: Point, inherited: Ints, skeleton: Skeleton, kinds: ColumnKinds
 ) -> Standard:
-    """Of a presolved and scaled group. `one` has what the user's 1 has become in each place.
+    """Of a presolved group. `one` has what scaling makes of the user's 1 in each place.
 
     `inherited` is the skeleton's lines that the children's borders hold.
     """
     own, own_rows, at = skeleton.columns(number), skeleton.rows(number), skeleton.coordinates[number]
     fixed, signed, is_kept = kinds.fixed[own], kinds.signed[own], group.is_bounded
     kept_rows, row_position, products = np.flatnonzero(is_kept), np.cumsum(is_kept) - 1, at.products
-    rows, (b, slacks, slack_sign, ranged, widths) = len(kept_rows), _slacks(group, kept_rows)
+    rows, (slacks, slack_sign, ranged) = len(kept_rows), _slacks(group, kept_rows)
 
-    kept = np.flatnonzero(np.append(is_kept, True)[np.where(group.lag < 0, -1, group.row)])
+    kept = _kept_entries(group)
     touched = np.concatenate([at.column[kept], ~at.row[group.lag < 0], inherited, products.ravel()])
     borders, kind = _borders(sorted_distinct(touched[~skeleton.is_of(number, touched)]), at.slots, kinds)
     border = borders[0]
@@ -138,12 +153,7 @@ def standardize(
     lowers = np.flatnonzero(np.isfinite(group.lower.base) & ~fixed & ~signed)
     uppers = np.flatnonzero(np.isfinite(group.upper.base) & ~fixed)
     bounded, fixed_columns = np.concatenate([lowers, uppers]), np.flatnonzero(fixed)
-    slack_rows, no_cost = kept_rows[slacks], Varying(np.zeros(len(slacks)))
-    vectors = [b, Varying(np.zeros(len(border))), group.c.take(order), no_cost]
-    vectors += group.lower.take(lowers), group.upper.take(uppers).negated(), widths.negated()
-    vectors.append(group.lower.take(fixed_columns))
-    vectors += [group.squares.take(order), no_cost] if group.squares else []
-    vectors.append(group.products.values)
+    slack_rows = kept_rows[slacks]
     squares = size - first_x if group.squares else 0
     unit = [one.activity[kept_rows], np.ones(len(border)), one.z[order], one.y[slack_rows]]
     unit += one.x[bounded], one.activity[slack_rows[ranged]]
@@ -177,9 +187,8 @@ def standardize(
     )
     active = np.ones(size, bool)
     active[rows:first_x], active[first_x : form.free] = kind != _FIXED, False
-    values = Varying.join([group.values.take(kept), Varying(-slack_sign)])
     places = borders, locate(inherited), is_kept, position, active, np.concatenate([row, slacks]), column
-    return Standard(form, rows, size, *places, values, Varying.join(vectors), slack_rows, slack_sign)
+    return Standard(form, rows, size, *places, slack_rows, slack_sign)
 
 
 def _borders(lines: Ints, slots: Ints, kinds: ColumnKinds) -> tuple[Ints, Ints]:
@@ -191,13 +200,13 @@ def _borders(lines: Ints, slots: Ints, kinds: ColumnKinds) -> tuple[Ints, Ints]:
     return borders[:, order], kind[order]
 
 
-def _slacks(group: Group, rows: Ints) -> tuple[Varying, Ints, Floats, Bools, Varying]:
-    """The right-hand side; the rows that need a slack, and its sign; which slacks have a range, and its width."""
-    lower, upper = group.row_lower.take(rows), group.row_upper.take(rows)
-    slacks = np.flatnonzero(~lower.equals(upper))
+def _kept_entries(group: Group) -> Ints:
+    return np.flatnonzero(np.append(group.is_bounded, True)[np.where(group.lag < 0, -1, group.row)])
+
+
+def _slacks(group: Group, rows: Ints) -> tuple[Ints, Floats, Bools]:
+    """Which of the rows need a slack, its sign, and whether it has a range."""
+    slacks = np.flatnonzero(~group.row_lower.equals(group.row_upper)[rows])
+    lower, upper = (side.magnitude()[rows[slacks]] for side in (group.row_lower, group.row_upper))
     # Measured from the nearer end, a slack loses no digits to the farther one.
-    from_upper = upper.magnitude() < lower.magnitude()
-    b = Varying.join([lower, upper]).take(np.arange(len(rows)) + len(rows) * from_upper)
-    ranged = np.isfinite(lower.base[slacks]) & np.isfinite(upper.base[slacks])
-    widths = Varying.of(upper.take(slacks[ranged]).table() - lower.take(slacks[ranged]).table())
-    return b, slacks, np.where(from_upper[slacks], -1.0, 1.0), ranged, widths
+    return slacks, np.where(upper < lower, -1.0, 1.0), np.isfinite(lower) & np.isfinite(upper)

@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from bqdask.bq.block import WORK_VECTORS
 from bqdask.bq.dense import scratch_size
 from bqdask.bq.forest import Forest, Route, Run, Sizes
-from bqdask.bq.layout import BLOCK, LAYOUT, LINK, PANEL, Table, aligned_offsets, tabulate
+from bqdask.bq.layout import BLOCK, LAYOUT, LINK, PANEL, aligned_offsets, tabulate
 from bqdask.groups.arrangement import Arrangement
 from bqdask.plan.form import FORM, ORIGIN_SLOTS
-from bqdask.plan.partition import Partitioning
+from bqdask.plan.part import Part
 from bqdask.plan.programs import Program
 from bqdask.plan.segments import Batch
 from bqdask.support.arrays import Floats, Ints, classes, offsets, ranges
@@ -20,21 +18,9 @@ from bqdask.support.cancellation import check_cancelled
 from bqdask.symbolic.costs import best_width
 
 
-@dataclass(frozen=True, eq=False)
-class Part:
-    """A partition or an upper part, in the compact form that is sent to its worker once."""
-
-    forest: Forest
-    forms: Table
-    pair_at: Ints  # (block + 1,) where each block's lanes start in an array over pairs
-    weight_at: Ints  # and in one over origins
-
-
 class Packer:
-    """Packs the parts, children first."""
-
-    def __init__(self, arrangement: Arrangement, programs: list[Program], partitioning: Partitioning) -> None:
-        self.programs, self.partitioning, self.parent = programs, partitioning, arrangement.parent
+    def __init__(self, arrangement: Arrangement, programs: list[Program]) -> None:
+        self.programs, self.parent = programs, arrangement.parent
         groups = self.groups = arrangement.groups
         nodes, sizes = np.concatenate([group.nodes for group in groups]), [len(group.nodes) for group in groups]
         self.group_of, self.member = np.empty((2, len(nodes)), np.int64)
@@ -47,19 +33,11 @@ class Packer:
         # (node,) where the part being packed has the node's interface and its sum of Schur complements, or stand-ins
         self.interface, self.schur_sum, self.stride = np.zeros((3, len(nodes)), np.int64)
 
-    def pack_all(self) -> tuple[list[Part], list[list[Batch]]]:
-        owned = {int(self.partitioning.owner[nodes[0]]): nodes for nodes in classes(self.partitioning.owner)}
-        parts, batches = [], []
-        stand_ins: list[Ints] = []  # for each part, the parents that it or a part below it does not own
-        for number, children in enumerate(self.partitioning.children):
-            check_cancelled()
-            nodes = owned.get(number, _NONE)
-            below = [stand_ins[child] for child in children]
-            parents = np.concatenate([self.parent[nodes[nodes > 0]], *below])
-            stand_ins.append(np.unique(parents[self.partitioning.owner[parents] != number]))
-            batches.append(self._batches(nodes))
-            parts.append(self._pack(batches[-1], stand_ins[-1], below))
-        return parts, batches
+    def pack(self, nodes: Ints, stand_ins: Ints, below: list[Ints]) -> tuple[Part, list[Batch]]:
+        """From a part's nodes, its stand-ins, and those of each child part."""
+        check_cancelled()
+        batches = self._batches(nodes)
+        return self._pack(batches, stand_ins, below), batches
 
     def _batches(self, nodes: Ints) -> list[Batch]:
         batches = []

@@ -7,7 +7,7 @@ import numpy as np
 
 from bqdask.model.tree import stage_starts
 from bqdask.parameters import PARTITIONING
-from bqdask.support.arrays import Floats, Ints
+from bqdask.support.arrays import Floats, Ints, classes
 
 
 class Partitioning(NamedTuple):
@@ -15,6 +15,27 @@ class Partitioning(NamedTuple):
 
     owner: Ints  # (node,) its part
     children: list[list[int]]  # (part,)
+
+    def nodes(self, parent: Ints) -> tuple[list[Ints], list[Ints]]:
+        """(part,) its own; and the other parts' that are ancestors of those, or of any in a part below it."""
+        owned = {int(self.owner[nodes[0]]): nodes for nodes in classes(self.owner)}
+        own, above = [owned.get(part, self.owner[:0]) for part in range(len(self.children))], list[Ints]()
+        for part, stand_ins in enumerate(self.stand_ins(parent)):
+            latest = ancestors = np.concatenate([stand_ins, *(above[child] for child in self.children[part])])
+            while len(latest := np.setdiff1d(parent[latest[latest > 0]], ancestors)):
+                ancestors = np.append(ancestors, latest)
+            above.append(np.unique(ancestors[self.owner[ancestors] != part]))
+        return own, above
+
+    def stand_ins(self, parent: Ints) -> list[Ints]:
+        """(part,) the parents that it, or a part below it, sends Schur complements to and does not own."""
+        children = np.flatnonzero(self.owner[1:] != self.owner[parent[1:]]) + 1
+        sent = {int(self.owner[children[some[0]]]): parent[children[some]] for some in classes(self.owner[children])}
+        found: list[Ints] = []
+        for part, below in enumerate(self.children):
+            parents = np.concatenate([sent.get(part, parent[:0]), *(found[child] for child in below)])
+            found.append(np.unique(parents[self.owner[parents] != part]))
+        return found
 
 
 def partitioned(parent: Ints, work: Floats, partitions: int) -> Partitioning:

@@ -2,20 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from bqdask.groups.arrangement import CHUNK, Arrangement
-from bqdask.groups.varying import for_variants
+import numpy as np
+
+from bqdask.bq.tasks import Runner
+from bqdask.groups.arrangement import Arrangement
 from bqdask.model.point import Point
 from bqdask.model.tree import FlatTree
-from bqdask.plan.packing import Part
+from bqdask.plan.excerpts import Excerpt, excerpt_of
+from bqdask.plan.partition import Partitioning
 from bqdask.plan.programs import Program
-from bqdask.plan.segments import Batch, Segment
+from bqdask.plan.segments import Batch, Segment, segments_of
+from bqdask.support.arrays import Ints, OnDemand, pick
 from bqdask.support.spool import unload
 from bqdask.transforms.scaling import ScaleFactors
 from bqdask.transforms.stack import Stack
+
+Reader = Callable[[Segment, Any], Point]  # makes a segment's tables of its part's vectors
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,43 +35,60 @@ class Plan:
     inner: list[Stack]  # (group,) its presolve and scaling
     factors: ScaleFactors
     programs: list[Program]  # (group,)
-    parts: list[Part]  # children before parents
+    parts: list[Any]  # children before parents
     children: list[list[int]]  # (part,)
     batches: list[list[Batch]]  # (part,)
     factoring: float  # the work of an iteration, in the units of COST: to factor,
     work: float  # and in all
 
-    def segments(self, part: int) -> Iterator[Segment]:
-        packed = self.parts[part]
-        for whole in self.batches[part]:
-            group, program = self.arrangement.groups[whole.group], self.programs[whole.group]
-            blocks = max(CHUNK // (whole.width * program.layout.length + 1), 1)
-            for first in range(0, whole.blocks, blocks):
-                members, block = whole.members[first * whole.width :][: blocks * whole.width], whole.first_block + first
-                yield Segment(
-                    whole._replace(members=members, first_block=block),
-                    group.nodes[members],
-                    group.origins.nodes[members],
-                    (packed.forest.blocks["vector"][block], packed.pair_at[block], packed.weight_at[block]),
-                    program.standard,
-                    for_variants(self.inner[whole.group], group.variant[members]),
-                )
+    @property
+    def is_quadratic(self) -> bool:
+        return any(group.squares for group in self.arrangement.groups)
 
-    def forward(self, point: Point) -> Callable[[int], Iterator[tuple[Segment, Point]]]:
-        """From a point of the given problem, a function that gives each part's share of it, a segment at a time."""
+    def part_memory(self) -> list[int]:
+        return [part.memory for part in self.parts]
+
+    def segments(self, part: int) -> Iterator[Segment]:
+        return segments_of(
+            self.parts[part].starts, self.batches[part], self.arrangement.groups, self.programs, self.inner
+        )
+
+    def excerpts(self) -> Sequence[Any]:
+        """(part,) its Excerpt, for `Runner.put`."""
+        whole, owner = self.arrangement, self.owner()
+        above = Partitioning(owner, self.children).nodes(whole.parent)[1]
+
+        def excerpt(part: int) -> Excerpt:
+            groups = [whole.groups[batch.group].of_members(batch.members) for batch in self.batches[part]]
+            return excerpt_of(
+                whole, groups, list(self.segments(part)), above[part], pick(above, np.array(self.children[part], int))
+            )
+
+        return OnDemand(excerpt, len(self.parts))
+
+    def owner(self) -> Ints:
+        """(node,) its part."""
+        owner = np.empty(len(self.arrangement.parent), np.int64)
+        for part, batches in enumerate(self.batches):
+            for batch in batches:
+                owner[self.arrangement.groups[batch.group].nodes[batch.members]] = part
+        return owner
+
+    def put(self, runner: Runner, point: Point, adjusted: Callable[[Point], Point]) -> Any:
+        """The way in: a handle for a point of the given problem as an iterate, `adjusted` after the last transform."""
         point = self.outer.forward(point)
 
-        def share(part: int) -> Iterator[tuple[Segment, Point]]:
-            for segment in self.segments(part):
-                yield segment, segment.stack.forward(self.arrangement.take(point, segment.nodes, segment.origins))
-                unload(*point[:3])
+        def iterate(part: int) -> tuple[Any, ...]:
+            return self.parts[part].iterate_from(self.arrangement, self.segments(part), point, adjusted)
 
-        return share
+        return runner.put(OnDemand(iterate, len(self.parts)))
 
-    def backward(
-        self, collect: Callable[[Callable[[int, Any], None]], None], read: Callable[[Segment, Any], Point], room: Point
-    ) -> Point:
-        """The given problem's point. `collect` brings each part's vectors, and `read` makes a segment's tables of them.
+    def unpacked(self, runner: Runner, handle: Any, read: Reader) -> Any:
+        """The handle to collect for `backward`."""
+        return handle
+
+    def backward(self, collect: Callable[[Callable[[int, Any], None]], None], read: Reader, room: Point) -> Point:
+        """The way back: the given problem's point, from the parts' vectors, which `collect` brings.
 
         They are put together in `room`, a point of `tree` that may be mapped from a file.
         """

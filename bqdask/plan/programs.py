@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bqdask.bq.layout import Layout
-from bqdask.groups.varying import Varying
+from bqdask.groups.group import Group
 from bqdask.parameters import PARTITIONING
 from bqdask.plan.draft import Draft, NodeSystem
 from bqdask.plan.form import ORIGIN_SLOTS, Form, Standard
@@ -21,11 +21,26 @@ class Program(NamedTuple):
 
     layout: Layout
     standard: Standard
-    patches: Floats  # (variant or 1, patch) but for the slots of the node's origins
+    entry_order: Ints
+    patches: Floats = np.zeros((1, 0))  # (variant or 1, patch) but for the slots of the node's origins
+
+    def filled(self, group: Group) -> Program:
+        """With the numbers of a presolved and scaled group."""
+        data, form = self.standard.numbers(group, self.entry_order), self.standard.form
+        is_whole = len(group.nodes) <= PARTITIONING.few_nodes or len(data.slots) == len(data.base)
+        patches = data.table() if is_whole else data.values
+        own_slots = form.probability + np.arange(ORIGIN_SLOTS * form.origins)
+        layout = self.layout._replace(
+            template_size=len(data.base) + len(own_slots),
+            template=np.zeros(0) if is_whole else np.append(data.base, 0.0 * own_slots),
+            patch_size=patches.shape[1] + len(own_slots),
+            patch_slots=_NONE if is_whole else np.concatenate([data.slots, own_slots]),
+        )
+        return Program(layout, self.standard, _NONE, patches)
 
 
 def compile_programs(draft: Draft) -> list[Program]:
-    """Children come first: the parent assembles the union of their Schur complements' entries."""
+    """Without their numbers. Children come first, since the parent assembles their Schur complements."""
     groups, shapes = draft.arrangement.groups, draft.shapes
     known: dict[tuple[Any, ...], Schedule] = {}
     waiting: dict[int, list[tuple[int, Schedule]]] = {}  # for their parent
@@ -43,37 +58,26 @@ def compile_programs(draft: Draft) -> list[Program]:
         schur_sum = sorted_distinct(np.concatenate([products, *map(np.ravel, keys)]))
         forms[number] = form._replace(product=np.column_stack([form.product, schur_sum.searchsorted(products)]))
         for (child, found), key in zip(children, keys, strict=True):
-            programs[child] = _program(
-                shapes[child], forms[child], found, schur_sum.searchsorted(key), len(groups[child].nodes)
-            )
+            programs[child] = _program(shapes[child], forms[child], found, schur_sum.searchsorted(key))
         if (identity := (id(draft.outlines[number]), schur_sum.tobytes())) not in known:
             known[identity] = schedule(structure, draft.outlines[number], np.array(divmod(schur_sum, size)))
         waiting.setdefault(groups[number].parent, []).append((number, known[identity]))
 
     ((root, found),) = waiting[-1]
-    programs[root] = _program(shapes[root], forms[root], found, _NONE[None], 1)
+    programs[root] = _program(shapes[root], forms[root], found, _NONE[None])
     return [programs[number] for number in range(len(groups))]
 
 
-def _program(shape: NodeSystem, form: Form, found: Schedule, parent_schur_sum: Ints, nodes: int) -> Program:
-    standard = shape.standard._replace(form=form)
-    data = Varying.join([standard.values.take(found.entry_order), standard.vectors])
-    is_whole = nodes <= PARTITIONING.few_nodes or len(data.slots) == len(data.base)
-    patches = data.table() if is_whole else data.values
-    own_slots = form.probability + np.arange(ORIGIN_SLOTS * form.origins)
+def _program(shape: NodeSystem, form: Form, found: Schedule, parent_schur_sum: Ints) -> Program:
+    standard = shape.standard._replace(form=form, row=_NONE, column=_NONE)
     layout = Layout(
         **found.fields,
         length=standard.size + form.bounds,
         parent_interface=shape.parent_interface,
         schur_entries=parent_schur_sum.shape[1],
         parent_schur_sum=parent_schur_sum.astype(np.int32),
-        template_size=len(data.base) + len(own_slots),
-        template=np.zeros(0) if is_whole else np.append(data.base, 0.0 * own_slots),
-        patch_size=patches.shape[1] + len(own_slots),
-        patch_slots=_NONE if is_whole else np.concatenate([data.slots, own_slots]),
     )
-    nothing = Varying(np.zeros(0))
-    return Program(layout, standard._replace(values=nothing, vectors=nothing, row=_NONE, column=_NONE), patches)
+    return Program(layout, standard, found.entry_order)
 
 
 _NONE = np.zeros(0, np.int64)

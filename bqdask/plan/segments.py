@@ -7,6 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bqdask.groups.arrangement import CHUNK
+from bqdask.groups.group import Group
+from bqdask.groups.varying import for_variants
 from bqdask.model.point import Point
 from bqdask.plan.form import Standard
 from bqdask.support.arrays import Floats, Ints
@@ -48,7 +51,7 @@ class Segment(NamedTuple):
     batch: Batch
     nodes: Ints
     origins: Ints  # (node, origin)
-    starts: tuple[int, int, int]  # in each of an iterate's vectors: the unknowns, the multipliers and the weights
+    starts: list[int]  # in each of an iterate's vectors: the unknowns, the multipliers and the weights
     standard: Standard
     stack: Stack  # the group's, for these nodes
 
@@ -104,3 +107,23 @@ class Segment(NamedTuple):
         for kind in range(4):
             pairs = np.flatnonzero(is_upper + 2 * (bounded >= form.slack) == kind)
             yield len(standard.position if kind < 2 else standard.is_kept), line[bounded[pairs]], pairs
+
+
+def segments_of(
+    starts: Sequence[Ints], batches: list[Batch], groups: list[Group], programs: Sequence[Any], stacks: list[Stack]
+) -> Iterator[Segment]:
+    """Of a part, whose blocks have these `starts`. The last three are by group."""
+    for whole in batches:
+        group, program = groups[whole.group], programs[whole.group]
+        blocks = max(CHUNK // (whole.width * program.layout.length + 1), 1)
+        for first in range(0, whole.blocks, blocks):
+            members, block = whole.members[first * whole.width :][: blocks * whole.width], whole.first_block + first
+            batch, stack = whole._replace(members=members, first_block=block), stacks[whole.group]
+            nodes = group.nodes[members], group.origins.nodes[members]
+            yield Segment(
+                batch,
+                *nodes,
+                [at[block] for at in starts],
+                program.standard,
+                for_variants(stack, group.variant[members]),
+            )

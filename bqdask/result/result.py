@@ -83,7 +83,8 @@ class Result:
         """
         from bqdask.result.tables import constraint_table
 
-        return constraint_table(self.tree, self.x.flat, self.duals.flat)
+        activity = None if self.x._activity is None else self.x._activity.flat
+        return constraint_table(self.tree, self.x.flat, self.duals.flat, None, activity)
 
     def expectations(self) -> DataFrame:
         """A line for each row across scenarios, as `bound_expectation` adds: name, lower, upper, value, price.

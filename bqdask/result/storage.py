@@ -3,6 +3,7 @@
 import os
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -42,14 +43,18 @@ def write_solution(
         is_ascii = min(" ".join(texts).encode().isascii() for texts in (map(str, tree.nodes), *name_lists))
         folder = temporary.parent if temporary.is_file() else Path(tempfile.gettempdir())
         x, duals, reduced_costs = (each._spooled(folder) for each in values)
+        activity = None if values[0]._activity is None else values[0]._activity._spooled(folder)
 
         def tables(table: Callable[..., pd.DataFrame], prices: Floats, start: Ints) -> Iterator[pd.DataFrame]:
             for nodes in batches(start):
                 yield _with_text_labels(table(tree, x, prices, nodes))
-                unload(x, prices)
+                unload(x, prices, activity)
 
         variables = tables(variable_table, reduced_costs, tree.column_start)
-        lines = {"variables": variables, "constraints": tables(constraint_table, duals, tree.row_start)}
+        lines = {
+            "variables": variables,
+            "constraints": tables(partial(constraint_table, activity=activity), duals, tree.row_start),
+        }
         counts = {"variables": tree.columns, "constraints": tree.rows}
         write = write_workbook if _is_workbook(path) else _format_of(path).write
         write(Contents(head | figures, counts, lines, is_ascii), temporary)

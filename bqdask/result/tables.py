@@ -19,12 +19,16 @@ def variable_table(tree: FlatTree, x: Floats, reduced_costs: Floats, nodes: rang
     return _lines(tree, nodes, "column_names").assign(value=x[lines], reduced_cost=reduced_costs[lines])
 
 
-def constraint_table(tree: FlatTree, x: Floats, duals: Floats, nodes: range | None = None) -> pd.DataFrame:
+def constraint_table(
+    tree: FlatTree, x: Floats, duals: Floats, nodes: range | None = None, activity: Floats | None = None
+) -> pd.DataFrame:
     nodes = nodes or range(len(tree.nodes))
-    table, duals = _lines(tree, nodes, "row_names"), duals[tree.row_start[nodes.start] : tree.row_start[nodes.stop]]
+    lines = slice(tree.row_start[nodes.start], tree.row_start[nodes.stop])
+    table, duals = _lines(tree, nodes, "row_names"), duals[lines]
+    values = joined_matrix(tree, nodes.start, nodes.stop) @ x if activity is None else activity[lines]
     probability = table["probability"].to_numpy()
     price = np.divide(duals, probability, out=np.full(len(duals), np.nan), where=probability > 0)
-    return table.assign(value=joined_matrix(tree, nodes.start, nodes.stop) @ x, dual=duals, price=price)
+    return table.assign(value=values, dual=duals, price=price)
 
 
 def expectation_table(tree: FlatTree, x: NodeValues, duals: NodeValues) -> pd.DataFrame:
@@ -34,7 +38,7 @@ def expectation_table(tree: FlatTree, x: NodeValues, duals: NodeValues) -> pd.Da
             "name": _texts(root.row_names[first:]),
             "lower": root.row_lower[first:],
             "upper": root.row_upper[first:],
-            "value": sum_values(tree, x.flat),
+            "value": sum_values(tree, x.flat) if x._activity is None else x._activity[tree.nodes[0]][first:],
             "price": duals[tree.nodes[0]][first:],
         }
     )

@@ -26,6 +26,7 @@ class NodeValues(Mapping[Hashable, Floats]):
 
     def __init__(self, tree: FlatTree, start: Ints, flat: Floats) -> None:
         self._tree, self._start, self._flat = tree, start, flat
+        self._activity: NodeValues | None = None  # of x: its rows' values, if the matrix is not at hand
 
     @property
     def flat(self) -> Floats:
@@ -53,6 +54,7 @@ class NodeValues(Mapping[Hashable, Floats]):
 def by_node(tree: FlatTree, point: Point) -> dict[str, Any]:
     """A Result's three vectors."""
     x, reduced_costs = (NodeValues(tree, tree.column_start, flat) for flat in (point.x, point.z))
+    x._activity = None if point.activity is None else NodeValues(tree, tree.row_start, point.activity)
     return {"x": x, "duals": NodeValues(tree, tree.row_start, point.y), "reduced_costs": reduced_costs}
 
 

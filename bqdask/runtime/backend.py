@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+import dask.config
 from dask.system import CPU_COUNT
 
 from bqdask.bq.tasks import Runner
 from bqdask.errors import InputError
 from bqdask.parameters import PARTITIONING
 from bqdask.plan.plan import Plan
-from bqdask.runtime.capacity import check_this_machine, check_workers
+from bqdask.runtime.capacity import Capacity
 from bqdask.runtime.local import LocalRunner
 from bqdask.runtime.nesting import holds_worker_thread, make_room
 
@@ -66,6 +68,23 @@ class Backend:
     def is_local(self) -> bool:
         return self._monitor is None
 
+    @cached_property
+    def capacity(self) -> Capacity:
+        """Of the cluster, as it is when first asked."""
+        assert self._monitor
+        if not self.outlives_solve:
+            return Capacity.of_this_machine(self._threads)
+        return Capacity.of_cluster(self._monitor.ask("identity"), self._threads)
+
+    def threads(self) -> dict[str, int]:
+        """Of each of the cluster's workers. Waits until there is one."""
+        assert self._monitor
+        return self._monitor.threads()
+
+    def computing(self) -> AbstractContextManager[Any]:
+        """Within the block, Dask computes on the local threads."""
+        return dask.config.set(scheduler="threads" if self._threads > 1 else "sync", num_workers=self._threads)
+
     def partitions(self, work: float) -> int:
         least = 1 if self._monitor is None else 2
         return self._partitions or min(self._threads, max(least, int(work / PARTITIONING.smallest_partition)))
@@ -76,10 +95,7 @@ class Backend:
         from bqdask.runtime.adaptive import wanting
         from bqdask.runtime.cluster import ClusterRunner
 
-        if self.outlives_solve:
-            check_workers(plan, self._monitor.ask("identity"), self._threads)
-        else:
-            check_this_machine(plan)
+        self.capacity.check_parts(plan.part_memory(), plan.children.count([]))
         self._opened.enter_context(wanting(self.client, plan.children.count([])))
         return ClusterRunner(plan, self._monitor)
 

@@ -19,7 +19,7 @@ from dask.task_spec import Task, TaskRef
 
 from bqdask.bq.tasks import Pass, Receiver, Span, Sweep
 from bqdask.plan.plan import Plan
-from bqdask.runtime.bundles import Bundle, Bundled, ByPart, Loaded, bundles_of, by_part, settled
+from bqdask.runtime.bundles import Bundle, Bundled, Loaded, bundles_of, by_part, settled
 from bqdask.runtime.faults import MOST_SETBACKS, Lost, too_many_setbacks
 from bqdask.runtime.graph import SweepGraph, sweep_graph
 from bqdask.runtime.monitor import POLL, Disturbed, Monitor
@@ -207,7 +207,7 @@ class ClusterRunner:
             there = {(part, copy.worker) for copy in sources for part in copy.parts}
             for part, home in enumerate(self._homes):
                 if (part, home) not in there:
-                    future = self._store.send(kind, ByPart({part: handle.originals[part]}), home)
+                    future = self._store.send_part(kind, part, handle.originals[part], home)
                     handle.copies.append(Copy(future, home, (part,)))
             sources = handle.spares + handle.copies
         elif handle.recipe and not self._is_whole(handle):

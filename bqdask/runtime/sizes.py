@@ -5,7 +5,7 @@ from typing import Any
 from dask.sizeof import sizeof
 
 from bqdask.bq.forest import Forest
-from bqdask.plan.packing import Part
+from bqdask.plan.part import Part
 
 
 @sizeof.register(Part)

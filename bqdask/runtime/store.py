@@ -15,7 +15,7 @@ from dask.task_spec import Task, TaskRef
 from distributed import Future
 
 from bqdask.errors import ClusterError
-from bqdask.runtime.bundles import by_part, merged, picked
+from bqdask.runtime.bundles import ByPart, by_part, merged, picked
 from bqdask.runtime.graph import Key
 from bqdask.runtime.monitor import Disturbed, Monitor
 
@@ -43,6 +43,14 @@ class Store:
 
     def new_label(self) -> str:
         return f"{self._token}-{next(self._numbers)}"
+
+    def send_part(self, kind: str, part: int, value: Any, worker: str) -> Future:
+        """The value may be a Future, which is made good by Dask itself."""
+        if not isinstance(value, Future):
+            return self.send(kind, ByPart({part: value}), worker)
+        key, done = ((kind, step, self.new_label(), part) for step in ("in", "done"))
+        tasks = {key: Task(key, _alone, part, TaskRef(value.key)), done: Task(done, id, TaskRef(key))}
+        return self.compute(tasks, dict.fromkeys(tasks, worker), [done], [key])[1][0]
 
     def send(self, kind: str, value: Any, worker: str) -> Future:
         key = f"{kind}-0{self.new_label()}"  # Dask's name for a key ends before the first word with a digit
@@ -141,6 +149,10 @@ class Store:
 
 def _pinned(workers: Mapping[Key, str], key: Key) -> list[str]:
     return [workers[key]]
+
+
+def _alone(part: int, value: Any) -> ByPart:
+    return ByPart({part: value})
 
 
 def _look(key: Any, part: int, function: Callable[[Any], Any], dask_worker: Any) -> Any:

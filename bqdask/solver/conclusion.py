@@ -20,7 +20,9 @@ from bqdask.solver.problem import Problem
 from bqdask.solver.remote_values import RemoteSolution
 from bqdask.solver.safeguard import fall_back
 from bqdask.solver.session import Abandoned, Session, Stop
+from bqdask.solver.spread_values import SpreadSolution
 from bqdask.solver.strategy import Disproof, decide
+from bqdask.spread.plan import SpreadPlan
 
 
 def conclude(session: Session, problem: Problem, tolerance: float) -> Result:
@@ -63,7 +65,9 @@ def _result(session: Session, problem: Problem, tolerance: float) -> Result:
     if problem.gathers:
         return Result(*figures, **by_node(tree, vectors), tree=tree)
     problem.snapshot = None
-    solution = RemoteSolution(problem, vectors, session.backend.hand_over())
+    solution = (SpreadSolution if isinstance(problem.plan, SpreadPlan) else RemoteSolution)(
+        problem, vectors, session.backend.hand_over()
+    )
     return Result(*figures, *solution.values(), tree=tree, release=solution.close)
 
 

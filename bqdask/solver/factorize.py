@@ -111,10 +111,11 @@ class Factors:
 
     def _packed(self, point: Point, tables: Callable[[Segment, Point], list[tuple[int, Floats]]]) -> list[Floats]:
         """Each part's vector, from tables and the positions at which they start."""
-        vectors, share = [np.zeros(part.forest.sizes.vector) for part in self._plan.parts], self._plan.forward(point)
+        plan, vectors = self._plan, [np.zeros(part.forest.sizes.vector) for part in self._plan.parts]
         for part, vector in enumerate(vectors):
-            for segment, transformed in share(part):
-                for position, table in tables(segment, transformed):
+            for segment in plan.segments(part):
+                own = plan.arrangement.take(point, segment.nodes, segment.origins)
+                for position, table in tables(segment, segment.stack.forward(own)):
                     segment.batch.store(segment.lanes(vector), position, table)
         return vectors
 

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from bqdask.bq.tasks import Runner
 from bqdask.checkpoint.folder import CheckpointFolder
 from bqdask.groups.arrangement import Arrangement
@@ -18,7 +20,8 @@ from bqdask.plan.plan import Plan
 from bqdask.plan.segments import Segment
 from bqdask.runtime.faults import Remote
 from bqdask.solver.judge import Judge
-from bqdask.solver.remote_judge import Examine, excerpts
+from bqdask.solver.remote_judge import Examine, Publish
+from bqdask.spread.plan import SpreadPlan
 from bqdask.transforms.cutting import arranged
 
 
@@ -60,9 +63,9 @@ class Problem:
         """The user's own numbers."""
         return arranged(self.plan.given) if self.plan.outer else self.plan.arrangement
 
-    def solution(self, priced: Any = None) -> Point:
-        """Of the given tree, from what `Price` has left; by default from the best iterate."""
-        collect = partial(self.runner.collect, priced or self._priced())
+    def solution(self) -> Point:
+        """Of the given tree, from the best iterate."""
+        collect = partial(self.runner.collect, self.plan.unpacked(self.runner, self._priced(), Segment.solution))
         return self.plan.backward(collect, Segment.solution, self.plan.arrangement.blank())
 
     def judged(self, tolerance: float) -> Answer:
@@ -71,13 +74,23 @@ class Problem:
         if not (self.answer and self.answer.iterate is self.best.iterate):
             self.answer, estimate = None, self.units.scale * self.best.measures.primal_objective
             judge = Judge(self.plan.given.sign, self.plan.given.constant, estimate, tolerance)
-            if self.gathers:
+            if isinstance(self.plan, SpreadPlan):
+                assert isinstance(self.runner, Remote)
+                findings, vectors = self.runner.run(
+                    Publish(judge), self._priced(), self.runner.put(self.plan.excerpts())
+                )
+                if self.gathers:
+                    room = self.plan.arrangement.blank()._replace(activity=np.empty(self.plan.given.rows))
+                    vectors = self.plan.backward(partial(self.runner.collect, vectors), Segment.solution, room)
+                else:
+                    self.runner.snapshot(vectors)
+            elif self.gathers:
                 vectors = self.solution()
                 findings = judge.examine(self.as_given, vectors, self.as_given.multiply(vectors.x, vectors.y))
             else:
                 self.protect_best()
                 vectors = self._priced()
-                (findings,) = self.runner.run(Examine(judge), vectors, self.runner.put(excerpts(self.plan)))
+                (findings,) = self.runner.run(Examine(judge), vectors, self.runner.put(self.plan.excerpts()))
             self.answer = Answer(self.best.iterate, vectors, judge.objective(findings), judge.errors(findings))
         self.best = self.best._replace(errors=max(self.best.errors, self.answer.errors, key=lambda one: one.worst))
         return self.answer

@@ -15,36 +15,35 @@ from bqdask.plan.segments import Segment
 from bqdask.result.values import NodeValues
 from bqdask.runtime.faults import Remote
 from bqdask.solver.problem import Problem
-from bqdask.support.arrays import Floats, Ints
+from bqdask.support.arrays import Floats
 from bqdask.support.spool import zeros
 
 
 class RemoteSolution:
-    """Remembers the part that was last asked for; or everything, once that has been. A *field* is x, y or z."""
+    """Remembers the part that was last asked for; or everything, once that has been. A *field* is one of a Point's."""
+
+    fields = 3
 
     def __init__(self, problem: Problem, priced: Any, release: Callable[[], None]) -> None:
         plan, self._problem, self._priced, self._release = problem.plan, problem, priced, release
         self.tree, problem.answer = plan.given, None
-        self.starts = self.tree.column_start, self.tree.row_start, self.tree.column_start  # by field
-        self._owner = np.empty(len(plan.arrangement.parent), np.int64)
-        for part, batches in enumerate(plan.batches):
-            for batch in batches:
-                self._owner[plan.arrangement.groups[batch.group].nodes[batch.members]] = part
-        self._recent: tuple[int, list[tuple[Ints, Point]]] = -1, []
+        self.starts = ((self.tree.column_start, self.tree.row_start) * 2)[: self.fields]
+        self._owner = plan.owner()
+        self._recent: tuple[int, Any] = -1, []
         self._whole: Point | None = None
 
     def values(self) -> tuple[NodeValues, NodeValues, NodeValues]:
-        return _RemoteValues(self, 0), _RemoteValues(self, 1), _RemoteValues(self, 2)
+        x, y, z, *activity = (_RemoteValues(self, field) for field in range(self.fields))
+        x._activity = activity[0] if activity else None
+        return x, y, z
 
     def whole(self, folder: Path | None = None) -> Point:
         """In memory, or in scratch files in a folder. Later reads come from there too."""
-        if self._whole is None and folder is None:
-            self._whole = self._problem.solution(self._handle())
-        elif self._whole is None and folder is not None:
-            stream = partial(self._problem.runner.stream, self._handle())
-            room = Point(*(zeros(start[-1], folder) for start in self.starts))
-            self._whole = self._problem.plan.backward(stream, Segment.solution, room)
-        assert self._whole
+        if self._whole is None:
+            runner = self._problem.runner
+            room = Point(*(zeros(start[-1], folder) if folder else np.empty(start[-1]) for start in self.starts))
+            collect = partial(runner.stream if folder else runner.collect, self._handle())
+            self._whole = self._problem.plan.backward(collect, Segment.solution, room)
         return self._whole
 
     def at(self, node: int, field: int) -> Floats:

@@ -13,7 +13,8 @@ from typing import Any
 import networkx as nx
 
 from bqdask.checkpoint.folder import CheckpointFolder
-from bqdask.model.flattening import flatten
+from bqdask.model.flattening import flatten, has_deferred_nodes, laid_out, with_lps
+from bqdask.model.node import NodeLP
 from bqdask.model.tree import FlatTree
 from bqdask.plan.compiling import compile_plan
 from bqdask.result.progress import logged
@@ -56,6 +57,8 @@ def solve(
     compiling. `log` prints a line for each Iteration, and `callback` gets it. With `gather=False`, a solution
     stays on your own cluster until it is read, or the result closed.
 
+    A node's `lp` may be a `dask.delayed` call or a Future. On a cluster it is built, checked and packed on a worker.
+
     `start` is an earlier Result, or a solution file, to start near. Nodes are matched by label, and rows and
     columns by name. With `clean`, an optimum lies exactly on its active bounds, if that meets `tol` too.
 
@@ -87,32 +90,50 @@ def solve(
 
     called, interruption = time.time(), threading.Event()
     deadline = math.inf if time_limit is None else called + time_limit
+    # An ordinary tree is checked before any worker is started. Deferred nodes need the workers for that.
     try:
-        given = flatten(tree, to_solve=True)
-        guess = None if earlier is None else matched(earlier, given)
+        given = None if has_deferred_nodes(tree) else flatten(tree, to_solve=True)
     except KeyboardInterrupt as stop:  # even an empty result needs the tree; a second Ctrl-C gets through
         return _stopped(flatten(tree), stop, 0, time.time() - called)
-    checkpoints = None if checkpoint is None else CheckpointFolder(checkpoint, given)
-    first = checkpoints.first_iteration if checkpoints else 0
+    checkpoints = CheckpointFolder(checkpoint, given) if given and checkpoint is not None else None
     checking = time.time() - called
     with (
-        deferred_sigterm(interruption) if checkpoints else nullcontext(),
+        nullcontext() if checkpoint is None else deferred_sigterm(interruption),
         Backend(scheduler, workers, partitions) as backend,
     ):
-        connected, last = time.time(), math.inf if max_iter is None else first + max_iter
-        session = Session(backend, last, deadline, callback, clean, interruption, iterations=first)
+        connected, spread = time.time(), None
+        session = Session(backend, math.inf, deadline, callback, clean, interruption)
         try:
             with session.stoppable():
-                plan = compile_plan(given, backend.partitions, backend.is_local)
+                if not given:
+                    given, spread = _built(tree, backend)
+                    if checkpoint is not None:
+                        checkpoints = CheckpointFolder(checkpoint, given, spread and spread.digests())
+                session.iterations = checkpoints.first_iteration if checkpoints else 0
+                guess = None if earlier is None else matched(earlier, given)
+                plan = spread.plan() if spread else compile_plan(given, backend.partitions, backend.is_local)
         except (Stop, KeyboardInterrupt) as stop:
-            return _stopped(given, stop, first, checking + time.time() - connected)
-        session.began = time.time()
+            known = given or with_lps(shape := laid_out(tree), [NodeLP([])] * len(shape.lps))
+            return _stopped(known, stop, session.iterations, checking + time.time() - connected)
+        session.began, session.max_iter = time.time(), math.inf if max_iter is None else session.iterations + max_iter
         problem = session.open(plan, "optimize", checkpoints)
         # The solution of a flat LP is one node's, and cannot stay spread over a cluster.
         problem.guess, problem.gathers = guess, gather or bool(plan.outer) or not backend.outlives_solve
-        result = conclude(session, problem, tol)
+        with spread.explaining_losses() if spread else nullcontext():
+            result = conclude(session, problem, tol)
         result.seconds.update(compile=checking + session.began - connected, solve=time.time() - session.began)
         return result
+
+
+def _built(tree: nx.DiGraph, backend: Backend) -> tuple[FlatTree, Any]:
+    """On a cluster the deferred nodes stay there, in a SpreadTree."""
+    if backend.is_local:
+        with backend.computing():
+            return flatten(tree, to_solve=True), None
+    from bqdask.runtime.spread import SpreadTree
+
+    spread = SpreadTree(tree, backend)
+    return spread.build(), spread
 
 
 def _stopped(tree: FlatTree, stop: BaseException, iterations: int, seconds: float) -> Result:

@@ -67,7 +67,7 @@ def _for(problem: Problem, tuning: Tuning) -> Tuning:
 
 
 def _is_quadratic(problem: Problem) -> bool:
-    return any(group.squares for group in problem.plan.arrangement.groups)
+    return problem.plan.is_quadratic
 
 
 def _feasible_sides(session: Session, problem: Problem, tolerance: float) -> tuple[bool, bool]:

@@ -13,7 +13,7 @@ from scipy.sparse import coo_array, csr_array
 
 from bqdask.groups.arrangement import Arrangement, Placement
 from bqdask.groups.grouping import find_groups
-from bqdask.groups.origins import OriginFinder
+from bqdask.groups.origins import OriginFinder, Weighting
 from bqdask.model.by_node import Entries, node_blocks, node_lps, node_matrices
 from bqdask.model.extensive import joined, joined_entries
 from bqdask.model.node import VECTORS
@@ -99,15 +99,19 @@ class Cutting(NamedTuple):
         )
 
 
-def arranged(tree: FlatTree, cut: Cut | None = None) -> Arrangement:
+def arranged(tree: FlatTree, cut: Cut | None = None, weighting: Weighting | None = None) -> Arrangement:
     """The tree in groups: of its own nodes, or of the cut's."""
     rows, columns = Placement(tree.row_start), Placement(tree.column_start)
     if cut is None:
         return Arrangement(
-            tree.parent, find_groups(with_linking_rows(tree), OriginFinder(tree)), rows, columns, tree.sign
+            tree.parent,
+            find_groups(with_linking_rows(tree), OriginFinder(tree, None, weighting)),
+            rows,
+            columns,
+            tree.sign,
         )
     cutting = Cutting.of(cut)
-    groups = find_groups(cutting.apply(tree), OriginFinder(tree, (cutting.rows, cutting.columns)))
+    groups = find_groups(cutting.apply(tree), OriginFinder(tree, (cutting.rows, cutting.columns), weighting))
     return Arrangement(cutting.parent, groups, cutting.rows, cutting.columns, tree.sign)
 
 

@@ -49,6 +49,10 @@ class Presolve(NamedTuple):
     removals: tuple[_Removal, ...]
     sign: float
 
+    @staticmethod
+    def of_nothing(group: Group, sign: float) -> Presolve:
+        return Presolve(np.zeros(0, np.int64), group.lower, group.upper, np.ones(group.columns), (), sign)
+
     def apply(self, group: Group) -> Group:
         free = Varying(np.full(len(self.removed), np.inf))
         row_lower, row_upper = (

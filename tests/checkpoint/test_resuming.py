@@ -11,8 +11,8 @@ import pytest
 
 import bqdask
 from bqdask.checkpoint.file import read, writing
-from bqdask.checkpoint.fingerprint import fingerprint
 from bqdask.checkpoint.folder import FILE_NAME
+from bqdask.model.fingerprint import fingerprint
 from bqdask.model.flattening import flatten
 from bqdask.parameters import PRESOLVE
 from bqdask.support.spool import LARGEST_IN_MEMORY

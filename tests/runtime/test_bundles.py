@@ -74,7 +74,7 @@ def test_a_solution_and_its_checkpoint_come_in_small_pieces(tree, extension, tmp
     for name, value in {
         "runtime.windows.WINDOW": 700,
         "result.values.BATCH_LINES": 300,
-        "plan.plan.CHUNK": 1,
+        "plan.segments.CHUNK": 1,
     }.items():
         monkeypatch.setattr(f"bqdask.{name}", value)
     monkeypatch.setattr("bqdask.support.spool.LARGEST_IN_MEMORY", 0)

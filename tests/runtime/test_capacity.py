@@ -40,6 +40,6 @@ def lopsided():
 
 
 def test_processes_share_this_machines_memory(monkeypatch):
-    monkeypatch.setattr(capacity, "part_memory", lambda plan: [10**15])
-    with pytest.raises(bqdask.InputError, match="in worker processes needs about 1,000,000,000 MB"):
+    monkeypatch.setattr(capacity, "available_memory", lambda: 10**6)
+    with pytest.raises(bqdask.InputError, match="planned for 1 worker of 1 MB each"):
         bqdask.solve(TREE, scheduler="processes", workers=1)

@@ -1,0 +1,78 @@
+"""Scaling and symbolic analysis from the summaries, and packing each shard by what they have settled."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bqdask.groups.arrangement import Arrangement, Placement
+from bqdask.groups.varying import for_variants
+from bqdask.model.tree import FlatTree
+from bqdask.plan.draft import draft_of
+from bqdask.plan.excerpts import Excerpt
+from bqdask.plan.packing import Packer
+from bqdask.plan.part import Part
+from bqdask.plan.programs import Program, compile_programs
+from bqdask.plan.segments import segments_of
+from bqdask.spread.shards import Shard
+from bqdask.spread.summaries import Summary
+from bqdask.support.arrays import Ints, offsets, ranges
+from bqdask.transforms.presolve import Presolve
+from bqdask.transforms.scaling import ScaleFactors, Scaling
+from bqdask.transforms.stack import Stack
+
+
+class Facts(NamedTuple):
+    """What the client gets of a Blueprint."""
+
+    factors: ScaleFactors  # without those of the rows and columns
+    factoring: float
+    work: float
+    is_quadratic: bool
+
+
+class Blueprint(NamedTuple):
+    facts: Facts
+    group_of: dict[tuple[int, int], int]  # for each part and group of its shard
+    scalings: list[Scaling]  # (group,) a variant for each index map
+    programs: list[Program]  # without numbers
+
+
+def blueprint_of(summaries: list[Summary], shape: FlatTree, sign: float, partitions: int) -> Blueprint:
+    """Raises InputError if a node's factor is too large."""
+    start, groups, presolves = offsets([summary.nodes for summary in summaries]), [], []
+    for number, (_, parent, _, _, group, bound_weight) in enumerate(summaries):
+        assert group
+        groups.append(group._replace(nodes=np.arange(*start[number : number + 2]), parent=parent))
+        presolves.append(Presolve.of_nothing(group, sign)._replace(bound_weight=bound_weight))
+    nowhere = Placement(start[:1])
+    arrangement = Arrangement(np.zeros(start[-1], np.int64), groups, nowhere, nowhere, sign)
+    draft = draft_of(arrangement, False, presolves).for_partitions(partitions)
+    draft.check_fit(shape)
+    factors = draft.factors._replace(row=np.zeros(0), column=np.zeros(0))
+    facts = Facts(factors, draft.factoring, float(draft.work.sum()), any(group.squares for group in groups))
+    group_of = {source: number for number, summary in enumerate(summaries) for source in summary.sources}
+    return Blueprint(facts, group_of, draft.scalings, compile_programs(draft))
+
+
+def packed_shard(shard: Shard, blueprint: Blueprint, part: int) -> tuple[Part, Excerpt, int]:
+    """Last, the bytes that the part will need."""
+    share, whole, programs, stacks = shard.share, shard.arrangement, [], []
+    for number, (group, presolve) in enumerate(zip(whole.groups, shard.presolves, strict=True)):
+        shared = blueprint.group_of[part, number]
+        scaling = for_variants(blueprint.scalings[shared], group.maps.of_variant)
+        stacks.append(Stack([presolve, scaling]))
+        program = blueprint.programs[shared]
+        programs.append(program.filled(stacks[-1].apply(group)) if shard.owns(number) else program)
+    own = np.delete(np.arange(len(whole.parent)), shard.number[~share.is_own])
+    stand_ins, *below = (shard.number[nodes] for nodes in share.stand_ins)
+    packed, batches = Packer(whole, programs).pack(own, stand_ins, below)
+
+    def places(nodes: Ints) -> Any:
+        return tuple(ranges(start[nodes], np.diff(start)[nodes]) for start in shard.starts)
+
+    segments = list(segments_of(packed.starts, batches, whole.groups, programs, stacks))
+    arrangement = whole._replace(groups=[whole.groups[batch.group] for batch in batches])
+    excerpt = Excerpt(arrangement, segments, places(np.flatnonzero(~share.is_own)), list(map(places, share.below)))
+    return packed, excerpt, packed.memory

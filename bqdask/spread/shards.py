@@ -1,0 +1,106 @@
+"""One part's nodes on their worker: checked, grouped, sliced and presolved without the rest of the tree."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from bqdask.groups.arrangement import Arrangement
+from bqdask.groups.origins import Weighting, barrier_weights
+from bqdask.model.expectations import Expectation, with_expectations
+from bqdask.model.flattening import checked, with_lps
+from bqdask.model.node import NodeLP
+from bqdask.model.sums import Sums
+from bqdask.model.tree import FlatTree, stage_starts
+from bqdask.plan.compiling import sliced_arrangement
+from bqdask.plan.draft import presolves_of
+from bqdask.plan.partition import Partitioning
+from bqdask.spread.sketches import Sketch
+from bqdask.support.arrays import Bools, Ints, pick
+from bqdask.support.warn import warnings_kept
+from bqdask.transforms.cutting import arranged
+from bqdask.transforms.presolve import Presolve
+
+
+class Share(NamedTuple):
+    """A part's nodes and their ancestors. The client makes it from the tree's shape."""
+
+    nodes: Ints  # in the whole tree, ascending; all other fields count within them
+    is_own: Bools
+    tree: FlatTree  # its `lps` are Sketches
+    weighting: Weighting
+    bounds: dict[str, Expectation]  # without their terms, which are in the next
+    sums: Sums | None
+    stand_ins: list[Ints]  # the part's, and then each child part's
+    below: list[Ints]  # the nodes that each child part has as ancestors
+
+
+class Shard(NamedTuple):
+    share: Share
+    starts: tuple[Ints, Ints]  # of its nodes' rows and columns
+    arrangement: Arrangement  # the places are those of the share's tree
+    presolves: list[Presolve]
+    number: Ints  # (share's node,) among the arrangement's, which has slices too
+    warnings: list[str]
+
+    def owns(self, group: int) -> bool:
+        """An ancestor is a group of its own, so no group is owned in part."""
+        first = self.arrangement.groups[group].nodes[0]
+        return bool(self.share.is_own[self.number == first].all())
+
+    def restated(self, restate: Callable[[Arrangement], Arrangement]) -> Shard:
+        """For an auxiliary problem."""
+        arrangement = restate(self.arrangement)
+        return self._replace(arrangement=arrangement, presolves=presolves_of(arrangement, len(self.share.bounds)))
+
+
+def shares_of(
+    tree: FlatTree, partitioning: Partitioning, bounds: dict[str, Expectation], sums: Sums | None
+) -> Iterator[Share]:
+    """For each part. The tree's `lps` are Sketches."""
+    (own, above), stand_ins = partitioning.nodes(tree.parent), partitioning.stand_ins(tree.parent)
+    is_upper = np.array(list(map(bool, partitioning.children)))[partitioning.owner]
+    weights, bounds = barrier_weights(tree), {name: bound._replace(terms={}) for name, bound in bounds.items()}
+    for part, children in enumerate(partitioning.children):
+        nodes = np.union1d(own[part], above[part])
+        parent, (used, which) = (
+            nodes.searchsorted(tree.parent[nodes]),
+            np.unique(tree.lp_index[nodes], return_inverse=True),
+        )
+        parent[0] = -1
+        shape = pick(tree.nodes, nodes), parent, stage_starts(parent), tree.conditional[nodes], tree.probability[nodes]
+        if own_sums := sums:
+            terms, chosen = np.unique(own_sums.which[nodes], return_inverse=True)
+            own_sums = Sums(own_sums.size, pick(own_sums.terms, terms), chosen)
+        yield Share(
+            nodes,
+            partitioning.owner[nodes] == part,
+            FlatTree(*shape, pick(tree.lps, used), which, tree.sense),
+            Weighting(weights[nodes], is_upper[nodes]),
+            bounds,
+            own_sums,
+            [nodes.searchsorted(stand_ins[each]) for each in (part, *children)],
+            [nodes.searchsorted(above[child]) for child in children],
+        )
+
+
+def tree_of(share: Share, *lps: NodeLP) -> FlatTree:
+    """From the LP of each of the share's Sketches. Raises ModelError as `flatten` does."""
+    for sketch, lp, label in zip(share.tree.lps, lps, share.tree.first_users(), strict=True):
+        assert isinstance(sketch, Sketch)
+        sketch.check(lp, label)
+    tree = checked(with_lps(share.tree, list(lps)))
+    return with_expectations(tree, share.bounds, share.sums) if share.sums else tree
+
+
+def shard_of(share: Share, *lps: NodeLP) -> Shard:
+    with warnings_kept() as warnings:
+        tree = tree_of(share, *lps)
+    arrangement = arranged(tree, None, share.weighting)
+    number: Ints = np.arange(len(tree.nodes))
+    if not share.below and (found := sliced_arrangement(tree, arrangement, share.weighting)):
+        arrangement, number = found.arrangement, found.number[: len(number)]
+    presolves = presolves_of(arrangement, len(share.bounds))
+    return Shard(share, (tree.row_start, tree.column_start), arrangement, presolves, number, warnings)
