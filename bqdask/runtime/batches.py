@@ -4,11 +4,13 @@ import traceback
 import warnings
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, suppress
+from operator import getitem
 from pickle import loads
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 from uuid import uuid4
 
 from cloudpickle import dumps
+from dask.delayed import Delayed, delayed
 from dask.system import CPU_COUNT
 from distributed import Client, Future, KilledWorker
 
@@ -17,6 +19,7 @@ from bqdask.runtime.adaptive import expected_threads
 from bqdask.runtime.monitor import POLL, Monitor
 
 Turn = Callable[[], AbstractContextManager[Any]]
+Work = Callable[[Any], tuple[Any, Any]]  # gives what is sent to the client, and what is kept
 
 
 class _Outcome(NamedTuple):
@@ -26,8 +29,18 @@ class _Outcome(NamedTuple):
 
 
 class Batches:
+    """Within its block, the workers hold what a batch keeps. After it, only what has come of that in `start`."""
+
     def __init__(self, client: Client) -> None:
         self._client, self._monitor = client, Monitor(client)
+        self._futures: list[Future] = []
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        for future in self._futures:
+            future.release()
 
     def threads(self, is_starting: bool) -> int:
         """Waits until there is a worker, unless bqdask itself `is_starting` one for each core."""
@@ -35,37 +48,62 @@ class Batches:
             return CPU_COUNT
         return max(sum(self._monitor.threads().values()), expected_threads(self._client))
 
-    def map(self, work: Callable[[Any], Any], batches: Sequence[Any], turn: Turn, places: Sequence[str]) -> list[Any]:
-        """`work(batch)` for each, inside `turn()`. Raises the error of the first that fails, and drops the rest."""
+    def map(
+        self, work: Work, batches: Sequence[Any], turn: Turn, places: Sequence[str], *, hold: bool = False
+    ) -> tuple[list[Any], list[Delayed]]:
+        """What `work(batch)`, inside `turn()`, sends and keeps for each. Raises the error of the first that fails.
+
+        Unless the workers `hold` it, what is kept is a recipe that runs the batch again, on any scheduler.
+        """
         packed_work, *packed = map(_packed, (work, *batches))
         self._monitor.threads()
         label = uuid4().hex
         # A task, not scattered data, so that it outlives its worker.
-        shared = self._client.submit(bytes, packed_work, key=("creator", label))
-        futures = [
-            self._client.submit(_run, shared, batch, turn, key=("build", label, number), priority=-number)
-            for number, batch in enumerate(packed)
-        ]
+        shared = self._submit(bytes, packed_work, key=("creator", label))
+        recipe, reports, kept = delayed(packed_work), [], []
+        for number, batch in enumerate(packed):
+            options = {"key": ("build", label, number), "priority": -number}
+            if hold:
+                run = self._submit(_run, shared, batch, turn, **options)
+                reports.append(self._submit(getitem, run, 0, key=("report", label, number), priority=1))
+            else:
+                run = delayed(_run)(recipe, batch, turn)
+                reports.append(self._submit(_report, shared, batch, turn, **options))
+            kept.append(delayed(_kept)(run))
         outcomes: list[_Outcome] = []
-        try:
-            for future, place in zip(futures, places, strict=True):
-                outcomes.append(loads(self._result(future, place)))
-                if outcomes[-1].error is not None:
-                    break
-        finally:
-            for future in (*futures, shared):
-                future.release()
+        for report, place in zip(reports, places, strict=True):
+            outcomes.append(loads(self._result(report, place)))
+            if outcomes[-1].error is not None:
+                break
         shown: dict[str, dict[Any, Any]] = {}
         with turn():  # a worker in this very process may still be recording warnings
             for text, category, file, line in (warning for outcome in outcomes for warning in outcome.warnings):
                 warnings.warn_explicit(text, category, file, line, registry=shown.setdefault(file, {}))
         if outcomes[-1].error is not None:
             raise outcomes[-1].error
-        return [outcome.value for outcome in outcomes]
+        return [outcome.value for outcome in outcomes], kept
 
-    def _result(self, future: Future, place: str) -> bytes:
+    def start(self, calls: list[Delayed], place: str) -> list[Future]:
+        """Their Futures, once all are done. Raises the error of one that fails."""
+        futures = self._client.compute(calls, optimize_graph=False)
+        try:
+            for future in futures:
+                if future.status != "finished":
+                    self._result(future, place, fetch=False)
+        except BaseException:
+            self._futures += futures
+            raise
+        return futures
+
+    def _submit(self, *call: Any, **options: Any) -> Future:
+        self._futures.append(self._client.submit(*call, **options))
+        return self._futures[-1]
+
+    def _result(self, future: Future, place: str, fetch: bool = True) -> Any:
         while True:
             try:
+                if not fetch and future.exception(POLL) is None and not future.cancelled():
+                    return None
                 return future.result(POLL)
             except TimeoutError:
                 self._monitor.threads()  # gives up if they stay away
@@ -89,20 +127,32 @@ def _packed(value: Any) -> bytes:
         ) from error
 
 
-def _run(work: bytes, batch: bytes, turn: Turn) -> bytes:
+def _run(work: bytes, batch: bytes, turn: Turn) -> tuple[bytes, Any]:
     with turn():
         try:
             function, argument = loads(work), loads(batch)
         except Exception as error:
             fault = f"a worker cannot load the function that makes the models, or its data ({error!r})"
-            return dumps(_Outcome(None, ClusterError(f"{fault}: install or upload its modules there"), []))
+            return dumps(_Outcome(None, ClusterError(f"{fault}: install or upload its modules there"), [])), None
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")  # the client's filters decide
             try:
-                value, failure = function(argument), None
+                (value, kept), failure = function(argument), None
             except (Exception, SystemExit) as error:
-                value, failure = None, _portable(error)
-    return dumps(_Outcome(value, failure, [(str(w.message), w.category, w.filename, w.lineno) for w in caught]))
+                value, kept, failure = None, None, _portable(error)
+    return dumps(_Outcome(value, failure, [(str(w.message), w.category, w.filename, w.lineno) for w in caught])), kept
+
+
+def _report(work: bytes, batch: bytes, turn: Turn) -> bytes:
+    return _run(work, batch, turn)[0]
+
+
+def _kept(run: tuple[bytes, Any]) -> Any:
+    """A batch that is run again may fail, though it did not at first."""
+    report, kept = run
+    if kept is None:
+        raise loads(report).error
+    return kept
 
 
 def _portable(error: BaseException) -> Any:

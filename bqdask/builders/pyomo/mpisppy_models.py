@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Mapping
+from contextlib import nullcontext
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -11,16 +12,29 @@ import networkx as nx
 import numpy as np
 
 from bqdask.builders.pyomo.form import Reader
-from bqdask.builders.pyomo.making import BATCHES_PER_THREAD, ModelBatch, on_workers, one_model, runs
-from bqdask.builders.pyomo.mpisppy_scenario import Scenario, Slot, WholeScenario, read_scenario, split_scenario
-from bqdask.builders.pyomo.pool import ColumnData, Pool, RowData, SparseRows, Squares
+from bqdask.builders.pyomo.making import (
+    BATCHES_PER_THREAD,
+    ModelBatch,
+    RemoteModels,
+    check_workers,
+    later,
+    left_on_workers,
+    on_workers,
+    one_model,
+    runs,
+)
+from bqdask.builders.pyomo.mpisppy_scenario import Slot, WholeScenario, read_scenario, split_scenario
+from bqdask.builders.pyomo.mpisppy_shares import Share, add_share, merged
+from bqdask.builders.pyomo.pool import Pool
 from bqdask.errors import ModelError
 from bqdask.model.flattening import PROBABILITY_SLACK
 from bqdask.model.node import NodeLP
-from bqdask.model.validation import admit_nothing, impossible_bounds
-from bqdask.support.arrays import Floats, pick
+from bqdask.support.arrays import Floats
 from bqdask.support.extras import require
 from bqdask.support.warn import warn_of_input
+
+HeldNames = dict[Hashable, dict[Slot, str]]
+Shares = dict[Hashable, list[Share]]  # by inner node
 
 
 def tree_from_mpisppy(
@@ -31,6 +45,7 @@ def tree_from_mpisppy(
     relax_integers: bool = False,
     scheduler: Any = None,
     workers: int | None = None,
+    gather: bool = True,
 ) -> nx.DiGraph:
     """The tree with the optimum of mpi-sppy's `create_EF`, which takes the same first three arguments.
 
@@ -41,6 +56,8 @@ def tree_from_mpisppy(
 
     With a `scheduler` that is "processes", an address, a cluster or a Client, its workers make the models, and
     the tree is the same. Otherwise this process makes them, one at a time. `workers` is as in `solve`.
+    With `gather=False` the LPs stay on the workers, and each node's "lp" is a Future of a given or current Client.
+    With other workers it is a Delayed, which makes the model again when the tree is solved.
 
     Raises ModelError, naming the scenario and component, for a nonlinear term, a number that cannot be
     evaluated, the use of an integer variable without `relax_integers`, or node lists that disagree. Raises
@@ -61,29 +78,17 @@ def tree_from_mpisppy(
     {'ROOT': ('order',), 'low': ('rush',), 'high': ('rush',)}
     """
     require("pyomo", "pyomo")
-    pool = Pool()
-    shared: dict[Hashable, _SharedNode] = {}
-    leaves: list[_Leaf] = []
+    check_workers(workers)
     names = _distinct_names(scenario_names)
     read = partial(_read, scenario_creator, dict(scenario_creator_kwargs or {}), relax_integers)
-    wholes = on_workers(scheduler, workers, read, partial(_batches, names), lambda at: f"scenario {names[at]!r}")
-    wholes = wholes or read(names)
-    held_names = _held_names(wholes)
-    wholes.reverse()
-    for number, name in enumerate(names):
-        whole = wholes.pop()
-        scenario = split_scenario(whole, held_names)
-        for stage, node in enumerate(scenario.nodes):
-            if node.name not in shared:
-                if shared and not stage:
-                    raise ModelError(f"scenario {name!r} starts at {node.name!r}, not at {next(iter(shared))!r}")
-                shared[node.name] = _SharedNode(name, scenario, stage)
-            shared[node.name].add(number, name, scenario, stage)
-        lp = pool.node_lp(scenario.columns[-1], scenario.rows[-1], scenario.column_start, whole.constant)
-        leaves.append(_Leaf(name, scenario.nodes[-1].name, lp, whole.sense, whole.probability))
-        if whole.sense != leaves[0].sense:
-            raise ModelError(f"scenarios {leaves[0].name!r} and {name!r} optimize in opposite senses")
-    return _tree(shared, leaves, _probabilities(leaves), pool)
+    job = scheduler, workers, read, partial(_batches, names), lambda at: f"scenario {names[at]!r}"
+    with nullcontext() if gather else left_on_workers(*job, _outline) as remote:
+        wholes = [] if remote else on_workers(*job) or read(names)
+        outlines = remote.facts if remote else list(map(_outline, wholes))
+        inner, probability = _inner_nodes(names, outlines), _probabilities(names, outlines)
+        weights = {name: probability[node.scenarios] for name, node in inner.items()}
+        lps = _remote_lps(names, remote, weights) if remote else _lps(names, wholes, weights)
+    return _tree(inner, names, outlines, probability, lps)
 
 
 def _read(
@@ -107,9 +112,90 @@ def _batches(names: list[Hashable], threads: int) -> list[ModelBatch]:
     return [ModelBatch(run, [names[run.start : run.stop]]) for run in runs(len(names), BATCHES_PER_THREAD * threads)]
 
 
-def _held_names(wholes: list[WholeScenario]) -> dict[Hashable, dict[Slot, str]]:
+class _Outline(NamedTuple):
+    """What the tree's shape needs of a scenario."""
+
+    path: list[tuple[Hashable, float | None]]  # its inner nodes from the root down, each with its cond_prob
+    sense: str
+    probability: float | str | None
+    has_surrogates: bool
+
+
+class _InnerNode(NamedTuple):
+    stage: int
+    parent: Hashable
+    stated_probability: float | None
+    scenarios: list[int]
+
+
+def _outline(whole: WholeScenario) -> _Outline:
+    path = [(node.name, node.cond_prob) for node in whole.nodes]
+    return _Outline(path, whole.sense, whole.probability, any(node.surrogates for node in whole.nodes))
+
+
+def _inner_nodes(names: list[Hashable], outlines: list[_Outline]) -> dict[Hashable, _InnerNode]:
+    inner: dict[Hashable, _InnerNode] = {}
+    for number, (name, outline) in enumerate(zip(names, outlines, strict=True)):
+        parent = None
+        for stage, (label, stated) in enumerate(outline.path):
+            if inner and not stage and label not in inner:
+                raise ModelError(f"scenario {name!r} starts at {label!r}, not at {next(iter(inner))!r}")
+            node = inner.setdefault(label, _InnerNode(stage, parent, stated, []))
+            if parent != node.parent:
+                both = f"scenarios {names[node.scenarios[0]]!r} and {name!r}"
+                raise ModelError(f"node {label!r}: {both} give it different parents, {node.parent!r} and {parent!r}")
+            node.scenarios.append(number)
+            parent = label
+        if outline.sense != outlines[0].sense:
+            raise ModelError(f"scenarios {names[0]!r} and {name!r} optimize in opposite senses")
+    return inner
+
+
+def _lps(names: list[Hashable], wholes: list[WholeScenario], weights: dict[Hashable, Floats]) -> list[NodeLP]:
+    """Those of the inner nodes, then those of the leaves. Empties `wholes` as it goes, to save memory."""
+    pool, held_names = Pool(), _held_names(wholes)
+    wholes.reverse()
+    leaves, shares = _split(names, (wholes.pop() for _ in names), held_names, pool)
+    return [merged(node, own, shares[node], pool) for node, own in weights.items()] + leaves
+
+
+def _remote_lps(names: list[Hashable], remote: RemoteModels, weights: dict[Hashable, Floats]) -> list[Any]:
+    """As `_lps`. Each batch makes its leaves, and sends only its shares of the inner nodes to other workers."""
+    held_names: Any = {}
+    if any(outline.has_surrogates for outline in remote.facts):  # only then does a leaf depend on other batches
+        held_names = later(_joined)(*(later(_held_names)(wholes) for _, wholes in remote.batches))
+    leaves: dict[int, Any] = {}
+    shares: dict[Hashable, list[Any]] = {node: [] for node in weights}
+    for numbers, wholes in remote.batches:
+        split = later(_split, [names[number] for number in numbers])(wholes, held_names)
+        own_leaves, own_shares = split[0], split[1]
+        leaves.update((number, own_leaves[at]) for at, number in enumerate(numbers))
+        for node in {node for number in numbers for node, _ in remote.facts[number].path}:
+            shares[node].append(own_shares)
+    inner = [later(_inner_lp, node, own)(*shares[node]) for node, own in weights.items()]
+    return remote.start(inner + [leaves[number] for number in range(len(names))])
+
+
+def _split(
+    names: list[Hashable], wholes: Iterable[WholeScenario], held_names: HeldNames, pool: Pool | None = None
+) -> tuple[list[NodeLP], Shares]:
+    pool, leaves = pool or Pool(), []
+    shares: Shares = {}
+    for name, whole in zip(names, wholes, strict=True):
+        scenario = split_scenario(whole, held_names)
+        for stage, node in enumerate(scenario.nodes):
+            add_share(shares.setdefault(node.name, []), name, scenario, stage)
+        leaves.append(pool.node_lp(scenario.columns[-1], scenario.rows[-1], scenario.column_start, whole.constant))
+    return leaves, shares
+
+
+def _inner_lp(node: Hashable, weights: Floats, *batches: Shares) -> NodeLP:
+    return merged(node, weights, [share for shares in batches for share in shares[node]], Pool())
+
+
+def _held_names(wholes: list[WholeScenario]) -> HeldNames:
     """The names of each node's variables, of which any one scenario may lack some."""
-    held_names: dict[Hashable, dict[Slot, str]] = {}
+    held_names: HeldNames = {}
     for whole in wholes:
         for node in whole.nodes:
             known = held_names.setdefault(node.name, {})
@@ -118,111 +204,12 @@ def _held_names(wholes: list[WholeScenario]) -> dict[Hashable, dict[Slot, str]]:
     return held_names
 
 
-class _Leaf(NamedTuple):
-    name: Hashable
-    parent: Hashable
-    lp: NodeLP
-    sense: str
-    probability: float | str | None
-
-
-class _Row(NamedTuple):
-    name: str
-    columns: tuple[int, ...]
-    values: tuple[float, ...]
-    lower: float
-    upper: float
-
-
-class _SharedNode:
-    """What the scenarios through an inner node say of it."""
-
-    def __init__(self, first: Hashable, scenario: Scenario, stage: int) -> None:
-        self.name, self.stage, self.first = scenario.nodes[stage].name, stage, first
-        self.parent = scenario.nodes[stage - 1].name if stage else None
-        self.stated_probability = scenario.nodes[stage].cond_prob
-        self.scenarios: list[int] = []
-        self._listed, self._column_start = scenario.listed[stage], scenario.column_start[: stage + 2]
-        self._columns = scenario.columns[stage]
-        self._names: list[Hashable] = []  # of its scenarios
-        self._tightest = np.zeros((2, len(self._columns.c)), np.int64)  # which of them gave each lower and upper bound
-        self._costs: list[Floats] = []
-        self._squares: list[Squares] = []
-        self._rows: dict[_Row, str] = {}  # each version, and its name in the tree
-        self._row_names: set[str] = set()
-        self._last_rows: tuple[Any, ...] = ()
-
-    def add(self, number: int, name: Hashable, scenario: Scenario, stage: int) -> None:
-        both = f"node {self.name!r}: scenarios {self.first!r} and {name!r}"
-        parent = scenario.nodes[stage - 1].name if stage else None
-        if parent != self.parent:
-            raise ModelError(f"{both} give it different parents, {self.parent!r} and {parent!r}")
-        if scenario.listed[stage] != self._listed:
-            counts = f"{len(self._listed)} and {len(scenario.listed[stage])}"
-            raise ModelError(f"{both} list nonanticipative variables that do not match ({counts} of them)")
-        columns = scenario.columns[stage]
-        self.scenarios.append(number)
-        self._costs.append(columns.c.copy())  # a view would keep the whole scenario's
-        self._tighten(name, columns)
-        rows = scenario.rows[stage]
-        self._squares.append(rows.squares)
-        as_bytes = rows.names, *(part.tobytes() for part in (*rows.matrix, rows.lower, rows.upper))
-        if as_bytes != self._last_rows:  # most scenarios repeat what the one before has said
-            self._last_rows = as_bytes
-            self._add_rows(name, rows)
-
-    def _tighten(self, name: Hashable, columns: ColumnData) -> None:
-        known = self._columns
-        self._tightest[np.array([columns.lower > known.lower, columns.upper < known.upper])] = len(self._names)
-        self._names.append(name)
-        lower, upper = np.maximum(known.lower, columns.lower), np.minimum(known.upper, columns.upper)
-        self._columns = known._replace(lower=lower, upper=upper)
-
-    def _check_bounds(self) -> None:
-        names, _, lower, upper = self._columns
-        for at in np.flatnonzero(admit_nothing(lower, upper) & (lower > upper)).tolist():
-            one, other = pick(self._names, self._tightest[:, at])
-            raise ModelError(
-                f"node {self.name!r}: the shared variable {names[at]} has {impossible_bounds(lower[at], upper[at])}: "
-                f"scenario {one!r} sets the lower one, and scenario {other!r} the upper"
-            )
-
-    def _add_rows(self, name: Hashable, rows: RowData) -> None:
-        for row in _each_row(rows):
-            if row not in self._rows:
-                self._rows[row] = f"{row.name}@{name}" if row.name in self._row_names else row.name
-                self._row_names.add(row.name)
-
-    def lp(self, probability: Floats, pool: Pool) -> NodeLP:
-        self._check_bounds()
-        costs, weights = np.array(self._costs), probability[self.scenarios]
-        # The mean of the differences, so that a cost on which all agree is kept to the last bit.
-        mean = costs[0] + np.average(costs - costs[0], axis=0, weights=weights if weights.any() else None)
-        rows = list(self._rows)
-        matrix = SparseRows(
-            np.arange(len(rows)).repeat([len(row.values) for row in rows]),
-            np.array([column for row in rows for column in row.columns], np.int64),
-            np.array([value for row in rows for value in row.values], float),
-        )
-        lower, upper = np.array([row.lower for row in rows]), np.array([row.upper for row in rows])
-        squares = _mean_squares(self._squares, weights if weights.any() else np.ones(len(weights)))
-        row_data = RowData(list(self._rows.values()), matrix, lower, upper, squares)
-        return pool.node_lp(self._columns._replace(c=mean), row_data, self._column_start)
-
-
-def _mean_squares(squares: list[Squares], weights: Floats) -> Squares:
-    if len({b"".join(part.tobytes() for part in one) for one in squares}) == 1:
-        return squares[0]
-    one, other, values = map(np.concatenate, zip(*squares, strict=True))
-    return Squares(one, other, values * (weights / weights.sum()).repeat([len(some.values) for some in squares]))
-
-
-def _each_row(rows: RowData) -> Iterable[_Row]:
-    start = rows.matrix.rows.searchsorted(np.arange(len(rows.names) + 1)).tolist()
-    columns, values = rows.matrix.columns.tolist(), rows.matrix.values.tolist()
-    for row, name in enumerate(rows.names):
-        entries = slice(start[row], start[row + 1])
-        yield _Row(name, tuple(columns[entries]), tuple(values[entries]), rows.lower[row], rows.upper[row])
+def _joined(*batches: HeldNames) -> HeldNames:
+    held_names: HeldNames = {}
+    for batch in batches:
+        for node, known in batch.items():
+            held_names[node] = known | held_names.get(node, {})
+    return held_names
 
 
 def _distinct_names(scenario_names: Iterable[Hashable]) -> list[Hashable]:
@@ -237,11 +224,11 @@ def _distinct_names(scenario_names: Iterable[Hashable]) -> list[Hashable]:
     return list(counts)
 
 
-def _probabilities(leaves: list[_Leaf]) -> Floats:
+def _probabilities(names: list[Hashable], leaves: list[_Outline]) -> Floats:
     """As in mpi-sppy: equal if any is missing, and divided by their sum."""
     equal = 1 / len(leaves)
     given = np.array([leaf.probability if isinstance(leaf.probability, float) else equal for leaf in leaves])
-    if silent := [leaf.name for leaf in leaves if leaf.probability is None]:
+    if silent := [name for name, leaf in zip(names, leaves, strict=True) if leaf.probability is None]:
         if (given != equal).any():
             warn_of_input(f"scenario {silent[0]!r} has no _mpisppy_probability, so all count as equally likely")
         return np.full(len(leaves), equal)
@@ -252,7 +239,13 @@ def _probabilities(leaves: list[_Leaf]) -> Floats:
     return given / given.sum()
 
 
-def _tree(shared: dict[Hashable, _SharedNode], leaves: list[_Leaf], probability: Floats, pool: Pool) -> nx.DiGraph:
+def _tree(
+    shared: dict[Hashable, _InnerNode],
+    names: list[Hashable],
+    leaves: list[_Outline],
+    probability: Floats,
+    lps: list[Any],
+) -> nx.DiGraph:
     mass = {name: float(probability[node.scenarios].sum()) for name, node in shared.items()}
 
     def conditional(parent: Hashable, own_mass: float, scenarios: int) -> float:
@@ -261,8 +254,8 @@ def _tree(shared: dict[Hashable, _SharedNode], leaves: list[_Leaf], probability:
 
     tree = nx.DiGraph(sense=leaves[0].sense)
     contradictions = []
-    for name, node in shared.items():
-        tree.add_node(name, stage=node.stage, lp=node.lp(probability, pool))
+    for (name, node), lp in zip(shared.items(), lps, strict=False):
+        tree.add_node(name, stage=node.stage, lp=lp)
         if node.stage:
             implied, stated = conditional(node.parent, mass[name], len(node.scenarios)), node.stated_probability
             tree.add_edge(node.parent, name, probability=implied)
@@ -272,8 +265,8 @@ def _tree(shared: dict[Hashable, _SharedNode], leaves: list[_Leaf], probability:
                 )
     if contradictions:
         warn_of_input(f"{contradictions[0]}. As in mpi-sppy's extensive form, only _mpisppy_probability counts.")
-    for leaf, own_mass in zip(leaves, probability.tolist(), strict=True):
-        label = f"{leaf.name}/leaf" if leaf.name in shared else leaf.name
-        tree.add_node(label, stage=shared[leaf.parent].stage + 1, lp=leaf.lp)
-        tree.add_edge(leaf.parent, label, probability=conditional(leaf.parent, own_mass, 1))
+    for name, leaf, own_mass, lp in zip(names, leaves, probability.tolist(), lps[len(shared) :], strict=True):
+        label, parent = f"{name}/leaf" if name in shared else name, leaf.path[-1][0]
+        tree.add_node(label, stage=len(leaf.path), lp=lp)
+        tree.add_edge(parent, label, probability=conditional(parent, own_mass, 1))
     return tree

@@ -83,7 +83,7 @@ def split_scenario(whole: WholeScenario, held_names: Mapping[Hashable, Mapping[S
     shared = []
     for node in whole.nodes:
         held = dict(node.held)
-        for slot in sorted(node.surrogates & held_names[node.name].keys()):
+        for slot in sorted(node.surrogates & held_names.get(node.name, {}).keys()):
             held[slot] = len(names)
             names.append(held_names[node.name][slot])
         shared.append([held[slot] for slot in sorted(held)])

@@ -1,19 +1,30 @@
 """A tree whose nodes are written in Pyomo, one small model each."""
 
 from collections.abc import Callable, Hashable
+from contextlib import nullcontext
 from functools import partial
+from operator import attrgetter
 from typing import Any
 
 import networkx as nx
 import numpy as np
 
-from bqdask.builders.pyomo.lineage import Subtree, read_nodes
-from bqdask.builders.pyomo.making import BATCHES_PER_THREAD, ModelBatch, on_workers, runs
+from bqdask.builders.pyomo.lineage import NodeForm, Subtree, read_nodes
+from bqdask.builders.pyomo.making import (
+    BATCHES_PER_THREAD,
+    ModelBatch,
+    RemoteModels,
+    check_workers,
+    later,
+    left_on_workers,
+    on_workers,
+    runs,
+)
 from bqdask.builders.pyomo.pool import Pool
 from bqdask.errors import ModelError
 from bqdask.model.flattening import breadth_first
 from bqdask.model.node import NodeLP
-from bqdask.support.arrays import Ints, distinct
+from bqdask.support.arrays import Ints, distinct, pick
 from bqdask.support.extras import require
 
 
@@ -24,6 +35,7 @@ def tree_from_pyomo(
     relax_integers: bool = False,
     scheduler: Any = None,
     workers: int | None = None,
+    gather: bool = True,
 ) -> nx.DiGraph:
     """A copy of a tree of data, in which each node has the LP of a Pyomo model, with Pyomo's names and sense.
 
@@ -37,6 +49,8 @@ def tree_from_pyomo(
 
     With a `scheduler` that is "processes", an address, a cluster or a Client, its workers make the models, and
     the tree is the same. Otherwise this process makes them, one at a time. `workers` is as in `solve`.
+    With `gather=False` the LPs stay on the workers, and each node's "lp" is a Future of a given or current Client.
+    With other workers it is a Delayed, which makes the model again when the tree is solved.
 
     Raises ModelError, naming the node and component, for a nonlinear term, a variable of an unrelated model,
     a number that cannot be evaluated, or the use of an integer variable without `relax_integers`. Raises
@@ -55,6 +69,7 @@ def tree_from_pyomo(
     (('meet',), array([6.]))
     """
     require("pyomo", "pyomo")
+    check_workers(workers)
     labels, parent, stage_start, _ = breadth_first(tree)
     tree = tree.copy()
     attributes = [tree.nodes[label] for label in labels]
@@ -63,22 +78,39 @@ def tree_from_pyomo(
     nodes = Subtree(labels, data, data_index, parent, is_leaf)
     read = partial(read_nodes, build, relax_integers)
     cut = partial(_batches, nodes, len(stage_start) - 1)
-    forms = on_workers(scheduler, workers, read, cut, lambda at: f"node {labels[at]!r}")
-    forms = forms or read(nodes)
-
-    pool = Pool()
-    lps: dict[int, NodeLP] = {}  # by the identity of a form, which nodes share
-    first_with_sense: dict[str | None, Hashable] = {}
-    for label, own, form in zip(labels, attributes, forms, strict=True):
-        if id(form) not in lps:
-            lps[id(form)] = pool.node_lp(form.columns, form.rows, form.column_start, form.constant)
-            first_with_sense.setdefault(form.sense, label)
-        own["lp"] = lps[id(form)]
-    tree.graph["sense"] = _sense(first_with_sense, tree.graph.get("sense", "min"))
+    job = scheduler, workers, read, cut, lambda at: f"node {labels[at]!r}"
+    stated = tree.graph.get("sense", "min")
+    with nullcontext() if gather else left_on_workers(*job, attrgetter("sense")) as remote:
+        if remote:
+            sense, lps = _sense(labels, remote.facts, stated), _remote_lps(remote)
+        else:
+            forms = on_workers(*job) or read(nodes)
+            sense, lps = _sense(labels, [form.sense for form in forms], stated), _lps(forms)
+    for own, lp in zip(attributes, lps, strict=True):
+        own["lp"] = lp
+    tree.graph["sense"] = sense
     return tree
 
 
-def _sense(first: dict[str | None, Hashable], stated: str) -> str:
+def _lps(forms: list[NodeForm]) -> list[NodeLP]:
+    pool, (forms, which) = Pool(), distinct(forms)
+    return pick([pool.node_lp(form.columns, form.rows, form.column_start, form.constant) for form in forms], which)
+
+
+def _remote_lps(remote: RemoteModels) -> list[Any]:
+    """Nodes with the same numbers share one, whichever batches made them."""
+    calls: dict[bytes, Any] = {}
+    for numbers, forms in remote.batches:
+        lps = later(_lps)(forms)
+        for at, number in enumerate(numbers):
+            if remote.digests[number] not in calls:
+                calls[remote.digests[number]] = lps[at]
+    started = dict(zip(calls, remote.start(list(calls.values())), strict=True))
+    return [started[digest] for digest in remote.digests]
+
+
+def _sense(labels: list[Hashable], senses: list[str | None], stated: str) -> str:
+    first = {sense: labels[senses.index(sense)] for sense in set(senses)}
     if "min" in first and "max" in first:
         raise ModelError(f"node {first['min']!r} minimizes its objective, but node {first['max']!r} maximizes")
     if stated == "max" and "min" in first:
