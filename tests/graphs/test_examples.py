@@ -10,7 +10,17 @@ import pyomo.environ as pyo
 import pytest
 
 import bqdask
-from graphs import capacity_expansion, control, farmer, hydro_thermal, inflows, paper_tree, portfolio, savings
+from graphs import (
+    capacity_expansion,
+    control,
+    farmer,
+    hydro_thermal,
+    inflows,
+    paper_tree,
+    portfolio,
+    savings,
+    scenario_files,
+)
 from tests.builders.pyomo.reference import optimum
 from tests.highs import solve_with_highs
 
@@ -111,7 +121,8 @@ def test_capacity_expansion_has_the_optimum_of_the_problem_stated_anew(periods):
 
 
 @pytest.mark.parametrize(
-    "example", [capacity_expansion, control, farmer, hydro_thermal, inflows, paper_tree, portfolio, savings]
+    "example",
+    [capacity_expansion, control, farmer, hydro_thermal, inflows, paper_tree, portfolio, savings, scenario_files],
 )
 def test_an_example_runs_as_a_script_with_a_size(example, monkeypatch, capsys, tmp_path):
     monkeypatch.chdir(tmp_path)
