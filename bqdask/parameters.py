@@ -116,11 +116,6 @@ class _Partitioning(NamedTuple):
 class _Start(NamedTuple):
     rarest: float = 1e-10  # a node this much rarer than is typical of its stage is weighed as if it were no rarer
     weightless: float = 1e-4  # one of probability zero has no costs, and its barrier keeps this share of a typical one
-    crossing: float = 3.0  # after a start that is too small, the objectives cross by this many complementarities...
-    telling_gap: float = 0.1  # ...and by this share of the objective...
-    jammed_step: float = 0.1  # ...while the steps are shorter than this
-    largest_leap: float = 1e6  # too large a start costs an iteration for each power of ten, so it grows by at most this
-    least_leap: float = 10.0  # less growth is not worth a new start
     warm_headroom: float = 1e4  # a warm start is clipped to this many times the data, lest it hide its residuals
     objective_share: float = 1e-3  # its complementarity is this share of the objective...
     misfit_share: float = 0.3  # ...or this share of its residuals' part in the gap, if that is more
@@ -148,16 +143,33 @@ class _Stepping(NamedTuple):
     factoring_dominates: float = 0.7  # extra correctors pay only if factoring is more than this share of the work
 
 
+class _Growth(NamedTuple):
+    """Of the iterates, while the dual objective exceeds the primal one: see `ipm.rules`.
+
+    The *crossing* is that excess over the complementarity.
+    """
+
+    fading: float = 0.7  # an excess that falls faster than by this factor a step will vanish without growth
+    rate: float = 5.0  # a step aims to multiply the complementarity by this many times the crossing, to get ahead...
+    fastest: float = 100.0  # ...but by at most this, since each power of ten too many costs an iteration later
+    centering: float = 0.1  # this share of the growth goes to all pairs alike, which lifts those that block the step
+    diverging: float = 3.0  # an excess of this many times the smaller objective keeps the growth going...
+    slight: float = 0.1  # ...even if it is only this share of the complementarity
+    least_gap: float = 1e-8  # a smaller excess may come from data that is infeasible by its rounding alone
+    most_steps: int = 30  # this many count as progress: they can reach any optimum, since the data ends at 1e20
+
+
 class _Kkt(NamedTuple):
     """How accurately the KKT system is solved."""
 
     pivot_noise: float = 1e-15  # the usual error of a pivot, as a share of the numbers that were summed into it
     harmless: float = 0.3  # a direction may err by this share of the residual that it removes, or of the tolerance...
     leading: float = 1e-3  # ...or by this share of the other residual, since the end is still far then
+    harmless_in_gap: float = 0.5  # and its errors, priced by the iterate, may add this share of the gap
     shift: float = 10.0  # the factor by which regularization changes at a time
     least_regularization: float = 1e-24
     most_regularization: float = 1.0
-    # scaling aims at 1 for each pair; below this it missed, and rho shrinks with the duals
+    # scaling aims at 1 for each pair; below this, as where huge penalties set the scale, the duals count as smaller
     small_objective: float = 1e-2
     refinement_gain: float = 0.5  # iterative refinement goes on while a step leaves at most this share of the error...
     most_refinements: int = 3  # ...for this many steps, which cost about as much as factoring again
@@ -168,16 +180,12 @@ class _Kkt(NamedTuple):
 class _Stopping(NamedTuple):
     flow_share: float = 1e-3  # of the summands that a residual is measured against: see docs/accuracy.md
     smallest_unit: float = 1e-4  # small data is held to a stricter measure, but not to one under this
-    rounding: float = 1e-15  # the share of the objectives' summands that their difference may owe to rounding
+    rounding: float = 4e-16  # a sum of n numbers errs by up to this share of their total size, times the root of n
     # If the judge finds more error than the method did, the run goes on to these shares of the tolerance.
     targets: tuple[float, ...] = (1.0, 0.1, 0.01)
     polishing: int = 8  # the most iterations spent on rare nodes after the tolerance has been met
     progress: float = 0.7  # a run has stalled unless some error falls to this share...
     patience: int = 15  # ...within this many iterations
-    runaway: float = 1e5  # scaled data is about 1, so objectives that cross by this factor suggest a ray
-    runaway_when_feasible: float = 1e2  # less is enough once the primal or the dual is feasible...
-    feasible: float = 1e-6  # ...to this
-    settling: int = 5  # the objectives of this many first iterates mean nothing
     longest_run: int = 300  # a run that takes more iterations is better started again in another way
     near: float = 1e3  # an error within this factor of the tolerance is `near_optimal`
 
@@ -191,8 +199,8 @@ class _Cleaning(NamedTuple):
 
 class _Certificate(NamedTuple):
     tolerance: float = 1e-10  # a certificate is checked more strictly than an optimum, so its LP is solved to this
-    # A penalty on moves gives a clean ray. Without one, and at the limit of accuracy, even the faintest gain shows.
-    ray_attempts: tuple[tuple[float, float], ...] = ((1e-4, 1e-10), (0.0, 1e-13))  # each a penalty and a tolerance
+    ray_penalty: float = 1e-4  # on each scaled move along a ray, to leave out the columns that gain nothing
+    most_candidates: int = 20  # a run that has diverged this long without one leaves it to the auxiliary LPs
     exactness: float = 1e-9  # it must be exact for a matrix whose entries differ from the user's by this share...
     safety: float = 1e2  # ...and by this factor less than its relative margin
     least_margin: float = 1e-12  # a margin under this share of what cancels in the proof is rounding error
@@ -212,5 +220,5 @@ class _Normal(NamedTuple):
 
 SEARCH, GROUPING, MERGING, SLICING = _Search(), _Grouping(), _Merging(), _Slicing()
 PRESOLVE, SCALING, ORDERING, COST, PARTITIONING = _Presolve(), _Scaling(), _Ordering(), _Cost(), _Partitioning()
-START, STEPPING, KKT, STOPPING = _Start(), _Stepping(), _Kkt(), _Stopping()
+START, STEPPING, GROWTH, KKT, STOPPING = _Start(), _Stepping(), _Growth(), _Kkt(), _Stopping()
 CLEANING, CERTIFICATE, NORMAL = _Cleaning(), _Certificate(), _Normal()

@@ -6,6 +6,7 @@ from bqdask.groups.arrangement import Arrangement
 from bqdask.groups.group import Group
 from bqdask.groups.skeleton import skeleton_of
 from bqdask.groups.varying import Varying
+from bqdask.parameters import CERTIFICATE
 from bqdask.support.arrays import Floats
 from bqdask.transforms.scaling import ScaleFactors
 
@@ -39,17 +40,17 @@ def elastic_problem(arrangement: Arrangement, row_scale: Floats) -> Arrangement:
     return arrangement._replace(groups=stretched, sign=1.0)
 
 
-def ray_problem(arrangement: Arrangement, scaling: ScaleFactors, penalty: float) -> Arrangement:
+def ray_problem(arrangement: Arrangement, scaling: ScaleFactors) -> Arrangement:
     """Optimize over the directions that no row, bound or curvature ever stops, within a box.
 
-    The `penalty` on each scaled move keeps out directions that gain nothing, whose noise could hide a faint gain.
+    A penalty on each scaled move keeps out the columns that gain nothing.
     """
     groups, sign = arrangement.groups, arrangement.sign
     skeleton, column_scale = skeleton_of(groups), scaling.column
 
     def penalized(group: Group, scale: Floats) -> Varying:
         way = np.isfinite(group.lower.base) * 1.0 - np.isfinite(group.upper.base)
-        return Varying.of(group.c.table() + sign * penalty * scaling.objective * way / scale)
+        return Varying.of(group.c.table() + sign * CERTIFICATE.ray_penalty * scaling.objective * way / scale)
 
     def cone(bound: Varying, open_end: Floats | float) -> Varying:
         return Varying(np.where(np.isfinite(bound.base), 0.0, open_end))

@@ -84,25 +84,28 @@ class Certifier:
         self.planned, self._outer = Verifier(plan.tree, plan.arrangement), plan.outer
         self.given = Verifier(plan.given, as_given) if plan.outer else self.planned
 
-    def infeasibility(self, x: Floats, duals: Floats, costs: Floats, tolerance: float) -> Infeasibility | None:
-        """From a solution of the elastic problem, in which missing each row had these costs."""
+    def farkas(self, duals: Floats, tolerance: float) -> Infeasibility | None:
+        """From the duals of a minimization. It names no violations yet."""
         planned, tree = self.planned, self.given.tree
         duals = np.where(np.isfinite(np.where(duals > 0, planned.row_lower, planned.row_upper)), duals, 0.0)
         for y in _without_noise(tree.sign * duals, planned.row_scale):
             y = tree.sign * self._outer.backward(Point(None, y, -planned.combined(y)[0], is_ray=True)).y + 0.0
             if margin := self.given.margin(y, tolerance):
-                # A row that must be missed has a dual as large as its cost. Any other miss is the solver's noise.
-                must = abs(planned.misses(x)[0]) * planned.row_scale > CERTIFICATE.safety * (1 - abs(duals) / costs)
-                point = self._outer.backward(Point(x, activity=1.0 * must))
-                misses, relative = self.given.misses(point.x)
-                is_missed = (relative > tolerance) & (point.activity > 0)
-                misses *= is_missed if is_missed.any() else relative == relative.max()
-                violations = list(map(Violation._make, largest_first(tree, "row", misses)))
-                return Infeasibility(NodeValues(tree, tree.row_start, y), margin, violations)
+                return Infeasibility(NodeValues(tree, tree.row_start, y), margin, [])
         return None
 
+    def violations(self, x: Floats, duals: Floats, tolerance: float) -> list[Violation]:
+        """From a solution of the elastic problem, with each row's dual over the cost of missing it."""
+        # A row that must be missed has a dual as large as its cost. Any other miss is the solver's noise.
+        must = abs(self.planned.misses(x)[0]) * self.planned.row_scale > CERTIFICATE.safety * (1 - abs(duals))
+        point = self._outer.backward(Point(x, activity=1.0 * must))
+        misses, relative = self.given.misses(point.x)
+        is_missed = (relative > tolerance) & (point.activity > 0)
+        misses *= is_missed if is_missed.any() else relative == relative.max()
+        return list(map(Violation._make, largest_first(self.given.tree, "row", misses)))
+
     def unboundedness(self, direction: Floats) -> Unboundedness | None:
-        """From a solution of the ray problem. The caller knows a feasible point."""
+        """From a direction. The caller must also find a feasible point."""
         planned = self.planned
         direction = np.where(np.isinf(np.where(direction > 0, planned.upper, planned.lower)), direction, 0.0)
         for ray in _without_noise(direction, planned.column_scale):

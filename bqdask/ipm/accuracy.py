@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from bqdask.ipm.state import DirectionStats, KktSettings, Measures
+from bqdask.ipm.state import DirectionStats, KktSettings, Measures, Step
 from bqdask.ipm.termination import Errors, Units
 from bqdask.parameters import KKT
 
@@ -21,10 +21,15 @@ class KktError(NamedTuple):
     dual: float
 
     @staticmethod
-    def of(stats: DirectionStats, errors: Errors, tolerance: float) -> KktError:
+    def of(stats: DirectionStats, step: Step, errors: Errors, gap_scale: float, tolerance: float) -> KktError:
         least = max(KKT.harmless * tolerance, errors.complementarity, KKT.leading * max(errors.primal, errors.dual))
         primal, dual = (max(least, KKT.harmless * residual) for residual in (errors.primal, errors.dual))
-        return KktError(stats.max_primal_error / primal, stats.max_dual_error / dual)
+        # Times a large y or x, an error that is small for its row or column can still hold the gap open.
+        per_gap = max(step.primal, step.dual) / (KKT.harmless_in_gap * gap_scale * max(errors.gap, tolerance))
+        return KktError(
+            max(stats.max_primal_error / primal, per_gap * abs(stats.primal_gap_error)),
+            max(stats.max_dual_error / dual, per_gap * abs(stats.dual_gap_error)),
+        )
 
     @property
     def worst(self) -> float:
@@ -39,12 +44,12 @@ class Regularization(NamedTuple):
     noise: float = KKT.pivot_noise
 
     def settings(self, units: Units, latest: Measures | None, weight_decay: float = 1.0) -> KktSettings:
-        objective, rho = units.gap_scale(latest) if latest else units.gap_floor, self.rho
+        objective, dual_scale = units.gap_scale(latest) if latest else units.gap_floor, 1.0
         if latest and latest.weight:
-            rho *= min(1.0, (objective + latest.complementarity) / latest.weight / KKT.small_objective)
+            dual_scale = min(1.0, (objective + latest.complementarity) / latest.weight / KKT.small_objective)
         # A bound row adds 1 / delta to a later column, which cancels again. The rounding error must stay under rho.
-        bound_delta = max(self.delta, KKT.pivot_noise / rho)
-        return KktSettings(rho, self.delta, bound_delta, self.noise, objective, weight_decay)
+        bound_delta = max(self.delta, KKT.pivot_noise / self.rho)
+        return KktSettings(self.rho, self.delta, bound_delta, dual_scale, self.noise, objective, weight_decay)
 
     def rebalanced(self, kkt_error: KktError) -> Regularization:
         """Shift rho and delta to reduce the larger error, at the cost of the smaller if that is acceptable."""

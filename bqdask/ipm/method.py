@@ -8,9 +8,9 @@ from typing import Any
 
 from bqdask.bq.tasks import Runner
 from bqdask.ipm.accuracy import Regularization
-from bqdask.ipm.newton import Candidate, KktSolver, MeasuredIterate, corrector_for, passes_of
-from bqdask.ipm.rules import NO_STEP, Tuning, allows_boldness, weight_decay
-from bqdask.ipm.start import outgrown, starting_step
+from bqdask.ipm.newton import Candidate, KktSolver, MeasuredIterate, passes_of
+from bqdask.ipm.rules import NO_STEP, Tuning, weight_decay
+from bqdask.ipm.start import starting_step
 from bqdask.ipm.sweeps import Advance
 from bqdask.ipm.termination import Units
 from bqdask.parameters import KKT
@@ -22,14 +22,14 @@ def central_path(
     runner: Runner, units: Units, tuning: Tuning, tolerance: float, start: Any = None
 ) -> Generator[MeasuredIterate]:
     """The iterates, without end, from Mehrotra's starting point or from a given iterate."""
-    regularization, scale = Regularization(), tuning.start
+    regularization = Regularization()
     settings = regularization.settings(units, None)
-    step, inputs = (NO_STEP, (start,)) if start is not None else starting_step(runner, settings, scale)
+    step, inputs = (NO_STEP, (start,)) if start is not None else starting_step(runner, settings)
     del start
 
     def begin(advance: Advance, *inputs: Any) -> Passes:
         handles = dict(zip(("iterate", "direction"), inputs, strict=False))
-        return runner.chain(passes_of(advance, tuple(handles), partial(corrector_for, units, tuning)), handles)
+        return runner.chain(passes_of(advance, tuple(handles), units, tuning), handles)
 
     while True:
         passes = begin(Advance(step, settings), *inputs)
@@ -41,17 +41,15 @@ def central_path(
         del inputs
         yield point
 
-        if larger := outgrown(scale, point, units, tuning.headroom):
-            del factored, passes
-            scale, (step, inputs) = larger, starting_step(runner, settings, larger)
-            continue
-        kkt_solver = partial(KktSolver, runner, point, tuning, tolerance, allows_boldness(tuning, point.errors))
+        rule = tuning.rule(units, measures)
+        kkt_solver = partial(KktSolver, runner, units, point, tuning, tolerance, rule)
         candidate = kkt_solver(factored).solve(passes)
         del factored  # so that the next factorization can have its memory
         candidate, regularization = _refactored(candidate, regularization, kkt_solver, begin, point, units)
 
         regularization = regularization.rebalanced(candidate.kkt_error).with_less_pivot_noise()
         step, inputs = candidate.step, (iterate, candidate.direction)
+        tuning = tuning._replace(recent_excess=rule.recent_excess)
         settings = regularization.settings(units, measures, weight_decay(step))
         del candidate, kkt_solver
 

@@ -34,17 +34,6 @@ class Step(NamedTuple):
     def shorter(self) -> float:
         return min(self.primal, self.dual)
 
-    @property
-    def is_start(self) -> bool:
-        return self.s_growth != 1.0
-
-
-class Scale(NamedTuple):
-    """Of the slacks, and of their duals per unit of weight. Scaled data is about 1."""
-
-    primal: float = 1.0
-    dual: float = 1.0
-
 
 class InteriorShift(NamedTuple):
     """The s and z, per unit of weight, that a warm start gives a pair that was zero on both sides."""
@@ -64,9 +53,10 @@ class SnapRule(NamedTuple):
 class KktSettings(NamedTuple):
     """For one factorization."""
 
-    rho: float  # primal regularization: added to x's diagonal, per unit of weight
-    delta: float  # dual regularization: y's diagonal, per unit of inverse weight
+    rho: float  # primal regularization: added to x's diagonal, per unit of A'y over x
+    delta: float  # dual regularization: y's diagonal, per unit of A x over y
     bound_delta: float  # the same in the rows that act as bounds
+    dual_scale: float  # for both, no y or A'y counts as smaller than this, per unit of weight
     noise: float  # added to each pivot, as a share of the magnitudes that were summed into it
     objective: float  # the size that gaps are measured against
     weight_decay: float  # the most that a weight may shrink by in this step
@@ -79,6 +69,7 @@ class Measures(NamedTuple):
     dual_objective: float
     complementarity: float  # the sum of s z
     weight: float  # the sum of w over all pairs
+    summands: float  # the total size of the numbers that the primal objective adds up
     max_primal_error: float
     max_dual_error: float
     max_node_gap: float
@@ -100,6 +91,8 @@ class DirectionStats(NamedTuple):
     max_z_fall: float
     max_primal_error: float  # as in Measures, after a full step: zero if the direction were exact
     max_dual_error: float
+    primal_gap_error: float  # what those errors add to the gap: y' times the rows', and x' times the columns'
+    dual_gap_error: float
 
     def merge(self, other: DirectionStats) -> DirectionStats:
         return DirectionStats(*merged_totals(self, other))

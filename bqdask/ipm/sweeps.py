@@ -22,7 +22,6 @@ from bqdask.ipm.state import (
     Iterate,
     KktSettings,
     Measures,
-    Scale,
     SnapRule,
     Step,
 )
@@ -51,17 +50,15 @@ def new_iterate(part: Part) -> Iterate:
     return Iterate(*_new_direction(part), np.zeros(part.weight_at[-1]))
 
 
-@dataclass(frozen=True)
 class Initialize(Sweep):
     """Leaves the point at which the KKT system is first factored, and the costs."""
 
     name, results, descends = "initialize", 2, True
-    scale: Scale
 
     def down(self, part: Part, q: Floats | None, *inputs: Any) -> Down:
         forest = part.forest
         iterate, costs, broadcast = new_iterate(part), forest.new_vector(), forest.new_broadcast(1, q)
-        forest.launch(ends.initialize, _forms(part), self.scale, iterate, costs, broadcast, downward=True)
+        forest.launch(ends.initialize, _forms(part), iterate, costs, broadcast, downward=True)
         return (iterate, costs), forest.messages_down(broadcast)
 
     def up(self, part: Part, messages: Messages, *inputs: Any) -> Up:
@@ -157,10 +154,12 @@ class Project(_Finish):
         return self.finish(ends.project, part, q, 2, iterate, *factored, costs)
 
 
+@dataclass(frozen=True)
 class Predict(Sweep):
     """From an iterate and its `Factored`, leaves a Corrector. Totals: the affine direction's DirectionStats."""
 
     name, results, descends = "predict", 1, True
+    grows: bool  # then the corrector scales each s z up, in place of the second-order correction
 
     def down(self, part: Part, q: Floats | None, *inputs: Any) -> Down:
         forest, (iterate, factored) = part.forest, inputs
@@ -176,6 +175,7 @@ class Predict(Sweep):
             _forms(part),
             iterate,
             *factored,
+            self.grows,
             broadcast,
             corrector,
             *interfaces,
@@ -199,13 +199,11 @@ class Correct(_Finish):
 
     name = "correct"
     target: float  # sigma mu
-    second_order_share: float  # the share of the second-order correction that is applied
+    correction: float  # the multiple of the second-order correction, or of the growth, that is applied
 
     def down(self, part: Part, q: Floats | None, *inputs: Any) -> Down:
         iterate, factored, corrector = inputs
-        return self.finish(
-            directions.correct, part, q, 1, iterate, *factored, corrector, self.target, self.second_order_share
-        )
+        return self.finish(directions.correct, part, q, 1, iterate, *factored, corrector, self.target, self.correction)
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ import math
 from typing import NamedTuple
 
 from bqdask.ipm.state import Measures
-from bqdask.parameters import STOPPING
+from bqdask.parameters import GROWTH, STOPPING
 from bqdask.transforms.scaling import residual_unit
 
 
@@ -31,6 +31,7 @@ class Units(NamedTuple):
     constant: float
     largest_bound: float  # scaled
     largest_cost: float
+    rounding: float  # the share of the objective's summands that the gap may owe to rounding
 
     def objective(self, scaled: float) -> float:
         return self.scale * scaled + self.constant
@@ -45,53 +46,45 @@ class Units(NamedTuple):
         return self.gap_floor + min(abs(objective), abs(objective + self.constant / self.scale))
 
     def errors(self, measures: Measures) -> Errors:
-        scale = self.gap_scale(measures)
-        gap = max(abs(measures.primal_objective - measures.dual_objective), measures.complementarity)
+        scale, complementarity = self.gap_scale(measures), measures.complementarity
+        gap = max(abs(self.excess(measures)), complementarity) / scale
         return Errors(
-            measures.max_primal_error,
-            measures.max_dual_error,
-            gap / scale,
-            measures.max_node_gap,
-            measures.complementarity / scale,
+            measures.max_primal_error, measures.max_dual_error, gap, measures.max_node_gap, complementarity / scale
         )
+
+    def excess(self, measures: Measures) -> float:
+        """Of the dual objective over the primal one, beyond rounding. It is positive only at an infeasible point."""
+        difference = measures.dual_objective - measures.primal_objective
+        return math.copysign(max(abs(difference) - self.rounding * measures.summands, 0.0), difference)
+
+    def residual_gap(self, measures: Measures) -> float:
+        """The size of the part of the objectives' difference that is neither complementarity nor rounding."""
+        rest = measures.primal_objective - measures.dual_objective - measures.complementarity
+        return max(abs(rest) - self.rounding * measures.summands, 0.0)
+
+    def divergence(self, measures: Measures) -> float:
+        """The excess over the smaller objective. It grows without end if there is no optimum."""
+        return self.excess(measures) / (self.gap_floor + min(map(abs, measures[:2])))
 
 
 class StallDetector:
-    """Notices when the iterates have stopped getting anywhere, or, if `suspicious`, seem to follow a ray."""
+    """Notices when the iterates neither converge nor grow."""
 
-    def __init__(self, tolerance: float, suspicious: bool, units: Units) -> None:
-        self._tolerance, self._suspicious, self._units = tolerance, suspicious, units
-        self._records = [math.inf] * len(Errors._fields)
-        self._least_complementarity = math.inf
-        self._seen = self._idle = 0
+    def __init__(self, tolerance: float) -> None:
+        self._tolerance, self._complementarity = tolerance, math.inf
+        self._records: dict[int, float] = {}
+        self._idle = self._growth_steps = 0
 
     def is_stalled(self, measures: Measures, errors: Errors) -> bool:
-        self._seen += 1
-        self._idle = 0 if self._progresses(measures, errors) else self._idle + 1
-        runs_away = (
-            self._suspicious and self._seen > STOPPING.settling and _objectives_cross(measures, errors, self._units)
-        )
-        return errors.worst == math.inf or self._idle >= STOPPING.patience or runs_away
-
-    def _progresses(self, measures: Measures, errors: Errors) -> bool:
-        progress = False
-        for kind, (error, record) in enumerate(zip(errors, self._records, strict=True)):
-            if record > self._tolerance and error < STOPPING.progress * record:
-                self._records[kind], progress = error, True
-        # While the objective falls as fast as the gap, only the absolute gap shows it.
         if (
-            errors.complementarity > self._tolerance
-            and measures.complementarity < STOPPING.progress * self._least_complementarity
+            STOPPING.progress * measures.complementarity > self._complementarity
+            and self._growth_steps < GROWTH.most_steps
         ):
-            self._least_complementarity, progress = measures.complementarity, True
-        return progress
-
-
-def _objectives_cross(measures: Measures, errors: Errors, units: Units) -> bool:
-    primal, dual = measures.primal_objective, measures.dual_objective
-    runaway = (
-        STOPPING.runaway_when_feasible if min(errors.primal, errors.dual) < STOPPING.feasible else STOPPING.runaway
-    )
-    # A far bound or a huge penalty can explain as much as this.
-    explained = measures.weight * (units.largest_bound if abs(primal) > abs(dual) else units.largest_cost)
-    return dual - primal > max(runaway * (1 + min(abs(primal), abs(dual))), STOPPING.runaway_when_feasible * explained)
+            self._records, self._growth_steps = {}, self._growth_steps + 1
+        self._idle, self._complementarity = self._idle + 1, measures.complementarity
+        # While the objective falls as fast as the gap, only the absolute complementarity shows progress.
+        values, relative = (*errors, measures.complementarity), (*errors, errors.complementarity)
+        for kind, value in enumerate(values):
+            if value < STOPPING.progress * self._records.get(kind, math.inf):
+                self._records[kind], self._idle = value if relative[kind] > self._tolerance else 0.0, 0
+        return errors.worst == math.inf or self._idle >= STOPPING.patience

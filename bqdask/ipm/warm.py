@@ -32,8 +32,7 @@ def warm_start(runner: Runner, plan: Plan, units: Units, guess: Point) -> Any:
 
     raw = _put(runner, plan, guess, tamed)
     measures, _, residuals = runner.run(Lift(NO_SHIFT), raw)
-    from_residuals = measures.primal_objective - measures.dual_objective - measures.complementarity
-    misfit = measures.complementarity + abs(from_residuals)
+    misfit = measures.complementarity + units.residual_gap(measures)
     mu = max(START.objective_share * units.gap_scale(measures), START.misfit_share * misfit) / (measures.weight or 1.0)
     # What is new has no duals to price its misfit. A cold start has a mu of 1.
     height = max(mu, float(np.isnan(guess.x).mean())) ** 0.5

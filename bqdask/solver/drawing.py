@@ -5,6 +5,7 @@ from __future__ import annotations
 import networkx as nx
 
 from bqdask.ipm.newton import passes_of
+from bqdask.ipm.rules import Tuning
 from bqdask.ipm.sweeps import Advance
 from bqdask.model.flattening import flatten
 from bqdask.model.tree import FlatTree
@@ -30,6 +31,6 @@ def iteration_graph(tree: nx.DiGraph | FlatTree, *, partitions: int = 2) -> Iter
     check_count("partitions", partitions, 1)
     flat = flatten(tree)
     return outline(
-        passes_of(Advance, ("iterate", "direction"), None),
+        passes_of(Advance, ("iterate", "direction"), None, Tuning()),
         compile_plan(flat, lambda work: partitions or 2, is_local=False).children,
     )

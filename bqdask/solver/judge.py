@@ -24,7 +24,7 @@ class Findings(NamedTuple):
 
     primal_objective: float
     dual_objective: float
-    summands: float  # the magnitudes that were summed into those two
+    summands: float  # the magnitudes that were summed into the first
     complementarity: float
     max_primal_error: float
     max_dual_error: float
@@ -42,6 +42,7 @@ class Judge(NamedTuple):
     constant: float  # of the objective
     estimate: float  # of the objective without it, which each node's gap is measured against
     tolerance: float
+    rounding: float = 0.0  # as in Units
 
     def examine(self, arrangement: Arrangement, point: Point, products: tuple[Floats, Floats]) -> Findings:
         """`products` are those of `Arrangement.multiply`."""
@@ -66,7 +67,7 @@ class Judge(NamedTuple):
 
     def errors(self, findings: Findings) -> Errors:
         primal, dual, summands, complementarity, *residuals, node_gap = findings
-        scale, difference = self._scale(self.sign * primal), abs(primal - dual) - STOPPING.rounding * summands
+        scale, difference = self._scale(self.sign * primal), abs(primal - dual) - self.rounding * summands
         if not math.isfinite(difference):
             return Errors(*[math.nan] * len(Errors._fields))
         return Errors(
@@ -115,7 +116,6 @@ def _examine(
             primal_error = max(primal_error, miss)
             dual_error = max(dual_error, stray / (weights[node, own, 2] + share * abs(y)))
             dual += y * bound
-            summands += abs(y * bound)
             gap[own] += abs(y) * slack
             turnover[own] += abs(y) * size
 
@@ -131,7 +131,7 @@ def _examine(
             dual_error = max(dual_error, max(residual, stray) / size)
             primal += sign * (cost + slope / 2) * x[j]
             dual += z * bound - sign * slope / 2 * x[j]
-            summands += abs(z * bound) + (abs(cost) + columns.products[3, j]) * abs(x[j])
+            summands += (abs(cost) + columns.products[3, j]) * abs(x[j])
             gap[own] += abs(z) * slack
 
         for own in range(len(gap)):

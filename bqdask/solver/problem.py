@@ -70,7 +70,7 @@ class Problem:
         assert self.best
         if not (self.answer and self.answer.iterate is self.best.iterate):
             self.answer, estimate = None, self.units.scale * self.best.measures.primal_objective
-            judge = Judge(self.plan.given.sign, self.plan.given.constant, estimate, tolerance)
+            judge = Judge(self.plan.given.sign, self.plan.given.constant, estimate, tolerance, self.units.rounding)
             if self.gathers:
                 vectors = self.solution()
                 findings = judge.examine(self.as_given, vectors, self.as_given.multiply(vectors.x, vectors.y))

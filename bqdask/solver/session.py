@@ -28,6 +28,8 @@ from bqdask.support.cancellation import stoppable
 # Work that takes no more seconds than this is finished, whatever the limit, so that a small tree gets a point.
 GRACE = 0.5
 
+Test = Callable[[MeasuredIterate], bool]
+
 
 class Stop(Exception):
     """A limit was reached."""
@@ -60,16 +62,20 @@ class Session:
         if checkpoints:
             self.backend.callback(checkpoints.finish)
         constant = plan.given.constant if phase == "optimize" else 0.0
-        units = Units(plan.factors.objective, constant, plan.factors.largest_bound, plan.factors.largest_cost)
+        factors, rounding = plan.factors, STOPPING.rounding * (plan.given.rows + plan.given.columns) ** 0.5
+        units = Units(factors.objective, constant, factors.largest_bound, factors.largest_cost, rounding)
         return Problem(plan, runner, units, phase, checkpoints)
 
-    def follow(self, problem: Problem, tuning: Tuning, tolerance: float, suspicious: bool = False) -> bool:
-        """Run the method once, and return whether it met the tolerance. Raises Stop at a limit."""
+    def follow(self, problem: Problem, tuning: Tuning, tolerance: float, disproves: Test | None = None) -> bool:
+        """Run the method once, and return whether it met the tolerance. Raises Stop at a limit.
+
+        The run also ends at an iterate that `disproves` the existence of an optimum.
+        """
         guard = Safeguard(problem)
         while True:
             try:
                 with self.stoppable():
-                    return self._run(problem, tuning, tolerance, suspicious, guard)
+                    return self._run(problem, tuning, tolerance, disproves, guard)
             except Lost:
                 if problem.error <= tolerance:  # the rerun must come to its own last point, to clean that
                     problem.best = None
@@ -91,12 +97,14 @@ class Session:
             return "interrupted"
         return "time_limit" if time.time() >= self.deadline else None
 
-    def _run(self, problem: Problem, tuning: Tuning, tolerance: float, suspicious: bool, guard: Safeguard) -> bool:
+    def _run(
+        self, problem: Problem, tuning: Tuning, tolerance: float, disproves: Test | None, guard: Safeguard
+    ) -> bool:
         """The last word is the judge's. If that finds more error than the method did, the run goes on."""
         start = [guard.start()]  # handed over, so that it is freed after the first step
         for target in (share * tolerance for share in STOPPING.targets):
             path = central_path(problem.runner, problem.units, tuning, target, start.pop())
-            optimum = self._iterate(problem, path, target, suspicious, guard)
+            optimum = self._iterate(problem, path, target, disproves, guard)
             if problem.error > tolerance or problem.phase != "optimize":
                 break
             if self._is_accepted(problem, optimum, tolerance):
@@ -108,7 +116,12 @@ class Session:
         return problem.error <= tolerance
 
     def _iterate(
-        self, problem: Problem, path: Generator[MeasuredIterate], target: float, suspicious: bool, guard: Safeguard
+        self,
+        problem: Problem,
+        path: Generator[MeasuredIterate],
+        target: float,
+        disproves: Test | None,
+        guard: Safeguard,
     ) -> MeasuredIterate | None:
         """Returns the best iterate if it meets the target.
 
@@ -119,23 +132,22 @@ class Session:
         def rank(point: MeasuredIterate) -> tuple[float, float]:
             return max(point.errors.worst, target), point.measures.max_pair_gap
 
-        optimum, polishing = None, 0
+        optimum, polishing, detector = None, 0, StallDetector(target)
         for number, point in enumerate(path):
             self.iterations += number > 0
-            if number == 0 or point.step.is_start:
-                detector = StallDetector(target, suspicious, problem.units)
             if rank(point) < (rank(problem.best) if problem.best else (math.inf,)):
                 problem.best, optimum = point._replace(linearization=None), point if point.linearization else None
             self._log(problem, point)
             limit: Status | None = "iteration_limit" if self.iterations >= self.max_iter else self.urgency()
             is_stuck = detector.is_stalled(point.measures, point.errors) or number >= STOPPING.longest_run
             is_done = optimum and (optimum.measures.max_pair_gap <= target or polishing == STOPPING.polishing)
-            is_last, polishing = bool(is_done or is_stuck or limit), polishing + bool(optimum)
+            is_disproved = disproves is not None and disproves(point)
+            is_last, polishing = bool(is_done or is_disproved or is_stuck or limit), polishing + bool(optimum)
             guard.protect(point, self.iterations, is_last)
             if is_last:
                 break
         path.close()
-        if limit and not optimum:
+        if limit and not (optimum or is_disproved):
             raise Stop(limit)
         return optimum
 

@@ -1,8 +1,10 @@
-"""What to try, and in which order, until there is an optimum or a proof that there is none."""
+"""One run of the method gives an optimum or a certificate that there is none. Auxiliary LPs then explain that."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from contextlib import nullcontext, suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -10,25 +12,18 @@ import numpy as np
 from bqdask.certificates.auxiliary import elastic_problem, ray_problem
 from bqdask.certificates.verifying import Certifier
 from bqdask.groups.arrangement import Arrangement
+from bqdask.ipm.newton import MeasuredIterate
 from bqdask.ipm.rules import Tuning
-from bqdask.ipm.state import Scale
 from bqdask.model.point import Point
-from bqdask.parameters import CERTIFICATE, STEPPING, STOPPING
+from bqdask.parameters import CERTIFICATE, STEPPING
 from bqdask.plan.compiling import packed
 from bqdask.plan.draft import draft_of
 from bqdask.plan.plan import Plan
 from bqdask.result.records import Infeasibility, Status, Unboundedness
 from bqdask.solver.problem import Problem
-from bqdask.solver.session import Session
+from bqdask.solver.session import Session, Stop
 from bqdask.support.arrays import Floats
 from bqdask.transforms.stack import Stack
-
-# For a second run, if the first has stalled and no certificate explains that.
-CAREFUL = Tuning(correctors=3, short_step=0.9, step_fraction=0.9, may_be_bold=False, headroom=1e8)
-# For a third. A long chain of rows can make the solution far larger than any of the data, and no iterate need show it.
-FROM_AFAR = Tuning(start=Scale(1e6, 1e6))
-# With Q the duals grow with x, and along a chain they add up. The scaling of the costs sees neither.
-QUADRATIC_START = Scale(1.0, 1e4)
 
 
 class Disproof(NamedTuple):
@@ -39,88 +34,92 @@ class Disproof(NamedTuple):
 
 def decide(session: Session, problem: Problem, tolerance: float) -> Disproof | None:
     """Without a proof, the problem's best iterate is as near to an optimum as the method gets."""
-    if problem.guess:
-        if session.follow(problem, _first_tuning(problem), tolerance, suspicious=True):
+    search, tuning = _Search(session, problem, tolerance), _tuning(problem.plan)
+    for _ in range(2 if problem.guess else 1):  # a warm start that leads nowhere is dropped
+        if session.follow(problem, tuning, tolerance, search.examine):
             return None
         problem.guess = None
-    if session.follow(problem, _first_tuning(problem), tolerance, suspicious=True):
-        return None
-    # Such signs only postpone the search for a certificate: a point that runs off along a ray can hide its misses.
-    seems_solvable = problem.error <= STOPPING.near * tolerance or all(_feasible_sides(session, problem, tolerance))
-    if not seems_solvable and (proof := _disprove(session, problem, tolerance)):
-        return proof
-    if any(session.follow(problem, _for(problem, tuning), tolerance) for tuning in (CAREFUL, FROM_AFAR)):
-        return None
-    return _disprove(session, problem, tolerance) if seems_solvable else None
+        if search.is_over:
+            break
+    if not (proof := search.explained()):
+        careful = tuning._replace(correctors=3, short_step=0.9, step_fraction=0.9, may_be_bold=False)
+        session.follow(problem, careful, tolerance)
+    return proof
 
 
-def _first_tuning(problem: Problem) -> Tuning:
-    plan = problem.plan
+def _tuning(plan: Plan) -> Tuning:
+    tuning = Tuning(equal_steps=any(group.squares for group in plan.arrangement.groups))
     is_dear = plan.factoring > STEPPING.factoring_dominates * plan.work
-    return _for(problem, Tuning(correctors=2, short_step=0.9) if is_dear else Tuning())
+    return tuning._replace(correctors=2, short_step=0.9) if is_dear else tuning
 
 
-def _for(problem: Problem, tuning: Tuning) -> Tuning:
-    if not _is_quadratic(problem):
-        return tuning
-    return tuning._replace(equal_steps=True, start=max(tuning.start, QUADRATIC_START))
+@dataclass
+class _Search:
+    """For a proof that there is no optimum."""
 
+    session: Session
+    problem: Problem
+    tolerance: float
+    farkas: Infeasibility | None = None
+    ray: Unboundedness | None = None
+    candidates: int = 0
 
-def _is_quadratic(problem: Problem) -> bool:
-    return any(group.squares for group in problem.plan.arrangement.groups)
+    @cached_property
+    def certifier(self) -> Certifier:
+        return Certifier(self.problem.plan, self.problem.as_given)
 
+    def examine(self, point: MeasuredIterate) -> bool:
+        """A diverging y tends to a Farkas certificate, and a diverging x to a ray. Returns whether to end the run."""
+        if not self.problem.units.divergence(point.measures) > 1:
+            return False
+        x, y, *_ = self._vectors(point)
+        if abs(point.measures.dual_objective) > abs(point.measures.primal_objective):
+            self.farkas = self.certifier.farkas(self.problem.plan.tree.sign * y, self.tolerance)
+        else:
+            self.ray = self.certifier.unboundedness(x)
+        self.candidates += 1
+        return self.is_over
 
-def _feasible_sides(session: Session, problem: Problem, tolerance: float) -> tuple[bool, bool]:
-    """Whether any iterate so far was primal feasible, and whether any was dual feasible."""
-    seen = [line for line in session.history if line.phase == problem.phase]
-    return (
-        any(line.primal_residual <= tolerance for line in seen),
-        any(line.dual_residual <= tolerance for line in seen),
-    )
+    @property
+    def is_over(self) -> bool:
+        return bool(self.farkas or self.ray) or self.candidates >= CERTIFICATE.most_candidates
 
+    def explained(self) -> Disproof | None:
+        """With the point of least miss, or a feasible one.
 
-def _disprove(session: Session, problem: Problem, tolerance: float) -> Disproof | None:
-    """Look for a certificate of infeasibility; and, once a feasible point is known, of unboundedness."""
-    is_feasible, is_bounded = _feasible_sides(session, problem, tolerance)
-    if is_feasible and is_bounded and problem.error <= STOPPING.near * tolerance:
-        return None
-    plan, certifier = problem.plan, Certifier(problem.plan, problem.as_given)
-    # The user's own units give the clearest diagnosis, and scaled rows the easier LP.
-    for row_scale in (np.ones_like(certifier.planned.factors.row), certifier.planned.factors.row):
-        for x, duals, *_ in _solutions(session, plan, elastic_problem(plan.arrangement, row_scale), "feasibility"):
+        An iterate involves every row or column that any certificate does. The auxiliary LPs give sparser ones.
+        """
+        plan, certifier, tolerance = self.problem.plan, self.certifier, self.tolerance
+        # The user's own units give the clearest diagnosis, and scaled rows the easier LP.
+        for costs in (np.ones_like(certifier.planned.factors.row), certifier.planned.factors.row):
+            solution = self._solved(elastic_problem(plan.arrangement, costs), "feasibility", bool(self.farkas))
+            if not (solution or self.problem.best):
+                continue
+            x, y, *_ = solution or self._vectors(self.problem.best)
             given_x = plan.outer.backward(Point(x)).x
             if certifier.given.misses(given_x)[1].max(initial=0.0) <= tolerance:
-                # Far along a ray, the summands of Q x cancel, and hide the dual residual.
-                ray = None if is_bounded and not _is_quadratic(problem) else _find_ray(session, plan, certifier)
+                solution = self._solved(ray_problem(plan.arrangement, certifier.planned.factors), "ray", bool(self.ray))
+                ray = (solution and certifier.unboundedness(solution.x)) or self.ray
                 return Disproof("unbounded", ray, given_x) if ray else None
-            if farkas := certifier.infeasibility(x, duals, certifier.planned.for_all_rows(row_scale), tolerance):
-                return Disproof("infeasible", farkas, given_x)
-    return None
+            if farkas := certifier.farkas(y, tolerance) or self.farkas:
+                violations = certifier.violations(x, y / certifier.planned.for_all_rows(costs), tolerance)
+                return Disproof("infeasible", replace(farkas, violations=violations), given_x)
+        return None
 
+    def _vectors(self, point: MeasuredIterate | None) -> Point:
+        """Of the plan's tree."""
+        return replace(self.problem, plan=replace(self.problem.plan, outer=Stack()), best=point).solution()
 
-def _find_ray(session: Session, plan: Plan, certifier: Certifier) -> Unboundedness | None:
-    for penalty, tolerance in CERTIFICATE.ray_attempts:
-        directions = ray_problem(plan.arrangement, certifier.planned.factors, penalty)
-        for direction, *_ in _solutions(session, plan, directions, "ray", tolerance):
-            if ray := certifier.unboundedness(direction):
-                return ray
-    return None
-
-
-def _solutions(
-    session: Session, plan: Plan, auxiliary: Arrangement, phase: str, tolerance: float = CERTIFICATE.tolerance
-) -> Iterator[Point]:
-    """Ever better solutions of an auxiliary problem, as points of the plan's tree, until one is accurate."""
-    with session.stoppable():
-        draft = draft_of(auxiliary, session.backend.is_local)
-        plan = packed(plan.tree, draft, session.backend.partitions, Stack(), plan.tree)
-    problem = session.open(plan, phase)
-    try:
-        for tuning in (_first_tuning(problem), CAREFUL, FROM_AFAR):
-            session.follow(problem, tuning, tolerance)
-            if problem.best:
-                yield problem.solution()
-            if problem.error <= CERTIFICATE.tolerance:
-                break
-    finally:
+    def _solved(self, auxiliary: Arrangement, phase: str, is_proved: bool) -> Point | None:
+        """As a point of the plan's tree. A limit cuts short only the explanation of a status that `is_proved`."""
+        session, tree, problem = self.session, self.problem.plan.tree, None
+        with suppress(Stop) if is_proved else nullcontext():
+            with session.stoppable():
+                draft = draft_of(auxiliary, session.backend.is_local)
+                problem = session.open(packed(tree, draft, session.backend.partitions, Stack(), tree), phase)
+            session.follow(problem, _tuning(problem.plan), CERTIFICATE.tolerance)
+        if not problem:
+            return None
+        solution = problem.best and problem.solution()
         problem.runner.close()
+        return solution

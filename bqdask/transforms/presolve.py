@@ -36,7 +36,10 @@ class _Removal(NamedTuple):
         y[:, self.rows] = self.at_lower.table() * np.maximum(rise, 0.0) + self.at_upper.table() * np.minimum(fall, 0.0)
         column, row, a = self.transposed
         starts = np.flatnonzero(np.diff(column, prepend=-1))
-        z[:, column[starts]] -= np.add.reduceat(y[:, row] * a, starts, axis=1)
+        before = z[:, column[starts]]
+        after = before - np.add.reduceat(y[:, row] * a, starts, axis=1)
+        # What cancels must be exactly zero, or its rounding error would press on a bound that may be far away.
+        z[:, column[starts]] = np.where(abs(after) > PRESOLVE.same * abs(before), after, 0.0)
 
 
 class Presolve(NamedTuple):

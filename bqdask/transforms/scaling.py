@@ -100,7 +100,7 @@ def _factors(
 ) -> ScaleFactors:
     row, column, size, shares = sizes
     rows, columns = len(sides), len(costs)
-    sides = np.where(_far_limits(groups, sides), 0.0, sides)
+    sides = np.where(_far_limits(groups, sides, bounds), 0.0, sides)
     # The right-hand side counts as one more column and the costs as one more row, which ties together the units
     # of blocks that share no entry.
     given, priced = np.flatnonzero(sides), np.flatnonzero(costs)
@@ -117,7 +117,7 @@ def _factors(
     row_log -= _largest(row, scaled, rows) / 2
     column_log -= _largest(column, scaled, columns) / 2
 
-    primal = _typical(sides, row_log) if len(given) else _typical(bounds, -column_log)
+    primal = _typical(sides, row_log) if len(given) else _typical(_without_repeats(bounds), -column_log)
     row_log, column_log = row_log - primal, column_log + primal
     row_scale, column_scale = 2.0 ** row_log.round(), 2.0 ** column_log.round()
     objective = 2.0 ** round(_typical(costs, column_log))
@@ -127,6 +127,13 @@ def _factors(
     )
     largest_cost = float((costs * column_scale).max(initial=objective)) / objective
     return ScaleFactors(row_scale, column_scale, sign * objective, largest_bound, largest_cost)
+
+
+def _without_repeats(sizes: Floats) -> Floats:
+    """Zero in their place. One number that stands for "no limit" can be most of the bounds."""
+    first, once = np.unique(sizes, return_index=True)[1], np.zeros_like(sizes)
+    once[first] = sizes[first]
+    return once
 
 
 def _largest_finite(ends: list[Varying], scale: Floats) -> float:
@@ -153,6 +160,7 @@ def _magnitudes(groups: list[Group], skeleton: Skeleton) -> tuple[_Sizes, Floats
     costs = np.where(fixed, 0.0, np.concatenate([group.c.magnitude() for group in groups]))
     bounds = np.where((lower > 0) & (lower < upper), lower, np.where(fixed | (upper == np.inf), 0.0, upper))
     costs[costs < SCALING.negligible * min(1.0, costs.max(initial=0.0))] = 0.0
+    sides[sides < SCALING.negligible * min(1.0, bounds.max(initial=0.0))] = 0.0
     for vector in (sides, bounds):
         vector[vector < min(SCALING.solver_noise, SCALING.solver_noise**2 * vector.max(initial=0.0))] = 0.0
 
@@ -188,10 +196,11 @@ def _sizes(group: Group, at: Coordinates) -> _Sizes:
     )
 
 
-def _far_limits(groups: list[Group], sides: Floats) -> Bools:
+def _far_limits(groups: list[Group], sides: Floats, bounds: Floats) -> Bools:
     demanding = np.concatenate([(group.row_lower.base > 0) | (group.row_upper.base < 0) for group in groups])
     demands = np.sort(sides[demanding & (sides > 0)])
-    typical = demands[len(demands) // 2] if len(demands) else sides[sides > 0].min(initial=np.inf)
+    limits = np.append(sides, bounds)
+    typical = demands[len(demands) // 2] if len(demands) else limits[limits > 0].min(initial=np.inf)
     return ~demanding & (sides > SCALING.far * typical)
 
 

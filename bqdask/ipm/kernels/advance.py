@@ -119,7 +119,7 @@ def _measure(
     pair_gap, turnover = gap + form.origins, gap + 2 * form.origins
     for k in range(3 * form.origins):
         gap[k] = 0.0
-    primal, dual, weight = 0.5 * curvature, -0.5 * curvature, 0.0
+    primal, dual, weight, summands = 0.5 * curvature, -0.5 * curvature, 0.0, curvature
     objective /= form.pieces
 
     for i in range(layout.rows):
@@ -128,7 +128,9 @@ def _measure(
     for j in range(layout.rows + layout.border, form.free):
         dual += residual[j] * v[j]
     for j in range(layout.rows + layout.border, layout.size):
-        primal += nodes.probability[origin[j]] * target[j] * v[j]
+        cost = nodes.probability[origin[j]] * target[j] * v[j]
+        primal += cost
+        summands += abs(cost)
     for k in range(layout.size, layout.length):
         miss = target[k] - nodes.sign[k] * v[nodes.column[k]]
         primal_error = maximum(primal_error, miss / (STOPPING.flow_share * (nodes.unit[k] + abs(target[k]))))
@@ -142,6 +144,7 @@ def _measure(
     live, sums = between(0, block.at.nodes, v), record_at(measures, 0, MEASURES)
     sums.primal_objective += total(live, primal)
     sums.dual_objective += total(live, dual)
+    sums.summands += total(live, summands)
     sums.weight += total(live, weight)
     sums.max_primal_error = max(sums.max_primal_error, largest(live, primal_error))
     sums.max_dual_error = max(sums.max_dual_error, largest(live, dual_error))
@@ -156,19 +159,19 @@ def _measure(
 def _linearize(block: Block, nodes: NodeVectors, settings: KktSettings, size: Lanes, diagonal: Lanes, u: Lanes) -> None:
     """The KKT system's regularized diagonal `[delta, -D^-1]`, and in `u` the predictor's right-hand side (11).
 
-    Regularization damps a step in proportion to its length, so it fades where x or y is large and must go far.
+    Regularization is relative: doubling an x leaves an error of rho times its column's `|A'y|`, and doubling a y one of
+    delta times its row's `|A x|`. So it means the same whatever the sizes of x and y.
     """
     layout, form, v, z, weight, origin = block.layout, nodes.form, nodes.v, nodes.z, nodes.weight, nodes.origin
     for i in range(layout.rows):
-        diagonal[i] = settings.delta / (weight[origin[i]] + abs(v[i]))
+        diagonal[i] = settings.delta * maximum(1.0, size[i]) / (settings.dual_scale * weight[origin[i]] + abs(v[i]))
     bound_row, softening = block.indices + layout.bound_row, settings.bound_delta / settings.delta
     for k in range(layout.bound_rows):
         diagonal[bound_row[k]] *= softening
     for j in range(layout.rows, form.free):
         diagonal[j] = u[j] = 0.0
     for j in range(form.free, layout.size):
-        # A rare node's large duals must not cost accuracy in the columns that they do not touch.
-        duals = maximum(nodes.least_weight[origin[j]], minimum(weight[origin[j]], size[j]))
+        duals = maximum(settings.dual_scale * nodes.least_weight[origin[j]], size[j])
         diagonal[j] = -settings.rho * duals / (1.0 + abs(v[j]))
     for j in range(form.signed, layout.size):
         diagonal[j] -= z[j] / v[j]

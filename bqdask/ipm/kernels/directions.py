@@ -25,7 +25,7 @@ from bqdask.parameters import STEPPING
 class Corrector(NamedTuple):
     """Eliminated right-hand sides. They are linear in sigma mu, so they need not wait for it."""
 
-    products: Address  # (pair,) the affine direction's ds dz
+    products: Address  # (pair,) the affine direction's ds dz, or in a growth step -s z
     second_order: Address
     centering: Address  # per unit of sigma mu
 
@@ -38,6 +38,7 @@ def predict(
     iterate: Iterate,
     factors: Address,
     predictor: Address,
+    grows: bool,
     broadcast: Address,
     out: Corrector,
     interfaces: Address,
@@ -67,6 +68,8 @@ def predict(
                 maximum(dv[k], -STEPPING.steepest * v[k]) * maximum(dz[k], -STEPPING.steepest * z[k]),
                 1.0 / v[k],
             )
+            if grows:
+                product = -v[k] * z[k]
             size += abs(product)
             products[k] = product
             second_order[k], centering[k] = product * inverse, -weight[nodes.origin[k]] * inverse
@@ -87,7 +90,7 @@ def correct(
     predictor: Address,
     corrector: Corrector,
     target: float,
-    second_order_share: float,
+    correction: float,
     broadcast: Address,
     out: Direction,
     checks: DirectionOutputs,
@@ -102,13 +105,11 @@ def correct(
             lanes_at(corrector.centering, at, lanes),
         )
         for i in range(layout.size):
-            dv[i] = u[i] + second_order_share * second_order[i] + target * centering[i]
+            dv[i] = u[i] + correction * second_order[i] + target * centering[i]
         substitute_block(block, factors, dv, broadcast)
         change, products = block.work, lanes_at(corrector.products, nodes.pair_at, lanes)
         for k in range(nodes.form.signed, layout.length):
-            change[k] = (
-                target * nodes.weight[nodes.origin[k]] - nodes.v[k] * nodes.z[k] - second_order_share * products[k]
-            )
+            change[k] = target * nodes.weight[nodes.origin[k]] - nodes.v[k] * nodes.z[k] - correction * products[k]
         _finish(block, nodes, change, dv, lanes_at(out.z, nodes.pair_at, lanes), checks)
 
 

@@ -4,7 +4,7 @@ from bqdask.bq.block import leave_for_children, open_block, take_from_parents
 from bqdask.bq.forest import Frame
 from bqdask.bq.ldl import substitute_block
 from bqdask.ipm.kernels.nodes import DirectionOutputs, Forms, complete_direction, find_residuals, fold_pairs, open_nodes
-from bqdask.ipm.state import Direction, Iterate, Scale
+from bqdask.ipm.state import Direction, Iterate
 from bqdask.jit import kernel
 from bqdask.jit.pointers import Address
 from bqdask.jit.simd import lanes_at, maximum, where
@@ -15,7 +15,6 @@ def initialize(
     frame: Frame,
     lanes: tuple[int, ...],
     forms: Forms,
-    scale: Scale,
     iterate: Iterate,
     costs: Address,
     broadcast: Address,
@@ -29,7 +28,7 @@ def initialize(
         for k in range(form.origins):
             nodes.weight[k] = block.data[form.probability + form.origins + k]
         for j in range(layout.size):
-            v[j] = scale.primal if j >= form.signed else 0.0
+            v[j] = 1.0 if j >= form.signed else 0.0
             u[j] = p[origin[j]] * nodes.target[j] if j >= form.free else 0.0
         entry_start, row = block.indices + (layout.entry_start - layout.rows), block.indices + layout.row
         for j in range(form.slack, layout.size):
@@ -40,9 +39,9 @@ def initialize(
         take_from_parents(block, broadcast, v)
         leave_for_children(block, broadcast, v)
         for k in range(layout.size, layout.length):
-            v[k] = maximum(scale.primal, nodes.sign[k] * v[nodes.column[k]] - nodes.target[k])
+            v[k] = maximum(1.0, nodes.sign[k] * v[nodes.column[k]] - nodes.target[k])
         for k in range(form.signed, layout.length):
-            nodes.z[k] = scale.primal * scale.dual * nodes.weight[origin[k]] / v[k]
+            nodes.z[k] = nodes.weight[origin[k]] / v[k]
 
 
 @kernel

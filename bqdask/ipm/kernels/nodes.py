@@ -139,6 +139,13 @@ def check_direction(block: Block, nodes: NodeVectors, dv: Lanes, dz: Lanes, chec
         whole[k] = nodes.z[k] + dz[k]
     primal, dual = relative_errors(block, nodes, whole, residual, size, residual)
     live, sums = between(0, block.at.nodes, dv), record_at(checks.stats, 0, DIRECTION_STATS)
+    by_rows = by_columns = 0.0
+    for i in range(block.layout.rows):
+        by_rows += residual[i] * nodes.v[i]
+    for j in range(nodes.form.free, block.layout.size):
+        by_columns += residual[j] * nodes.v[j]
+    sums.primal_gap_error += total(live, by_rows)
+    sums.dual_gap_error += total(live, by_columns)
     sums.max_primal_error = maximum(sums.max_primal_error, largest(live, primal))
     sums.max_dual_error = maximum(sums.max_dual_error, largest(live, dual))
 
