@@ -8,7 +8,9 @@ import pytest
 
 FOLDER = Path(os.environ.get("BQDASK_INSTANCES", Path(__file__).parents[2] / "shared" / "instances"))
 PRESENT = (FOLDER / "manifest.tsv").exists()
+FAULTS = FOLDER.parent / "faults"  # inputs that were once solved wrongly
 
+needs_faults = pytest.mark.skipif(not FAULTS.exists(), reason=f"the awkward inputs are not in {FAULTS}")
 needs_instances = pytest.mark.skipif(not PRESENT, reason=f"the public test problems are not in {FOLDER}")
 
 

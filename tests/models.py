@@ -14,21 +14,23 @@ import bqdask
 
 FOLDER = Path(os.environ.get("BQDASK_MODELS", Path(__file__).parents[2] / "shared" / "models"))
 PRESENT = (FOLDER / "manifest.tsv").exists()
+FRAMEWORKS = FOLDER.parent / "frameworks"  # flat LPs of energy planning, in the same format
 ORDERS = "by scenario", "by variable", "shuffled"
 
 needs_models = pytest.mark.skipif(not PRESENT, reason=f"the energy models are not in {FOLDER}")
+needs_frameworks = pytest.mark.skipif(not FRAMEWORKS.exists(), reason=f"the frameworks' LPs are not in {FRAMEWORKS}")
 
 
-def manifest():
-    if not PRESENT:
+def manifest(folder=FOLDER):
+    if not (folder / "manifest.tsv").exists():
         return {}
-    with open(FOLDER / "manifest.tsv", newline="") as file:
+    with open(folder / "manifest.tsv", newline="") as file:
         return {row["name"]: row for row in csv.DictReader(file, delimiter="\t")}
 
 
-def read(name):
+def read(name, folder=FOLDER):
     """The tree of an extensive form whose rows and columns are marked with their nodes."""
-    with np.load(FOLDER / f"{name}.npz") as file:
+    with np.load(folder / f"{name}.npz") as file:
         form = dict(file)
     A = sparse.csr_array((form["data"], form["indices"], form["indptr"]), (len(form["row_node"]), len(form["c"])))
     parent, probability, tree = form["parent"], form["probability"], nx.DiGraph()

@@ -1,4 +1,10 @@
-"""Public problems, rewritten in ways that keep their optimum but make their numbers hard."""
+"""Public problems, rewritten in ways that keep their optimum but make their numbers hard.
+
+`python -m tests.ipm.test_awkward_data` writes 1e8 to 1e12 for "no limit" in every small public LP and QP.
+"""
+
+import sys
+import warnings
 
 import networkx as nx
 import numpy as np
@@ -8,11 +14,13 @@ from scipy import sparse
 import bqdask
 from tests.conditions import result_faults
 from tests.highs import solve_with_highs
-from tests.instances import error, manifest, needs_instances, read
+from tests.instances import FAULTS, error, manifest, needs_faults, needs_instances, read
+from tests.quadratic import references
 
 pytestmark = needs_instances
 
 PROBLEMS = "adlittle", "e226", "perold", "stair", "fxm2_6", "sgpf5y3"
+CYCLE = -5.2263930249
 
 
 def other_units(lp):
@@ -23,8 +31,18 @@ def other_units(lp):
     return lp.replace(c=lp.c * column, A=A, row_lower=lp.row_lower * row, row_upper=lp.row_upper * row, **bounds)
 
 
-def far_bounds(lp):
-    return lp.replace(lower=np.maximum(lp.lower, -1e11), upper=np.minimum(lp.upper, 1e11))
+def far_bounds(lp, limit=1e11):
+    return lp.replace(lower=np.maximum(lp.lower, -limit), upper=np.minimum(lp.upper, limit))
+
+
+def faults_with_far_bounds(tree, limit, optimum):
+    tree = tree.copy()
+    for node, lp in tree.nodes(data="lp"):
+        tree.nodes[node]["lp"] = far_bounds(lp, limit)
+    result = bqdask.solve(tree)
+    faults = result_faults(tree, result) + ["more than one run"] * (len(result.history) > result.iterations + 1)
+    binds = np.any(abs(result.x.flat) >= limit * (1 - 1e-6))
+    return faults + [f"the optimum is {result.objective}"] * (not binds and not error(result.objective, optimum) < 1e-6)
 
 
 def with_rows(lp, A, upper):
@@ -49,7 +67,7 @@ def huge_penalties(lp):
 
 
 def rewritten(name, rewrite):
-    form = bqdask.extensive_form(read(name))
+    form = bqdask.extensive_form(bqdask.read_smps(FAULTS / "cycle.mps.gz") if name == "cycle" else read(name))
     fields = {field: getattr(form, field) for field in ("row_lower", "row_upper", "lower", "upper", "constant")}
     tree = nx.DiGraph()
     tree.add_node(0, lp=rewrite(bqdask.NodeLP(form.c, form.A, **fields)))
@@ -64,6 +82,24 @@ def test_the_optimum_survives(name, rewrite):
     assert error(result.objective, manifest()[name]["objective"]) < 1e-6
 
 
+@needs_faults
+@pytest.mark.parametrize("limit", [1e8, 1e9, 1e12])
+def test_no_limit_does_not_set_the_scale_of_a_problem_without_right_hand_sides(limit):
+    assert faults_with_far_bounds(bqdask.read_smps(FAULTS / "cycle.mps.gz"), limit, CYCLE) == []
+
+
+@needs_faults
+@pytest.mark.parametrize("rewrite", [far_rows, noisy_zeros])
+def test_nor_do_far_rows_or_rounding_noise(rewrite):
+    result = bqdask.solve(rewritten("cycle", rewrite))
+    assert (result.status, result.objective) == ("optimal", pytest.approx(CYCLE))
+
+
+@pytest.mark.parametrize("name", ["etamacro", "pltexpA3_6"])
+def test_postsolve_leaves_no_rounding_error_to_press_on_a_far_bound(name):
+    assert faults_with_far_bounds(read(name), 1e10, manifest()[name]["objective"]) == []
+
+
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_asking_for_a_little_better_than_the_optimum_is_infeasible(name):
     optimum = float(manifest()[name]["objective"])
@@ -71,6 +107,8 @@ def test_asking_for_a_little_better_than_the_optimum_is_infeasible(name):
     result = bqdask.solve(tree)
     assert result.status == "infeasible"
     assert result_faults(tree, result) == []
+    proved = max(line.number for line in result.history if line.phase == "optimize")
+    assert proved <= 2 * bqdask.solve(rewritten(name, lambda lp: lp)).iterations
 
 
 @pytest.mark.parametrize(("name", "sample"), [("sgpf5y3", 5), ("lsw-20term", 30), ("lsw-storm", 20)])
@@ -81,3 +119,29 @@ def test_a_root_fixed_just_off_a_vertex_solves(name, sample):
     result = bqdask.solve(tree)
     assert result.status == "optimal"
     assert error(result.objective, solve_with_highs(tree).objective) < 1e-6
+
+
+def public_problems():
+    yield "cycle", bqdask.read_smps(FAULTS / "cycle.mps.gz"), CYCLE
+    for name, row in manifest("small").items():
+        if row["status"] == "optimal":
+            yield name, read(name), row["objective"]
+    for name, optimum in references.manifest().items():
+        yield name, bqdask.read_smps(references.FOLDER / f"{name}.QPS"), optimum
+
+
+def main():
+    warnings.simplefilter("ignore", bqdask.InputWarning)
+    failures = cases = 0
+    for name, tree, optimum in public_problems():
+        for limit in (1e8, 1e9, 1e10, 1e11, 1e12):
+            cases += 1
+            if faults := faults_with_far_bounds(tree, limit, optimum):
+                failures += 1
+                print(f"{name} within {limit:g}: {'; '.join(faults)}", flush=True)
+    print(f"{failures} of {cases} cases failed")
+    return int(failures > 0)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

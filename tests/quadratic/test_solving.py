@@ -105,14 +105,62 @@ def test_merged_nodes_keep_their_weights_on_a_cost_of_change():
     assert_solves(tree)
 
 
-def test_a_convex_fit_is_solved_though_its_duals_dwarf_the_data():
-    # LISWET7 of Maros and Meszaros, from its formula and with its published optimum.
+def assert_optimal_in_one_run(lp, most_iterations):
+    tree = bqdask.tree_from_outcomes(lp, [])
+    result = bqdask.solve(tree)
+    assert (result.status, result_faults(tree, result)) == ("optimal", [])
+    assert len(result.history) - 1 == result.iterations <= most_iterations
+    return result
+
+
+@pytest.mark.parametrize(
+    ("wave", "half_periods", "optimum"),
+    [(np.sin, 1, 498.84089), (np.sin, 2, None), (np.sin, 4, None), (np.cos, 4, None)],
+)
+def test_a_convex_fit_is_solved_though_its_duals_dwarf_the_data(wave, half_periods, optimum):
+    # The first is LISWET7 of Maros and Meszaros, with its published optimum. The others have other waves.
     points = 10_002
-    data = np.sin(np.linspace(0, np.pi, points)) + 0.1 * np.sin(np.arange(1, points + 1))
+    data = wave(np.linspace(0, half_periods * np.pi, points)) + 0.1 * np.sin(np.arange(1, points + 1))
     bends = sparse.diags([1.0, -2.0, 1.0], [0, 1, 2], (points - 2, points))
     lp = NodeLP(-data, bends, row_lower=np.zeros(points - 2), lower=None, Q=1.0, constant=data @ data / 2)
+    result = assert_optimal_in_one_run(lp, 60)
+    assert optimum is None or result.objective == pytest.approx(optimum, rel=1e-5)
+
+
+@pytest.mark.parametrize(("speed", "steps"), [(-10, 20_000), (10, 20_000), (-10, 2000)])
+def test_a_mass_is_brought_to_rest_with_the_least_effort_however_fine_the_grid(speed, steps):
+    distance, time = 1000.0, 1000.0
+    h, shape = time / steps, (steps, steps + 1)
+    change, mean = sparse.diags([-1.0, 1.0], [0, 1], shape), sparse.diags([h / 2, h / 2], [0, 1], shape)
+    upper = np.repeat([[np.inf], [np.inf], [1.0]], steps + 1, axis=1)  # place, speed and force
+    lower, Q = -upper, np.zeros_like(upper)
+    lower[:2, [0, -1]] = upper[:2, [0, -1]] = [distance, 0], [speed, 0]
+    Q[2] = 2 * mean.sum(axis=0)
+    motion = sparse.bmat([[change, -mean, None], [None, change, -mean]])
+    lp = NodeLP(0 * Q.ravel(), motion, b=np.zeros(2 * steps), lower=lower.ravel(), upper=upper.ravel(), Q=Q.ravel())
+    continuous = 12 * distance**2 / time**3 + 12 * distance * speed / time**2 + 4 * speed**2 / time
+    assert assert_optimal_in_one_run(lp, 40).objective == pytest.approx(continuous, rel=1e-5)
+
+
+@pytest.mark.parametrize("effort", [0.0, 0.01])
+def test_a_plate_is_heated_from_its_edge(effort, points=40):
+    h, second = 1 / (points - 1), sparse.diags([-1.0, 2.0, -1.0], [0, 1, 2], (points - 2, points))
+    inner = sparse.eye(points - 2, points, k=1)
+    poisson = sparse.kron(second, inner) + sparse.kron(inner, second)
+    bump = np.linspace(0, 1, points) * np.linspace(1, 0, points)
+    bump = np.outer(bump, bump).ravel()
+    Q, upper = np.where(bump > 0, h * h, effort * h), np.where(bump > 0, 3.5, 10)
+    lp = NodeLP(-Q * (bump > 0) * (3 + 5 * bump), poisson, b=np.full(poisson.shape[0], 20 * h * h), upper=upper, Q=Q)
+    assert_optimal_in_one_run(lp, 25)
+
+
+@pytest.mark.parametrize("size", [1, 5, 50, 5000])
+def test_a_large_target_is_tracked_though_the_objective_cancels(size):
+    target = 1e6 * (1 + 0.1 * np.random.default_rng(size).random(size))
+    lp = NodeLP(-2 * target, upper=2e6, Q=2.0, constant=target @ target)
     result = bqdask.solve(bqdask.tree_from_outcomes(lp, []))
-    assert (result.status, result.objective) == ("optimal", pytest.approx(498.84089, rel=1e-5))
+    assert (result.status, result.x.flat) == ("optimal", pytest.approx(target, rel=1e-12))
+    assert result.iterations <= 15
 
 
 def test_a_ray_must_have_no_curvature():
