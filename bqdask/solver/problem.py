@@ -73,7 +73,7 @@ class Problem:
         assert self.best
         if not (self.answer and self.answer.iterate is self.best.iterate):
             self.answer, estimate = None, self.units.scale * self.best.measures.primal_objective
-            judge = Judge(self.plan.given.sign, self.plan.given.constant, estimate, tolerance)
+            judge = Judge(self.plan.given.sign, self.plan.given.constant, estimate, tolerance, self.units.rounding)
             if isinstance(self.plan, SpreadPlan):
                 assert isinstance(self.runner, Remote)
                 findings, vectors = self.runner.run(
