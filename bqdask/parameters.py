@@ -187,6 +187,9 @@ class _Cleaning(NamedTuple):
     remainder: float = 1e-8  # the share of it that is left for the last factorization
     negligible: float = 1e-2  # values below this fraction of the tolerance are treated as zero
     rounds: int = 3  # each costs a factorization, and later ones rarely succeed
+    far_dual: float = 1e3  # scaled costs are about 1; if no dual is larger than this, trimming them is not worth a pass
+    trims: int = 4  # passes of trimming: a value that holds up another delays that by a pass, and such chains are short
+    parallel: float = 1e-12  # two lines are parallel if their hashes agree to this share, which is rounding
 
 
 class _Certificate(NamedTuple):
@@ -198,6 +201,8 @@ class _Certificate(NamedTuple):
     least_margin: float = 1e-12  # a margin under this share of what cancels in the proof is rounding error
     # An interior point has noise where a vertex has zeros. These shares of the largest entry are tried as zero.
     noise_levels: tuple[float, ...] = (1e-5, 1e-7, 1e-9, 1e-11, 0.0)
+    long_row: int = 10  # a row with this many times the mean number of entries, like a cap, is a kind of its own
+    most_moves: int = 4  # single rows of a conflict whose distance is found, since each takes one more solve
 
 
 class _Normal(NamedTuple):

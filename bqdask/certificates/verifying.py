@@ -88,7 +88,7 @@ class Certifier:
         """From a solution of the elastic problem, in which missing each row had these costs."""
         planned, tree = self.planned, self.given.tree
         duals = np.where(np.isfinite(np.where(duals > 0, planned.row_lower, planned.row_upper)), duals, 0.0)
-        for y in _without_noise(tree.sign * duals, planned.row_scale):
+        for y in without_noise(tree.sign * duals, planned.row_scale):
             y = tree.sign * self._outer.backward(Point(None, y, -planned.combined(y)[0], is_ray=True)).y + 0.0
             if margin := self.given.margin(y, tolerance):
                 # A row that must be missed has a dual as large as its cost. Any other miss is the solver's noise.
@@ -105,7 +105,7 @@ class Certifier:
         """From a solution of the ray problem. The caller knows a feasible point."""
         planned = self.planned
         direction = np.where(np.isinf(np.where(direction > 0, planned.upper, planned.lower)), direction, 0.0)
-        for ray in _without_noise(direction, planned.column_scale):
+        for ray in without_noise(direction, planned.column_scale):
             ray = self._outer.backward(Point(ray, is_ray=True)).x
             if slope := self.given.slope(ray):
                 return Unboundedness.along(self.given.tree, ray, slope)
@@ -124,7 +124,7 @@ def _proves(margin: float, cancelled: float, stray: Floats, size: Floats, typica
     return bool((stray <= allowed * size).all() or (stray * typical).sum() <= CERTIFICATE.exactness * margin)
 
 
-def _without_noise(vector: Floats, scale: Floats) -> Iterator[Floats]:
+def without_noise(vector: Floats, scale: Floats) -> Iterator[Floats]:
     """With ever fewer small entries set to zero, and a largest entry of 1."""
     sizes = abs(vector) / scale
     if np.isfinite(sizes).all() and sizes.any():

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import math
 import os
 from importlib import import_module
 from time import perf_counter
@@ -110,7 +111,16 @@ def _diagnosis(result: Result) -> dict[str, Any]:
         return {}
     if isinstance(certificate, Infeasibility):
         violations = [violation._asdict() for violation in certificate.violations[:LISTED_VIOLATIONS]]
-        evidence = {"margin": certificate.margin, "violations": violations}
+        conflict = [
+            {
+                **limits._asdict(),
+                "members": [{"node": node, "name": name} for node, name in limits.members[:LISTED_VIOLATIONS]],
+                "count": len(limits.members),
+                "is_enough": None if limits.move is None else math.isfinite(limits.move),
+            }
+            for limits in certificate.conflict[:LISTED_VIOLATIONS]
+        ]
+        evidence = {"margin": certificate.margin, "violations": violations, "conflict": conflict}
     else:
         ray = [{"node": node, "column": column, "value": value} for node, column, value in certificate.columns]
         evidence = {"slope": certificate.slope, "ray": ray}

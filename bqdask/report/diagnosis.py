@@ -52,10 +52,16 @@ def explanation(result: Result) -> str:
             f"the objective by {number(certificate.slope)}. Look for a missing bound or row, or a wrong sign."
         )
     faulty = nodes_at_fault(result)
+    first = certificate.conflict[0] if certificate and certificate.conflict else None
+    remedy = (
+        f"To end the conflict with the row {first.name} alone, its {first.demand}. "
+        if first and np.isfinite(first.move or np.nan)
+        else ""
+    )
     return (
-        f"The plan that comes closest misses {counted(len(faulty), 'row')} at "
+        f"{remedy}The plan that comes closest misses {counted(len(faulty), 'row')} at "
         f"{counted(len(np.unique(faulty)), 'node')}. The misses show one way to repair the model. "
-        "The mistake itself may be in any row of the last table, or in a bound on its variables."
+        "The mistake itself may be in any of the limits that cannot all hold."
     )
 
 
@@ -73,7 +79,11 @@ def diagnosis_tables(result: Result) -> list[PageTable]:
     tables = [table("Missed rows", ("Row", "Node", "Side", "By"), misses, len(violations), names=3)]
     if len({violation.row for violation in violations}) < len(violations):
         tables.insert(0, _misses_by_row(violations))
-    return [*tables, _conflict(result.tree, certificate)]
+    kinds = ((limits.name, limits.kind, limits.where, limits.demand) for limits in certificate.conflict)
+    conflict = table(
+        "Limits that cannot all hold", ("Name", "Of a", "At", "Bound"), kinds, len(certificate.conflict), 4
+    )
+    return [conflict, *tables, _weighted_rows(result.tree, certificate)]
 
 
 def _findings(result: Result) -> list[Violation] | list[tuple[object, str, float]]:
@@ -89,7 +99,7 @@ def _misses_by_row(violations: list[Violation]) -> PageTable:
     return table("Misses by row", ("Row", "Nodes", "Largest miss"), lines, len(counts))
 
 
-def _conflict(tree: FlatTree, certificate: Infeasibility) -> PageTable:
+def _weighted_rows(tree: FlatTree, certificate: Infeasibility) -> PageTable:
     """The rows that the Farkas certificate adds up."""
     y = certificate.y.flat
     rows = np.flatnonzero(y)

@@ -13,7 +13,7 @@ from bqdask.result.result import Result
 
 ERRORS = {"primal_residual": canvas.BLUE, "dual_residual": canvas.ORANGE, "gap": canvas.GREEN}
 TASKS = {"findy": canvas.BLUE, "updy": canvas.ORANGE, "findysparse": canvas.GREEN}
-PHASES = {"feasibility": "least miss", "ray": "ray search"}
+PHASES = {"feasibility": "least miss", "ray": "ray search", "conflict": "single rows"}
 # A logarithmic axis has no zero, and a relative error below the rounding unit is as good as none.
 SMALLEST_ERROR = float(np.finfo(np.float64).eps)
 # A diverging run would otherwise flatten the part that matters, or overflow the axis.

@@ -13,6 +13,7 @@ _HEADER = (
 _PHASES = {
     "optimize": "Back to the original objective.",
     "feasibility": "No optimum in sight: minimizing how far the rows are missed.",
+    "conflict": "Infeasible: finding how far a single row must move.",
     "ray": "No optimum in sight: looking for a ray along which the objective improves without end.",
 }
 

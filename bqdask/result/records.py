@@ -1,7 +1,8 @@
 """What a solve records along the way, and its evidence when there is no optimum."""
 
+import math
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from bqdask.model.tree import FlatTree
@@ -32,7 +33,7 @@ class Iteration(NamedTuple):
     primal_step: float
     dual_step: float
     seconds: float  # since the solve began
-    phase: str  # "optimize"; or "feasibility" or "ray" while a certificate is sought
+    phase: str  # "optimize"; "feasibility" or "ray" while a certificate is sought; "conflict" while it is explained
 
 
 class TaskSpan(NamedTuple):
@@ -52,6 +53,35 @@ class Violation(NamedTuple):
     amount: float  # positive: the row stays this far below its lower bound; negative: above its upper bound
 
 
+class Limits(NamedTuple):
+    """The rows, or the columns' bounds, of one kind that take part in a conflict."""
+
+    name: str  # such as "co2_cap"; or "balance[…]" if the members differ in their indices
+    kind: str  # "row" or "column"
+    side: str  # which of their bounds: "lower", "upper", or "both" if that differs among them
+    members: list[tuple[Hashable, str]]  # node and name
+    bound: float | None  # if all members have the same
+    # Of a row of one name: the least change of its members' bound that makes the problem feasible, all else held.
+    # It is infinite if no change is enough, and None if it was not found.
+    move: float | None = None
+
+    @property
+    def where(self) -> str:
+        nodes = {node for node, _ in self.members}
+        return f"node {self.members[0][0]!r}" if len(nodes) == 1 else f"{len(nodes):,} nodes"
+
+    @property
+    def demand(self) -> str:
+        """What it asks for, and what would end the conflict."""
+        count, side = len(self.members), "lower or upper" if self.side == "both" else self.side
+        text = f"{side} bound" if count == 1 else f"{count:,} {side} bounds" + " of" * (self.bound is not None)
+        text += "" if self.bound is None else f" {self.bound:.8g}"
+        if self.move is None or math.isinf(self.move):
+            return text if self.move is None else f"{text}; no change here alone is enough"
+        text += f" must {'rise' if self.move > 0 else 'fall'} by {abs(self.move):.8g}"
+        return text if self.bound is None else f"{text}, to {self.bound + self.move:.8g}"
+
+
 @dataclass(frozen=True)
 class Infeasibility:
     """A Farkas certificate: no x within its bounds meets the rows, when these are summed with weights `y`.
@@ -63,10 +93,15 @@ class Infeasibility:
     y: NodeValues
     margin: float
     violations: list[Violation]  # largest first
+    conflict: list[Limits] = field(default_factory=list)  # all that `y` needs, with single rows first
 
     def __str__(self) -> str:
         shown = 10
-        lines = ["No decisions meet every row. The least total miss leaves:"]
+        lines = ["No decisions meet every row." + " These limits cannot all hold:" * bool(self.conflict)]
+        lines += (f"  {one.kind} {one.name} at {one.where}: {one.demand}" for one in self.conflict[: 2 * shown])
+        if len(self.conflict) > 2 * shown:
+            lines.append(f"  and {len(self.conflict) - 2 * shown:,} more kinds")
+        lines.append("The least total miss leaves:")
         for node, row, amount in self.violations[:shown]:
             side = "below its lower" if amount > 0 else "above its upper"
             lines.append(f"  node {node!r}, row {row}: {abs(amount):.6g} {side} bound")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from dataclasses import replace
 
 from bqdask.model.point import Point
@@ -19,8 +20,15 @@ def restricted(result: Result, tree: FlatTree, nodes: Ints) -> Result:
     """
     (rows, columns), certificate = tree.places_in(result.tree, nodes), result.certificate
     if isinstance(certificate, Infeasibility):
-        certificate = replace(certificate, y=NodeValues(tree, tree.row_start, certificate.y.flat[rows]))
+        conflict = [limits for limits in certificate.conflict if _has(tree, limits.kind, *limits.members[0])]
+        certificate = replace(
+            certificate, y=NodeValues(tree, tree.row_start, certificate.y.flat[rows]), conflict=conflict
+        )
     elif isinstance(certificate, Unboundedness):
         certificate = Unboundedness.along(tree, certificate.ray.flat[columns], certificate.slope)
     point = Point(result.x.flat[columns], result.duals.flat[rows], result.reduced_costs.flat[columns])
     return replace(result, tree=tree, certificate=certificate, **by_node(tree, point))
+
+
+def _has(tree: FlatTree, kind: str, node: Hashable, name: str) -> bool:
+    return node in tree.index and name in getattr(tree.lp(tree.index[node]), f"{kind}_names")

@@ -11,10 +11,11 @@ import numpy as np
 from bqdask.model.point import Point
 from bqdask.model.tree import FlatTree
 from bqdask.parameters import STOPPING
-from bqdask.result.records import Status, TaskSpan
+from bqdask.result.records import Infeasibility, Status, TaskSpan
 from bqdask.result.result import Result
 from bqdask.result.values import by_node
 from bqdask.runtime.faults import Impatient, Lost, despite_losses
+from bqdask.solver.diagnosis import diagnosed
 from bqdask.solver.judge import Judge
 from bqdask.solver.problem import Problem
 from bqdask.solver.remote_values import RemoteSolution
@@ -53,6 +54,8 @@ def _result(session: Session, problem: Problem, tolerance: float) -> Result:
     """An optimum that is in hand is `optimal`, whatever has stopped the solve since."""
     tree, ending = problem.plan.given, _ending(session, problem, tolerance)
     if isinstance(ending, Disproof):
+        if isinstance(ending.certificate, Infeasibility):
+            ending = ending._replace(certificate=diagnosed(session, problem, ending.certificate, tolerance))
         return _disproved(problem, ending, session.iterations, tolerance)
     if not problem.best:
         return without_point(tree, ending or "numerical_error", session.iterations)

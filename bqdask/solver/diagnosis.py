@@ -1,0 +1,105 @@
+"""After a proof of infeasibility: which limits conflict, and how far a single row must move."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from itertools import islice, starmap
+
+import numpy as np
+
+from bqdask.certificates.conflict import Conflict, with_elastic_rows
+from bqdask.certificates.verifying import Verifier, without_noise
+from bqdask.errors import ClusterError, InputError
+from bqdask.model.tree import FlatTree
+from bqdask.parameters import CERTIFICATE
+from bqdask.plan.compiling import compile_plan
+from bqdask.result.records import Infeasibility, Iteration, Limits
+from bqdask.result.values import NodeValues
+from bqdask.solver.problem import Problem
+from bqdask.solver.session import Session, Stop
+from bqdask.solver.strategy import decide
+from bqdask.support.arrays import Floats, Ints
+
+_SIGNS = {"lower": 1.0, "upper": -1.0}  # of a row's weight in a proof
+
+
+def diagnosed(session: Session, problem: Problem, proof: Infeasibility, tolerance: float) -> Infeasibility:
+    """The proof with its conflict. A limit, Ctrl-C or a lack of workers costs only what is not yet known."""
+    with suppress(KeyboardInterrupt, Stop, ClusterError, InputError):  # the last is a lack of memory
+        for better in _explanations(session, problem, proof, tolerance):
+            proof = better
+            if session.iterations >= session.max_iter or session.urgency():
+                break
+    return proof
+
+
+def _explanations(
+    session: Session, problem: Problem, proof: Infeasibility, tolerance: float
+) -> Iterator[Infeasibility]:
+    """Each knows one move more than the last."""
+    tree, verifier = problem.plan.given, Verifier(problem.plan.given, problem.as_given)
+    first = shown = Conflict(verifier, proof.y.flat, proof.margin, tolerance)
+    proofs, moves = [first], dict[bytes, float | None]()
+
+    def with_move(rows: Ints, limits: Limits) -> Limits:
+        if not _can_move(limits):
+            return limits
+        is_needed = all(one.needs(rows) for one in proofs)
+        return limits._replace(move=moves.get(rows.tobytes()) if is_needed else -_SIGNS[limits.side] * math.inf)
+
+    def explained() -> Infeasibility:
+        conflict = sorted(starmap(with_move, shown.limits), key=lambda one: one.move is None or math.isinf(one.move))
+        return replace(proof, y=NodeValues(tree, tree.row_start, shown.y), margin=shown.margin, conflict=conflict)
+
+    yield explained()
+    hopeful = (found for found in first.limits if _can_move(found[1]) and with_move(*found).move is None)
+    for rows, limits in islice(hopeful, CERTIFICATE.most_moves):
+        # The proof gives a lower bound on the move. In that unit, the solve's tolerance is a relative one.
+        sign, unit = _SIGNS[limits.side], first.margin / abs(first.y[rows]).sum()
+        distance, duals = _optimum(session, with_elastic_rows(tree, rows, sign, 1 / unit), tolerance)
+        moves[rows.tobytes()] = None if math.isnan(distance) else float(-sign * distance * unit)
+        if other := _conflict_of(verifier, duals, tolerance):
+            proofs.append(other)
+            # The best proof for these rows is often much narrower than that of the least total miss.
+            if shown is first and other.y[rows].all() and np.count_nonzero(other.y) < np.count_nonzero(first.y):
+                shown = other
+        yield explained()
+
+
+def _can_move(limits: Limits) -> bool:
+    """A row of one name is one limit, even if several nodes have it."""
+    return limits.kind == "row" and limits.side in _SIGNS and limits.name == limits.members[0][1]
+
+
+def _conflict_of(verifier: Verifier, duals: Floats, tolerance: float) -> Conflict | None:
+    duals = duals * np.isfinite(np.where(duals > 0, verifier.row_lower, verifier.row_upper))
+    for y in without_noise(duals, verifier.row_scale):
+        if margin := verifier.margin(y, tolerance):
+            return Conflict(verifier, y, margin, tolerance)
+    return None
+
+
+def _optimum(session: Session, tree: FlatTree, tolerance: float) -> tuple[float, Floats]:
+    """The objective and the duals; or infinity and a Farkas certificate; or NaN, if the method finds neither."""
+
+    def log(line: Iteration) -> None:
+        session.iterations = line.number
+        session.history.append(line._replace(phase="conflict"))
+        if session.callback:
+            session.callback(session.history[-1])
+
+    inner = replace(session, callback=log, history=[], cleans=True)
+    with inner.stoppable():
+        plan = compile_plan(tree, session.backend.partitions, session.backend.is_local)
+    problem = inner.open(plan, "optimize")
+    try:
+        if (proof := decide(inner, problem, tolerance)) and isinstance(proof.certificate, Infeasibility):
+            return math.inf, proof.certificate.y.flat
+        if problem.best and (answer := problem.judged(tolerance)) and problem.error <= tolerance:
+            return answer.objective, answer.vectors.y
+        return math.nan, np.zeros(tree.rows)
+    finally:
+        problem.runner.close()
