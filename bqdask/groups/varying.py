@@ -95,6 +95,12 @@ class Varying(NamedTuple):
             magnitude[self.slots] = abs(self.values).max(axis=0)
         return magnitude
 
+    def extremes(self) -> Floats:
+        """(2, slot) the least and the largest value."""
+        extremes = np.array([self.base, self.base])
+        extremes[:, self.slots] = self.values.min(axis=0), self.values.max(axis=0)
+        return extremes
+
     def equals(self, other: Varying) -> Bools:
         """In which slots all variants agree with the other's."""
         equal = self.base == other.base

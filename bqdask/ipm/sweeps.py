@@ -299,13 +299,14 @@ class SnapToBounds(_Move):
 
 
 class Price(Sweep):
-    """From an iterate, leaves the two vectors that `Segment.solution` reads."""
+    """From an iterate, leaves the two vectors that `Segment.solution` reads. Totals: the largest dual per weight."""
 
     name, results = "price", 1
 
     def up(self, part: Part, messages: Messages, *inputs: Any) -> Up:
         forest, (iterate,) = part.forest, inputs
-        g, interfaces = forest.new_vector(), forest.new_interfaces(2, messages)
+        g, interfaces, largest = forest.new_vector(), forest.new_interfaces(2, messages), np.zeros(1)
         forest.buffers.clear()
-        forest.launch(ends.price, _forms(part), iterate, g, *interfaces)
-        return ((iterate.v, g),), forest.message_up(None, (), interfaces)
+        forest.launch(ends.price, _forms(part), iterate, g, *interfaces, largest)
+        totals = max([largest.item(), *(message.totals for message in messages)])
+        return ((iterate.v, g),), forest.message_up(None, (), interfaces)._replace(totals=totals)

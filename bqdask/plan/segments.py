@@ -63,6 +63,19 @@ class Segment(NamedTuple):
         v, costs = (self.batch.load(self.lanes(vector)) for vector in vectors)
         return self.stack.backward(self.values(v)._replace(z=costs.take(self.standard.position, axis=1)))
 
+    def amend(self, point: Point, vectors: Sequence[Any]) -> None:
+        """Write a transformed solution over the one that `solution` reads."""
+        standard, (v, costs) = self.standard, (self.lanes(vector) for vector in vectors)
+        rows, columns = np.arange(standard.rows), standard.position
+        for lanes, positions, table in (
+            (v, rows, point.y[:, standard.is_kept]),
+            (v, columns, point.x),
+            (costs, columns, point.z),
+        ):
+            lanes[:, positions] = np.resize(table, (self.batch.blocks, self.batch.width, len(positions))).transpose(
+                0, 2, 1
+            )
+
     def iterate(self, vectors: Sequence[Any]) -> Point:
         v, z, weight = (self.batch.load(self.lanes(vector, kind)) for kind, vector in enumerate(vectors))
         slacks, multipliers = [], []

@@ -19,6 +19,7 @@ from bqdask.plan.segments import Segment
 from bqdask.runtime.faults import Remote
 from bqdask.solver.judge import Judge
 from bqdask.solver.remote_judge import Examine, excerpts
+from bqdask.solver.trimming import trimmed
 from bqdask.transforms.cutting import arranged
 
 
@@ -43,6 +44,7 @@ class Problem:
     units: Units
     phase: str
     checkpoints: CheckpointFolder | None = None
+    trims: bool = False  # whether an optimum's values and duals are moved toward zero
     gathers: bool = True  # whether the answer comes to the client
     guess: Point | None = None  # to start from, until a run from it has ended
     snapshot: Snapshot | None = None  # of the latest run
@@ -62,23 +64,25 @@ class Problem:
 
     def solution(self, priced: Any = None) -> Point:
         """Of the given tree, from what `Price` has left; by default from the best iterate."""
-        collect = partial(self.runner.collect, priced or self._priced())
+        collect = partial(self.runner.collect, priced or self._priced()[1])
         return self.plan.backward(collect, Segment.solution, self.plan.arrangement.blank())
 
     def judged(self, tolerance: float) -> Answer:
         """The best iterate's answer."""
         assert self.best
         if not (self.answer and self.answer.iterate is self.best.iterate):
-            self.answer, estimate = None, self.units.scale * self.best.measures.primal_objective
-            judge = Judge(self.plan.given.sign, self.plan.given.constant, estimate, tolerance)
-            if self.gathers:
-                vectors = self.solution()
-                findings = judge.examine(self.as_given, vectors, self.as_given.multiply(vectors.x, vectors.y))
-            else:
+            self.answer = None
+            if not self.gathers:
                 self.protect_best()
-                vectors = self._priced()
-                (findings,) = self.runner.run(Examine(judge), vectors, self.runner.put(excerpts(self.plan)))
-            self.answer = Answer(self.best.iterate, vectors, judge.objective(findings), judge.errors(findings))
+            (largest_dual, plain), is_trimmed = self._priced(), self.trims and self.error <= tolerance
+            for priced in trimmed(self.runner, self.plan, plain, largest_dual, tolerance) if is_trimmed else ():
+                if (answer := self._answer(priced, tolerance)).errors.worst <= tolerance:
+                    if isinstance(self.runner, Remote) and not self.gathers:
+                        self.runner.snapshot(priced)
+                    break
+            else:
+                answer = self._answer(plain, tolerance)
+            self.answer = answer
         self.best = self.best._replace(errors=max(self.best.errors, self.answer.errors, key=lambda one: one.worst))
         return self.answer
 
@@ -87,6 +91,17 @@ class Problem:
         if isinstance(self.runner, Remote) and self.best:
             self.runner.snapshot(self.best.iterate)
 
-    def _priced(self) -> Any:
+    def _answer(self, priced: Any, tolerance: float) -> Answer:
         assert self.best
-        return self.runner.run(Price(), self.best.iterate)[1]
+        estimate = self.units.scale * self.best.measures.primal_objective
+        judge = Judge(self.plan.given.sign, self.plan.given.constant, estimate, tolerance)
+        vectors = self.solution(priced) if self.gathers else priced
+        if self.gathers:
+            findings = judge.examine(self.as_given, vectors, self.as_given.multiply(vectors.x, vectors.y))
+        else:
+            (findings,) = self.runner.run(Examine(judge), priced, self.runner.put(excerpts(self.plan)))
+        return Answer(self.best.iterate, vectors, judge.objective(findings), judge.errors(findings))
+
+    def _priced(self) -> tuple[Any, ...]:
+        assert self.best
+        return self.runner.run(Price(), self.best.iterate)

@@ -61,7 +61,7 @@ class Session:
             self.backend.callback(checkpoints.finish)
         constant = plan.given.constant if phase == "optimize" else 0.0
         units = Units(plan.factors.objective, constant, plan.factors.largest_bound, plan.factors.largest_cost)
-        return Problem(plan, runner, units, phase, checkpoints)
+        return Problem(plan, runner, units, phase, checkpoints, self.cleans)
 
     def follow(self, problem: Problem, tuning: Tuning, tolerance: float, suspicious: bool = False) -> bool:
         """Run the method once, and return whether it met the tolerance. Raises Stop at a limit."""

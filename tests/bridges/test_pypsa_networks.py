@@ -209,3 +209,27 @@ def test_neither_library_is_imported_before_a_call():
     names = "bqdask.optimize_pypsa, bqdask.solve_linopy"
     code = f"import sys, bqdask; {names}; sys.exit(bool({{'pypsa', 'linopy', 'xarray'}} & set(sys.modules)))"
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+@pytest.mark.parametrize("build", [triangle, stochastic])
+def test_an_impossible_co2_cap_is_named_first_with_the_least_that_highs_can_meet(build, caplog):
+    def capped(limit):
+        network = build()
+        network.add("GlobalConstraint", "co2", sense="<=", constant=limit, carrier_attribute="co2_emissions")
+        return network
+
+    cap = bqdask.optimize_pypsa(capped(1.0)).certificate.conflict[0]
+    assert (cap.name, cap.side, cap.bound) == ("GlobalConstraint-co2", "upper", 1.0)
+    assert f"must rise by {cap.move:.8g}" in caplog.text
+    conditions = [capped(1.0 + cap.move * share).optimize(log_to_console=False)[1] for share in (1 - 1e-5, 1 + 1e-5)]
+    assert conditions == ["infeasible", "optimal"]
+
+
+def test_a_plant_without_capital_cost_is_as_large_as_its_peak():
+    network = triangle()
+    network.add("Generator", "backup", bus="b", p_nom_extendable=True, p_nom_max=1e9, marginal_cost=45)
+    network.set_scenarios({"one": 0.5, "other": 0.5})
+    bqdask.optimize_pypsa(network)
+    peak = network.generators_t.p.xs("backup", axis=1, level=1).max(axis=None)
+    assert network.generators.p_nom_opt["one", "backup"] == pytest.approx(peak, rel=1e-9)
+    assert peak > 10

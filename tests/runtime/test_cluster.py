@@ -25,6 +25,7 @@ from tests.runtime.clusters import (
     production,
     task_count,
 )
+from tests.solver.test_trimming import free_capacities
 
 
 def test_sync_threads_and_two_processes_give_the_same_bits(client):
@@ -170,3 +171,10 @@ def test_the_analyses_give_the_same_figures_on_a_cluster(client):
         lambda **options: bqdask.CVaR(0.5, 0.9).solve(tree, **options).objective,
     ):
         assert analysis(scheduler=client) == pytest.approx(analysis(scheduler="sync"), abs=1e-5)
+
+
+def test_a_solution_that_stays_on_the_cluster_is_trimmed_there(client):
+    tree, least = free_capacities()
+    with bqdask.solve(tree, scheduler=client, partitions=4, gather=False) as result:
+        assert result.x.flat[: len(least)] == pytest.approx(least, rel=1e-12)
+        assert np.array_equal(result.x.flat, bqdask.solve(tree, scheduler="sync", partitions=4).x.flat)

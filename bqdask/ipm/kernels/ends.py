@@ -6,8 +6,8 @@ from bqdask.bq.ldl import substitute_block
 from bqdask.ipm.kernels.nodes import DirectionOutputs, Forms, complete_direction, find_residuals, fold_pairs, open_nodes
 from bqdask.ipm.state import Direction, Iterate, Scale
 from bqdask.jit import kernel
-from bqdask.jit.pointers import Address
-from bqdask.jit.simd import lanes_at, maximum, where
+from bqdask.jit.pointers import Address, doubles_at
+from bqdask.jit.simd import between, lanes_at, largest, maximum, where
 
 
 @kernel
@@ -98,6 +98,7 @@ def price(
     out: Address,
     interfaces: Address,
     sizes: Address,
+    largest_dual: Address,
 ) -> None:
     """The reduced costs: `p (c + Q x) - A'y` for a fixed column, and for any other the duals of its bounds."""
     for turn in range(frame.turns):
@@ -105,6 +106,10 @@ def price(
         nodes = open_nodes(block, forms, iterate)
         g, layout, form = lanes_at(out, block.at.vector, lanes), block.layout, nodes.form
         find_residuals(block, nodes, nodes.v, g, block.work, interfaces, sizes)
+        dual, found = 0.0 * nodes.weight[0], doubles_at(largest_dual, 0)
+        for i in range(layout.rows):
+            dual = maximum(dual, abs(nodes.v[i]) / nodes.least_weight[nodes.origin[i]])
+        found[0] = max(found[0], largest(between(0, block.at.nodes, g), dual))
         net, both = block.work, block.work + layout.length
         for j in range(form.free, layout.length):
             net[j] = both[j] = nodes.z[j] if j >= form.signed else 0.0
