@@ -24,8 +24,8 @@ from bqdask.support.arrays import Bools, Floats, Ints, pick
 
 # What tells the names of one kind apart: "flow[north, 3]" and "flow_3" are of the kinds "flow[…]" and "flow_…".
 _INDICES = re.compile(r"(?<=.[\[(]).*(?=[\])]$)|\d+(?!.*[\[(].*[\])]$)", re.DOTALL)
-# Up to this many names of one kind are listed each, and so are this many long rows.
-_FEW_NAMES, _FEW_LONG_ROWS = 3, 12
+# Up to this many names of one kind are listed each; and this many long rows, or rows whose default names tell no kind.
+_FEW_NAMES, _FEW_ROWS = 3, 12
 
 
 class Conflict:
@@ -46,7 +46,7 @@ class Conflict:
         long = {name for _, name, _ in largest_first(verifier.tree, "row", is_long)}
         self._caps = {
             *verifier.tree.lp(0).row_names[verifier.tree.sum_rows.start :],
-            *(long if len(long) <= _FEW_LONG_ROWS else ()),
+            *(long if len(long) <= _FEW_ROWS else ()),
         }
 
     def needs(self, rows: Ints) -> bool:
@@ -89,7 +89,8 @@ class Conflict:
         stems = {name: _INDICES.sub("…", name) for name in {name for _, name, _ in found} - self._caps}
         count, kinds = Counter(stems.values()), defaultdict(list)
         for number, (_, name, _) in enumerate(found):
-            kinds[stems[name] if count[stems.get(name, "")] > _FEW_NAMES else name].append(number)
+            stem = stems.get(name, "")
+            kinds[stem if count[stem] > (_FEW_ROWS if stem == "r…" else _FEW_NAMES) else name].append(number)
         used = np.flatnonzero(weights)
         for name, numbers in kinds.items():
             places = used[numbers]

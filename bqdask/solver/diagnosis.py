@@ -42,13 +42,14 @@ def _explanations(
     """Each knows one move more than the last."""
     tree, verifier = problem.plan.given, Verifier(problem.plan.given, problem.as_given)
     first = shown = Conflict(verifier, proof.y.flat, proof.margin, tolerance)
-    proofs, moves = [first], dict[bytes, float | None]()
+    proofs, moves = [first], dict[tuple[str, bytes], float | None]()
 
     def with_move(rows: Ints, limits: Limits) -> Limits:
         if not _can_move(limits):
             return limits
         is_needed = all(one.needs(rows) for one in proofs)
-        return limits._replace(move=moves.get(rows.tobytes()) if is_needed else -_SIGNS[limits.side] * math.inf)
+        move = moves.get((limits.side, rows.tobytes())) if is_needed else -_SIGNS[limits.side] * math.inf
+        return limits._replace(move=move)
 
     def explained() -> Infeasibility:
         conflict = sorted(starmap(with_move, shown.limits), key=lambda one: one.move is None or math.isinf(one.move))
@@ -60,11 +61,12 @@ def _explanations(
         # The proof gives a lower bound on the move. In that unit, the solve's tolerance is a relative one.
         sign, unit = _SIGNS[limits.side], first.margin / abs(first.y[rows]).sum()
         distance, duals = _optimum(session, with_elastic_rows(tree, rows, sign, 1 / unit), tolerance)
-        moves[rows.tobytes()] = None if math.isnan(distance) else float(-sign * distance * unit)
+        moves[limits.side, rows.tobytes()] = None if math.isnan(distance) else float(-sign * distance * unit)
         if other := _conflict_of(verifier, duals, tolerance):
             proofs.append(other)
             # The best proof for these rows is often much narrower than that of the least total miss.
-            if shown is first and other.y[rows].all() and np.count_nonzero(other.y) < np.count_nonzero(first.y):
+            is_narrower = np.count_nonzero(other.y) < np.count_nonzero(first.y)
+            if shown is first and is_narrower and (sign * other.y[rows] > 0).all():
                 shown = other
         yield explained()
 

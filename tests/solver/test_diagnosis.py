@@ -131,7 +131,9 @@ def infeasible_trees(seeds):
 
 
 def test_random_trees_have_the_conflicts_and_moves_that_highs_confirms():
-    trees = [tree for tree in infeasible_trees(range(150)) if not {"scaled", "rare"} & tree.graph["planted"].features]
+    trees = [
+        tree for tree in infeasible_trees([*range(150), 913]) if not {"scaled", "rare"} & tree.graph["planted"].features
+    ]
     results = [bqdask.solve(tree, scheduler="sync") for tree in trees]
     for tree, result in zip(trees, results, strict=True):
         assert_is_right(tree, result)
