@@ -94,7 +94,7 @@ class Problem:
     def _answer(self, priced: Any, tolerance: float) -> Answer:
         assert self.best
         estimate = self.units.scale * self.best.measures.primal_objective
-        judge = Judge(self.plan.given.sign, self.plan.given.constant, estimate, tolerance)
+        judge = Judge(self.plan.given.sign, self.plan.given.constant, estimate, tolerance, self.units.rounding)
         vectors = self.solution(priced) if self.gathers else priced
         if self.gathers:
             findings = judge.examine(self.as_given, vectors, self.as_given.multiply(vectors.x, vectors.y))
