@@ -8,15 +8,18 @@ from bqdask.groups.skeleton import skeleton_of
 from bqdask.groups.varying import Varying
 from bqdask.parameters import CERTIFICATE
 from bqdask.support.arrays import Floats
-from bqdask.transforms.scaling import ScaleFactors
+from bqdask.transforms.scaling import find_scale_factors
 
 
-def elastic_problem(arrangement: Arrangement, row_scale: Floats) -> Arrangement:
-    """Minimize the total miss of all rows, each times its scale. The duals are a Farkas certificate.
+def elastic_problem(arrangement: Arrangement, is_scaled: bool) -> Arrangement:
+    """Minimize the total miss of all rows, each times its scale if `is_scaled`. The duals are a Farkas certificate.
 
     Every node counts alike, since even one of probability zero has rows to meet. The new columns come last.
     """
     skeleton, stretched = skeleton_of(arrangement.groups), []
+    row_scale = (
+        find_scale_factors(arrangement.groups, skeleton, 1.0).row if is_scaled else np.ones(skeleton.row_start[-1])
+    )
     for number, group in enumerate(arrangement.groups):
         short, over = (np.flatnonzero(np.isfinite(side.base)) for side in (group.row_lower, group.row_upper))
         rows = np.concatenate([short, over])
@@ -40,13 +43,14 @@ def elastic_problem(arrangement: Arrangement, row_scale: Floats) -> Arrangement:
     return arrangement._replace(groups=stretched, sign=1.0)
 
 
-def ray_problem(arrangement: Arrangement, scaling: ScaleFactors) -> Arrangement:
+def ray_problem(arrangement: Arrangement) -> Arrangement:
     """Optimize over the directions that no row, bound or curvature ever stops, within a box.
 
     A penalty on each scaled move keeps out the columns that gain nothing.
     """
     groups, sign = arrangement.groups, arrangement.sign
-    skeleton, column_scale = skeleton_of(groups), scaling.column
+    scaling = find_scale_factors(groups, skeleton := skeleton_of(groups), 1.0)
+    column_scale = scaling.column
 
     def penalized(group: Group, scale: Floats) -> Varying:
         way = np.isfinite(group.lower.base) * 1.0 - np.isfinite(group.upper.base)

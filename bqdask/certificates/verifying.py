@@ -2,51 +2,63 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from bqdask.groups.arrangement import Arrangement, Placement
+from bqdask.groups.arrangement import Arrangement
 from bqdask.groups.skeleton import skeleton_of
-from bqdask.model.extensive import joined
 from bqdask.model.point import Point
 from bqdask.model.tree import FlatTree
-from bqdask.model.validation import INFINITE_BOUND
 from bqdask.parameters import CERTIFICATE, STOPPING
-from bqdask.plan.plan import Plan
 from bqdask.result.records import Infeasibility, Unboundedness, Violation
 from bqdask.result.values import NodeValues, largest_first
-from bqdask.support.arrays import Floats, Ints
+from bqdask.support.arrays import Floats
 from bqdask.transforms.scaling import find_scale_factors, residual_unit
+from bqdask.transforms.stack import Stack
+
+
+def lines_of(arrangement: Arrangement) -> tuple[Floats, Floats]:
+    """(4, row) the two bounds, the scale and a dual's typical size; (4, column) the bounds, the scale and the cost."""
+    skeleton, rows, columns = skeleton_of(arrangement.groups), arrangement.rows, arrangement.columns
+    factors = find_scale_factors(arrangement.groups, skeleton, 1.0)
+    by_row, by_column = np.empty((4, rows.start[-1])), np.empty((4, columns.start[-1]))
+    for number, group in enumerate(arrangement.groups):
+        row_lower, row_upper, lower, upper, c = (
+            vector.for_variants(group.variant).table()
+            for vector in (group.row_lower, group.row_upper, group.lower, group.upper, group.c)
+        )
+        scale, cost = factors.row[skeleton.rows(number)], c * group.origins.weights[:, group.origins.of_column, 0]
+        for lines, flats, tables in (
+            (rows, by_row, (row_lower, row_upper, scale, scale * factors.objective)),
+            (columns, by_column, (lower, upper, factors.column[skeleton.columns(number)], cost)),
+        ):
+            for flat, table in zip(flats, tables, strict=True):
+                lines.scatter(group.nodes, flat, np.broadcast_to(table, (len(group.nodes), table.shape[-1])))
+    return by_row, by_column
 
 
 class Verifier:
-    """Holds a tree's vectors in the extensive form's order, with the typical size of each row and column."""
+    """Holds what `lines_of` gives, in the extensive form's order. `multiply` is as for an Arrangement."""
 
-    def __init__(self, tree: FlatTree, arrangement: Arrangement) -> None:
-        self.tree, self.arrangement, self._skeleton = tree, arrangement, skeleton_of(arrangement.groups)
-        self.factors = find_scale_factors(arrangement.groups, self._skeleton, 1.0)
-        self.lower, self.upper, self.row_lower, self.row_upper = (
-            np.where(abs(bound) < INFINITE_BOUND, bound, np.copysign(np.inf, bound))
-            for bound in (joined(tree, name) for name in ("lower", "upper", "row_lower", "row_upper"))
-        )
-        self.row_scale = self.for_all_rows(self.factors.row)
-        self.column_scale = self._for_all(self.factors.column, self._skeleton.column_start, arrangement.columns)
+    def __init__(
+        self, tree: FlatTree, lines: tuple[Floats, Floats], multiply: Callable[[Floats, Floats], tuple[Floats, Floats]]
+    ) -> None:
+        self.tree, self._multiply = tree, multiply
+        self.row_lower, self.row_upper, self.row_scale, self._typical_dual = lines[0]
+        self.lower, self.upper, self.column_scale, self._cost = lines[1]
         self.row_unit = residual_unit(self.row_scale) / self.row_scale
-
-    def for_all_rows(self, values: Floats) -> Floats:
-        """From the skeleton's rows to the extensive form's."""
-        return self._for_all(values, self._skeleton.row_start, self.arrangement.rows)
 
     def misses(self, x: Floats) -> tuple[Floats, Floats]:
         """By how much each row falls short of its bounds, and that relative to its size."""
-        activity, size = self.arrangement.multiply(x, np.zeros(self.tree.rows))[0]
+        activity, size = self._multiply(x, np.zeros(self.tree.rows))[0]
         nearest = np.clip(activity, self.row_lower, self.row_upper)
         return nearest - activity, abs(nearest - activity) / (self.row_unit + abs(nearest) + STOPPING.flow_share * size)
 
     def combined(self, y: Floats) -> Floats:
         """(2, column) `A'y` and the size of its summands."""
-        return self.arrangement.multiply(np.zeros(self.tree.columns), y)[1][:2]
+        return self._multiply(np.zeros(self.tree.columns), y)[1][:2]
 
     def margin(self, y: Floats, tolerance: float) -> float | None:
         """Of a Farkas certificate, if it is one."""
@@ -60,36 +72,27 @@ class Verifier:
 
     def slope(self, ray: Floats) -> float | None:
         """Of the objective along a direction that no column's bound stops, if it improves without end."""
-        tree, ((activity, size), (*_, curvature, curvature_size)) = (
-            self.tree,
-            self.arrangement.multiply(ray, 0 * self.row_scale),
-        )
-        changes = ray * joined(tree, "c") * tree.probability.repeat(np.diff(tree.column_start))
+        (activity, size), (*_, curvature, curvature_size) = self._multiply(ray, 0 * self.row_scale)
+        changes = ray * self._cost
         stray = abs(activity) * np.isfinite(np.where(activity > 0, self.row_upper, self.row_lower))
         stray, size = np.append(stray, abs(curvature)), np.append(size, curvature_size)
-        typical, slope = np.append(self.row_scale * self.factors.objective, self.column_scale), float(changes.sum())
-        return slope if _proves(-tree.sign * slope, abs(changes).sum(), stray, size, typical) else None
-
-    def _for_all(self, values: Floats, group_start: Ints, lines: Placement) -> Floats:
-        flat = np.empty(lines.start[-1])
-        for group, own in zip(self.arrangement.groups, np.split(values, group_start[1:-1]), strict=True):
-            lines.scatter(group.nodes, flat, np.broadcast_to(own, (len(group.nodes), len(own))))
-        return flat
+        typical, slope = np.append(self._typical_dual, self.column_scale), float(changes.sum())
+        return slope if _proves(-self.tree.sign * slope, abs(changes).sum(), stray, size, typical) else None
 
 
-class Certifier:
+class Certifier(NamedTuple):
     """Makes candidates of vectors of the plan's tree, maps them back, and verifies them on the given tree."""
 
-    def __init__(self, plan: Plan, as_given: Arrangement) -> None:
-        self.planned, self._outer = Verifier(plan.tree, plan.arrangement), plan.outer
-        self.given = Verifier(plan.given, as_given) if plan.outer else self.planned
+    planned: Verifier
+    outer: Stack
+    given: Verifier
 
     def farkas(self, duals: Floats, tolerance: float) -> Infeasibility | None:
         """From the duals of a minimization. It names no violations yet."""
         planned, tree = self.planned, self.given.tree
         duals = np.where(np.isfinite(np.where(duals > 0, planned.row_lower, planned.row_upper)), duals, 0.0)
-        for y in _without_noise(tree.sign * duals, planned.row_scale):
-            y = tree.sign * self._outer.backward(Point(None, y, -planned.combined(y)[0], is_ray=True)).y + 0.0
+        for y in without_noise(tree.sign * duals, planned.row_scale):
+            y = tree.sign * self.outer.backward(Point(None, y, -planned.combined(y)[0], is_ray=True)).y + 0.0
             if margin := self.given.margin(y, tolerance):
                 return Infeasibility(NodeValues(tree, tree.row_start, y), margin, [])
         return None
@@ -98,7 +101,7 @@ class Certifier:
         """From a solution of the elastic problem, with each row's dual over the cost of missing it."""
         # A row that must be missed has a dual as large as its cost. Any other miss is the solver's noise.
         must = abs(self.planned.misses(x)[0]) * self.planned.row_scale > CERTIFICATE.safety * (1 - abs(duals))
-        point = self._outer.backward(Point(x, activity=1.0 * must))
+        point = self.outer.backward(Point(x, activity=1.0 * must))
         misses, relative = self.given.misses(point.x)
         is_missed = (relative > tolerance) & (point.activity > 0)
         misses *= is_missed if is_missed.any() else relative == relative.max()
@@ -108,8 +111,8 @@ class Certifier:
         """From a direction. The caller must also find a feasible point."""
         planned = self.planned
         direction = np.where(np.isinf(np.where(direction > 0, planned.upper, planned.lower)), direction, 0.0)
-        for ray in _without_noise(direction, planned.column_scale):
-            ray = self._outer.backward(Point(ray, is_ray=True)).x
+        for ray in without_noise(direction, planned.column_scale):
+            ray = self.outer.backward(Point(ray, is_ray=True)).x
             if slope := self.given.slope(ray):
                 return Unboundedness.along(self.given.tree, ray, slope)
         return None
@@ -127,7 +130,7 @@ def _proves(margin: float, cancelled: float, stray: Floats, size: Floats, typica
     return bool((stray <= allowed * size).all() or (stray * typical).sum() <= CERTIFICATE.exactness * margin)
 
 
-def _without_noise(vector: Floats, scale: Floats) -> Iterator[Floats]:
+def without_noise(vector: Floats, scale: Floats) -> Iterator[Floats]:
     """With ever fewer small entries set to zero, and a largest entry of 1."""
     sizes = abs(vector) / scale
     if np.isfinite(sizes).all() and sizes.any():

@@ -142,12 +142,18 @@ class SpreadTree:
             restated = [self._task("restate", Shard.restated, one, restate, at=part) for part, one in enumerate(shards)]
             return self._planned(restated, sign)
 
+        def of_shards(function: Callable[[Arrangement], Any]) -> Iterator[Any]:
+            for part, shard in enumerate(shards):
+                task = [self._task("read", _of_arrangement, function, shard, at=part)]
+                yield from self._results(task)
+                self._drop(task)
+
         tree = self.tree
         whole = Arrangement(tree.parent, [], Placement(tree.row_start), Placement(tree.column_start), sign)
         return SpreadPlan(
             given=tree, outer=Stack(), tree=tree, arrangement=whole, inner=[], programs=[], batches=[],
             parts=parts, children=self._children, factors=facts.factors, factoring=facts.factoring, work=facts.work,
-            shares=self._shares, resident=excerpts, facts=facts, memory=memory, replan=replan,
+            shares=self._shares, resident=excerpts, facts=facts, memory=memory, of_shards=of_shards, replan=replan,
         )  # fmt: skip
 
     def _built(self, recipes: Sequence[Any], labels: Sequence[Hashable]) -> list[Future]:
@@ -263,6 +269,10 @@ class _Fetcher:
 
 def _same(value: Any) -> Any:
     return value
+
+
+def _of_arrangement(function: Callable[[Arrangement], Any], shard: Shard) -> Any:
+    return function(shard.arrangement)
 
 
 def _digests(share: Any, *lps: NodeLP) -> dict[Any, Any]:

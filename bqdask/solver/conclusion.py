@@ -11,10 +11,11 @@ import numpy as np
 from bqdask.model.point import Point
 from bqdask.model.tree import FlatTree
 from bqdask.parameters import STOPPING
-from bqdask.result.records import Status, TaskSpan
+from bqdask.result.records import Infeasibility, Status, TaskSpan
 from bqdask.result.result import Result
 from bqdask.result.values import by_node
 from bqdask.runtime.faults import Impatient, Lost, despite_losses
+from bqdask.solver.diagnosis import diagnosed
 from bqdask.solver.judge import Judge
 from bqdask.solver.problem import Problem
 from bqdask.solver.remote_values import RemoteSolution
@@ -55,6 +56,8 @@ def _result(session: Session, problem: Problem, tolerance: float) -> Result:
     """An optimum that is in hand is `optimal`, whatever has stopped the solve since."""
     tree, ending = problem.plan.given, _ending(session, problem, tolerance)
     if isinstance(ending, Disproof):
+        if isinstance(ending.certificate, Infeasibility):
+            ending = ending._replace(certificate=diagnosed(session, problem, ending.certificate, tolerance))
         return _disproved(problem, ending, session.iterations, tolerance)
     if not problem.best:
         return without_point(tree, ending or "numerical_error", session.iterations)
@@ -90,8 +93,8 @@ def _ending(session: Session, problem: Problem, tolerance: float) -> Disproof | 
 def _disproved(problem: Problem, proof: Disproof, iterations: int, tolerance: float) -> Result:
     tree = problem.plan.given
     point = Point(proof.x, np.full(tree.rows, np.nan), np.full(tree.columns, np.nan))
-    products = problem.as_given.multiply(point.x, point.y)
-    missed = Judge(tree.sign, 0.0, 0.0, tolerance).examine(problem.as_given, point, products).max_primal_error
+    findings, activity = problem.examined(Judge(tree.sign, 0.0, 0.0, tolerance), point)
+    point = point._replace(activity=activity)
     objective = -tree.sign * math.inf if proof.status == "unbounded" else math.nan
-    figures = proof.status, objective, iterations, missed, math.nan, math.nan
+    figures = proof.status, objective, iterations, findings.max_primal_error, math.nan, math.nan
     return Result(*figures, **by_node(tree, point), tree=tree, certificate=proof.certificate)

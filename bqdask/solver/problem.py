@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bqdask.bq.tasks import Runner
+from bqdask.certificates.verifying import Certifier, Verifier, lines_of
 from bqdask.checkpoint.folder import CheckpointFolder
 from bqdask.groups.arrangement import Arrangement
 from bqdask.ipm.newton import MeasuredIterate
@@ -19,9 +20,12 @@ from bqdask.model.point import Point
 from bqdask.plan.plan import Plan
 from bqdask.plan.segments import Segment
 from bqdask.runtime.faults import Remote
-from bqdask.solver.judge import Judge
+from bqdask.solver.judge import Findings, Judge
 from bqdask.solver.remote_judge import Examine, Publish
+from bqdask.solver.spread_numbers import SpreadNumbers
+from bqdask.solver.trimming import trimmed
 from bqdask.spread.plan import SpreadPlan
+from bqdask.support.arrays import Floats
 from bqdask.transforms.cutting import arranged
 
 
@@ -46,6 +50,7 @@ class Problem:
     units: Units
     phase: str
     checkpoints: CheckpointFolder | None = None
+    trims: bool = False  # whether an optimum's values and duals are moved toward zero
     gathers: bool = True  # whether the answer comes to the client
     guess: Point | None = None  # to start from, until a run from it has ended
     snapshot: Snapshot | None = None  # of the latest run
@@ -63,35 +68,49 @@ class Problem:
         """The user's own numbers."""
         return arranged(self.plan.given) if self.plan.outer else self.plan.arrangement
 
-    def solution(self) -> Point:
-        """Of the given tree, from the best iterate."""
-        collect = partial(self.runner.collect, self.plan.unpacked(self.runner, self._priced(), Segment.solution))
-        return self.plan.backward(collect, Segment.solution, self.plan.arrangement.blank())
+    @cached_property
+    def certifier(self) -> Certifier:
+        plan = self.plan
+        if isinstance(plan, SpreadPlan):
+            numbers = SpreadNumbers(plan, self.runner)
+            planned = Verifier(plan.tree, numbers.lines(), numbers.multiply)
+        else:
+            planned = Verifier(plan.tree, lines_of(plan.arrangement), plan.arrangement.multiply)
+        given = Verifier(plan.given, lines_of(self.as_given), self.as_given.multiply) if plan.outer else planned
+        return Certifier(planned, plan.outer, given)
+
+    def examined(self, judge: Judge, point: Point) -> tuple[Findings, Floats]:
+        """Of a point of the given tree: the findings, and the rows' activities."""
+        if isinstance(self.plan, SpreadPlan):
+            findings, products = SpreadNumbers(self.plan, self.runner).examined(judge, point)
+        else:
+            products = self.as_given.multiply(point.x, point.y)
+            findings = judge.examine(self.as_given, point, products)
+        return findings, products[0][0]
+
+    def solution(self, priced: Any = None) -> Point:
+        """Of the given tree, from what `Price` has left; by default from the best iterate."""
+        vectors = self.plan.unpacked(self.runner, priced or self._priced()[1], Segment.solution)
+        return self.plan.backward(
+            partial(self.runner.collect, vectors), Segment.solution, self.plan.arrangement.blank()
+        )
 
     def judged(self, tolerance: float) -> Answer:
         """The best iterate's answer."""
         assert self.best
         if not (self.answer and self.answer.iterate is self.best.iterate):
-            self.answer, estimate = None, self.units.scale * self.best.measures.primal_objective
-            judge = Judge(self.plan.given.sign, self.plan.given.constant, estimate, tolerance, self.units.rounding)
-            if isinstance(self.plan, SpreadPlan):
-                assert isinstance(self.runner, Remote)
-                findings, vectors = self.runner.run(
-                    Publish(judge), self._priced(), self.runner.put(self.plan.excerpts())
-                )
-                if self.gathers:
-                    room = self.plan.arrangement.blank()._replace(activity=np.empty(self.plan.given.rows))
-                    vectors = self.plan.backward(partial(self.runner.collect, vectors), Segment.solution, room)
-                else:
-                    self.runner.snapshot(vectors)
-            elif self.gathers:
-                vectors = self.solution()
-                findings = judge.examine(self.as_given, vectors, self.as_given.multiply(vectors.x, vectors.y))
-            else:
+            self.answer = None
+            if not self.gathers:
                 self.protect_best()
-                vectors = self._priced()
-                (findings,) = self.runner.run(Examine(judge), vectors, self.runner.put(self.plan.excerpts()))
-            self.answer = Answer(self.best.iterate, vectors, judge.objective(findings), judge.errors(findings))
+            (largest_dual, plain), is_trimmed = self._priced(), self.trims and self.error <= tolerance
+            for priced in trimmed(self.runner, self.plan, plain, largest_dual, tolerance) if is_trimmed else ():
+                if (answer := self._answer(priced, tolerance)).errors.worst <= tolerance:
+                    if isinstance(self.runner, Remote) and not self.gathers:
+                        self.runner.snapshot(priced)
+                    break
+            else:
+                answer = self._answer(plain, tolerance)
+            self.answer = answer
         self.best = self.best._replace(errors=max(self.best.errors, self.answer.errors, key=lambda one: one.worst))
         return self.answer
 
@@ -100,6 +119,27 @@ class Problem:
         if isinstance(self.runner, Remote) and self.best:
             self.runner.snapshot(self.best.iterate)
 
-    def _priced(self) -> Any:
+    def _answer(self, priced: Any, tolerance: float) -> Answer:
         assert self.best
-        return self.runner.run(Price(), self.best.iterate)[1]
+        estimate = self.units.scale * self.best.measures.primal_objective
+        judge = Judge(self.plan.given.sign, self.plan.given.constant, estimate, tolerance, self.units.rounding)
+        if self.gathers and not isinstance(self.plan, SpreadPlan):
+            vectors = self.solution(priced)
+            findings = self.examined(judge, vectors)[0]
+        elif isinstance(self.plan, SpreadPlan):
+            findings, vectors = self.runner.run(Publish(judge), priced, self.runner.put(self.plan.excerpts()))
+            if self.gathers:
+                room = self.plan.arrangement.blank()._replace(activity=np.empty(self.plan.given.rows))
+                vectors = self.plan.backward(partial(self.runner.collect, vectors), Segment.solution, room)
+            elif isinstance(self.runner, Remote):
+                self.runner.snapshot(vectors)
+        else:
+            (findings,), vectors = (
+                self.runner.run(Examine(judge), priced, self.runner.put(self.plan.excerpts())),
+                priced,
+            )
+        return Answer(self.best.iterate, vectors, judge.objective(findings), judge.errors(findings))
+
+    def _priced(self) -> tuple[Any, ...]:
+        assert self.best
+        return self.runner.run(Price(), self.best.iterate)

@@ -7,9 +7,14 @@ from dataclasses import dataclass
 from functools import reduce
 from typing import Any
 
+import numpy as np
+
 from bqdask.bq.forest import Message
 from bqdask.bq.tasks import Sweep
+from bqdask.model.point import Point
+from bqdask.plan.excerpts import Excerpt
 from bqdask.solver.judge import Findings, Judge
+from bqdask.support.arrays import Floats
 
 
 @dataclass(frozen=True)
@@ -21,9 +26,7 @@ class Examine(Sweep):
 
     def down(self, part: Any, q: Any, *inputs: Any) -> tuple[tuple[Any, ...], list[Any]]:
         priced, excerpt = inputs
-        point = excerpt.arrangement.blank()
-        for segment in excerpt.segments:
-            excerpt.arrangement.put(point, segment.nodes, segment.origins, segment.solution(priced))
+        point = self.point(priced, excerpt)
         if q is not None:
             point.y[excerpt.above[0]], point.x[excerpt.above[1]] = q
         return (excerpt, point), [(point.y[rows], point.x[columns]) for rows, columns in excerpt.below]
@@ -37,10 +40,34 @@ class Examine(Sweep):
         findings = self.judge.examine(excerpt.arrangement, point, products)
         totals = reduce(Findings.merge, (message.totals for message in messages), findings)
         sent = [own[:, places] for own, places in zip(products, excerpt.above, strict=True)]
-        return ((*point[:3], products[0][0].copy()),)[: self.results], Message(totals, sent)
+        return (self.kept(point, products),)[: self.results], Message(totals, sent)
+
+    def point(self, priced: Any, excerpt: Excerpt) -> Point:
+        point = excerpt.arrangement.blank()
+        for segment in excerpt.segments:
+            excerpt.arrangement.put(point, segment.nodes, segment.origins, segment.solution(priced))
+        return point
+
+    def kept(self, point: Point, products: tuple[Floats, Floats]) -> tuple[Floats, ...]:
+        return ()
 
 
 class Publish(Examine):
     """Also leaves the vectors that it has judged, and the rows' activities."""
 
     results = 1
+
+    def kept(self, point: Point, products: tuple[Floats, Floats]) -> tuple[Floats, ...]:
+        return *point[:3], products[0][0].copy()
+
+
+class Multiply(Examine):
+    """Takes a share of a point in place of what `Price` leaves, and leaves the products."""
+
+    results = 1
+
+    def point(self, priced: Any, excerpt: Excerpt) -> Point:
+        return Point(*map(np.copy, priced[:3]))
+
+    def kept(self, point: Point, products: tuple[Floats, Floats]) -> tuple[Floats, ...]:
+        return products

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from contextlib import nullcontext, suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import partial
 from typing import NamedTuple
 
-import numpy as np
-
 from bqdask.certificates.auxiliary import elastic_problem, ray_problem
-from bqdask.certificates.verifying import Certifier
 from bqdask.groups.arrangement import Arrangement
 from bqdask.ipm.newton import MeasuredIterate
 from bqdask.ipm.rules import Tuning
@@ -22,6 +20,7 @@ from bqdask.plan.plan import Plan
 from bqdask.result.records import Infeasibility, Status, Unboundedness
 from bqdask.solver.problem import Problem
 from bqdask.solver.session import Session, Stop
+from bqdask.spread.plan import SpreadPlan
 from bqdask.support.arrays import Floats
 from bqdask.transforms.stack import Stack
 
@@ -64,19 +63,15 @@ class _Search:
     ray: Unboundedness | None = None
     candidates: int = 0
 
-    @cached_property
-    def certifier(self) -> Certifier:
-        return Certifier(self.problem.plan, self.problem.as_given)
-
     def examine(self, point: MeasuredIterate) -> bool:
         """A diverging y tends to a Farkas certificate, and a diverging x to a ray. Returns whether to end the run."""
         if not self.problem.units.divergence(point.measures) > 1:
             return False
         x, y, *_ = self._vectors(point)
         if abs(point.measures.dual_objective) > abs(point.measures.primal_objective):
-            self.farkas = self.certifier.farkas(self.problem.plan.tree.sign * y, self.tolerance)
+            self.farkas = self.problem.certifier.farkas(self.problem.plan.tree.sign * y, self.tolerance)
         else:
-            self.ray = self.certifier.unboundedness(x)
+            self.ray = self.problem.certifier.unboundedness(x)
         self.candidates += 1
         return self.is_over
 
@@ -89,20 +84,20 @@ class _Search:
 
         An iterate involves every row or column that any certificate does. The auxiliary LPs give sparser ones.
         """
-        plan, certifier, tolerance = self.problem.plan, self.certifier, self.tolerance
+        plan, certifier, tolerance = self.problem.plan, self.problem.certifier, self.tolerance
         # The user's own units give the clearest diagnosis, and scaled rows the easier LP.
-        for costs in (np.ones_like(certifier.planned.factors.row), certifier.planned.factors.row):
-            solution = self._solved(elastic_problem(plan.arrangement, costs), "feasibility", bool(self.farkas))
+        for is_scaled in False, True:
+            solution = self._solved(partial(elastic_problem, is_scaled=is_scaled), "feasibility", bool(self.farkas))
             if not (solution or self.problem.best):
                 continue
             x, y, *_ = solution or self._vectors(self.problem.best)
             given_x = plan.outer.backward(Point(x)).x
             if certifier.given.misses(given_x)[1].max(initial=0.0) <= tolerance:
-                solution = self._solved(ray_problem(plan.arrangement, certifier.planned.factors), "ray", bool(self.ray))
+                solution = self._solved(ray_problem, "ray", bool(self.ray))
                 ray = (solution and certifier.unboundedness(solution.x)) or self.ray
                 return Disproof("unbounded", ray, given_x) if ray else None
             if farkas := certifier.farkas(y, tolerance) or self.farkas:
-                violations = certifier.violations(x, y / certifier.planned.for_all_rows(costs), tolerance)
+                violations = certifier.violations(x, y / certifier.planned.row_scale if is_scaled else y, tolerance)
                 return Disproof("infeasible", replace(farkas, violations=violations), given_x)
         return None
 
@@ -110,13 +105,17 @@ class _Search:
         """Of the plan's tree."""
         return replace(self.problem, plan=replace(self.problem.plan, outer=Stack()), best=point).solution()
 
-    def _solved(self, auxiliary: Arrangement, phase: str, is_proved: bool) -> Point | None:
+    def _solved(self, auxiliary: Callable[[Arrangement], Arrangement], phase: str, is_proved: bool) -> Point | None:
         """As a point of the plan's tree. A limit cuts short only the explanation of a status that `is_proved`."""
-        session, tree, problem = self.session, self.problem.plan.tree, None
+        session, plan, problem = self.session, self.problem.plan, None
         with suppress(Stop) if is_proved else nullcontext():
             with session.stoppable():
-                draft = draft_of(auxiliary, session.backend.is_local)
-                problem = session.open(packed(tree, draft, session.backend.partitions, Stack(), tree), phase)
+                if isinstance(plan, SpreadPlan):
+                    plan = plan.replan(auxiliary, plan.tree.sign if phase == "ray" else 1.0)
+                else:
+                    draft = draft_of(auxiliary(plan.arrangement), session.backend.is_local)
+                    plan = packed(plan.tree, draft, session.backend.partitions, Stack(), plan.tree)
+                problem = session.open(plan, phase)
             session.follow(problem, _tuning(problem.plan), CERTIFICATE.tolerance)
         if not problem:
             return None

@@ -33,7 +33,9 @@ class SpreadPlan(Plan):
     resident: list[Any]  # (part,) a Future of its Excerpt
     facts: Any
     memory: list[int]
-    replan: Callable[[Callable[[Any], Any], float], SpreadPlan]  # for a function of each arrangement, and its sign
+    # Both take a function of a shard's Arrangement.
+    of_shards: Callable[[Callable[[Any], Any]], Iterator[Any]]  # (part,) its value
+    replan: Callable[[Callable[[Any], Any], float], SpreadPlan]  # for an auxiliary problem with this sign
 
     @property
     def is_quadratic(self) -> bool:

@@ -23,11 +23,11 @@ pytestmark = instances.needs_instances
 PROBLEM = "fxm3_6"
 # The command, which sends itself a signal at a given call of a given function of the package.
 SIGNALLED_COMMAND = """
-import importlib, os, sys, psutil
+import os, pkgutil, sys, psutil
 from bqdask.cli import main
 
 number, module, name, calls, *arguments = sys.argv[1:]
-module, left = importlib.import_module(module), [int(calls)]
+module, left = pkgutil.resolve_name(module), [int(calls)]
 original = getattr(module, name)
 
 def counted(*arguments):
@@ -40,7 +40,7 @@ def counted(*arguments):
 setattr(module, name, counted)
 sys.exit(main(arguments))
 """
-IN_A_WRITE = "bqdask.checkpoint.folder", "export_part"
+IN_A_WRITE = "bqdask.plan.segments:Segment", "iterate"
 IN_A_SWEEP = "bqdask.runtime.local", "sweep_graph"
 
 
