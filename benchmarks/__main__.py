@@ -11,7 +11,19 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from benchmarks import benders, building, client, compiling, curvature, finding, networks, problems, reading, tables
+from benchmarks import (
+    benders,
+    building,
+    client,
+    compiling,
+    curvature,
+    deferred,
+    finding,
+    networks,
+    problems,
+    reading,
+    tables,
+)
 from benchmarks.runs import CORES, PEERS, Results
 from benchmarks.suite import ENERGY_LIMIT, LIMIT, LONG_RUN, Suite
 from benchmarks.verdicts import Contest
@@ -44,6 +56,7 @@ SECTIONS = {
     "headline": Section("The paper's headline size", [problems.HEADLINE], Suite.headline, tables.headline),
     "parallel": Section("Threads and processes", problems.PARALLEL, Suite.parallel, tables.parallel),
     "client": Section("The client's memory", problems.PARALLEL[1:], Suite.client, client.table),
+    "deferred": Section("Nodes built on the workers", deferred.CASES, Suite.deferred, deferred.table),
     "threads": Section("Threads on few scenarios", problems.THREADS, Suite.threads, tables.threads),
     "scaling": Section("Ten times the scenarios", problems.SCALING, Suite.solve, tables.scaling),
     "compiling": Section("Ten times the rows or stages", problems.COMPILING, Suite.compiling, compiling.table),
@@ -54,7 +67,7 @@ SECTIONS = {
     "building": Section("Building from Pyomo", list(building.MODELS), Suite.building, building.table),
     "small": Section("Small things", ["small"], Suite.small, tables.small),
 }
-PLOTTED, WITHOUT_PROBLEMS = ("large", "cliffs"), ("machine", "building", "small")
+PLOTTED, WITHOUT_PROBLEMS = ("large", "cliffs"), ("machine", "building", "deferred", "small")
 
 
 def parse_arguments() -> argparse.Namespace:

@@ -12,6 +12,7 @@ from benchmarks import (
     client,
     compiling,
     curvature,
+    deferred,
     finding,
     kernels,
     machine,
@@ -122,6 +123,9 @@ class Suite:
 
     def client(self, problem: str) -> None:
         self.measure(problem, client.CLIENT, client.peaks, problem, limit=LONG_RUN * self.limit(problem))
+
+    def deferred(self, case: str) -> None:
+        self.measure(case, deferred.DEFERRED, deferred.peaks, case, limit=LONG_RUN * self.limit(case))
 
     def curvature(self, problem: str) -> None:
         self.measure(problem, curvature.CURVATURE, curvature.laps, problem, limit=self.limit(problem))

@@ -140,6 +140,16 @@ with distributed.Client("{SCHEDULER}", timeout={PATIENCE}) as client:
 """
 
 
+DEFERRED_CLIENT = f"""
+import dask, bqdask, distributed
+from tests.spread.trees import year, years
+with distributed.Client("{SCHEDULER}", timeout={PATIENCE}) as client:
+    client.wait_for_workers({WORKERS}, timeout={PATIENCE})
+    with bqdask.solve(years(9, dask.delayed(year)), partitions={WORKERS}, gather=False) as result:
+        print(result.status, result.objective, type(result.tree.lp(1)).__name__, *result.x[8])
+"""
+
+
 def solve(network, in_mid_solve=lambda: None):
     client = network.python(0, "-c", CLIENT)
     assert client.stdout.readline() == "there\n"
