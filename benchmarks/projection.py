@@ -17,8 +17,10 @@ import numpy as np
 from distributed import Client, LocalCluster
 
 import bqdask
+from benchmarks import deferred
+from benchmarks.isolation import run_isolated
 from benchmarks.problems import load
-from benchmarks.tables import table
+from benchmarks.tables import figure, table
 from bqdask.model.flattening import flatten
 from bqdask.model.tree import FlatTree
 from bqdask.parameters import PARTITIONING
@@ -31,6 +33,8 @@ FITTED, PREDICTED = ((2, 16), (8, 16)), ((4, 1), (4, 16), (16, 1), (16, 16))
 PROJECTED, CORES_EACH = (1, 4, 16, 64), 64
 # Seconds that an iteration takes one core.
 SIZES = (60, 600, 6000)
+# A billion columns are this many times the deferred tree that is measured.
+SAMPLE, TIMES = "100x50000@1", 200
 # Assumed, as this machine has no network: 10 Gbit/s.
 BYTES_PER_SECOND = 1.25e9
 
@@ -116,6 +120,22 @@ def project(costs: Costs, workers: int, seconds: float) -> dict[str, float]:
     }
 
 
+def billion_columns(costs: Costs) -> str:
+    """Set-up is mostly Python, so only one core of each worker counts for it."""
+    run = run_isolated(deferred.peaks, SAMPLE, limit=600)
+    assert run.seconds and run.iterations
+    set_up, megabytes = run.figures["set-up"], run.figures["worker"]
+    iteration = TIMES * (run.seconds - set_up) / run.iterations
+
+    def row(workers: int) -> list[str]:
+        first, each = TIMES * set_up / workers, sum(project(costs, workers, iteration).values())
+        figures = TIMES * megabytes / 1e3 / workers, first, each, first + run.iterations * each
+        return [str(workers), *map(figure, figures)]
+
+    headings = ["Workers", "GB each", "Set-up, s", "Iteration, s", f"In all, with {run.iterations} iterations, s"]
+    return table(headings, map(row, PROJECTED))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("problem", help="a name, as for python -m benchmarks")
@@ -134,6 +154,7 @@ def main() -> None:
     print(table(["Workers", "Threads each", "Measured, ms", "Model, ms", "Off by"], (measured(*c) for c in PREDICTED)))
     headings = ["On one core, s", "Workers", *project(costs, 1, 1), "Iteration", "Efficiency"]
     print("", table(headings, (projected(seconds, workers) for seconds in SIZES for workers in PROJECTED)), sep="\n")
+    print("", billion_columns(costs), sep="\n")
 
 
 if __name__ == "__main__":
