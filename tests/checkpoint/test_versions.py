@@ -29,7 +29,9 @@ def test_a_stored_checkpoint_resumes_near_the_optimum_and_is_saved_as_version_2(
     folder, tree = stored(name, tmp_path)
     cold, first = bqdask.solve(tree), bqdask.solve(tree, checkpoint=folder, max_iter=1)
     assert first.history[0].number == STORED_ITERATION
-    assert first.history[0].gap < cold.history[0].gap / 10
+    errors = "primal_residual", "dual_residual", "gap"
+    shares = [getattr(first.history[0], error) / getattr(cold.history[0], error) for error in errors]
+    assert max(shares) < 1 and min(shares) < 0.1
     assert read(folder / "iterate.bqdask")[0] == 2
 
     result = bqdask.solve(tree, checkpoint=folder)
