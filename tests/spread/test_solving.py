@@ -42,7 +42,7 @@ def assert_same_optimum(tree, result):
 
 
 @pytest.mark.filterwarnings("ignore::bqdask.InputWarning")
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", [1, 2, 3, 10])  # infeasible, unbounded, and two with an optimum
 def test_any_nodes_of_a_random_tree_may_be_deferred(seed, client, no_fetching):
     tree, chosen = random_tree(seed), np.random.default_rng(seed).random(10**4) < 0.7
     result = bqdask.solve(
