@@ -44,7 +44,7 @@ class ExtensiveForm:
 
 
 def extensive_form(tree: nx.DiGraph | FlatTree) -> ExtensiveForm:
-    """The deterministic equivalent of a tree. Raises ModelError if the tree is malformed.
+    """The deterministic equivalent of a tree. It fetches deferred nodes. Raises ModelError if the tree is malformed.
 
     >>> from bqdask import NodeLP
     >>> tree = nx.DiGraph()

@@ -32,6 +32,13 @@ def test_a_model_reaches_its_listed_optimum(name, flat):
 
 
 @models.needs_frameworks
+def test_bounds_that_meet_in_only_some_slices_leave_exact_reduced_costs():
+    assert_optimal_in_one_run(
+        models.read("ucjl-rts", models.FRAMEWORKS), models.manifest(models.FRAMEWORKS)["ucjl-rts"]["objective"]
+    )
+
+
+@models.needs_frameworks
 @pytest.mark.parametrize("penalty", [1e6, 1e12])
 def test_a_huge_penalty_on_unmet_demand_costs_few_iterations(penalty):
     name = "calliope-national-3m"

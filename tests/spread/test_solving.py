@@ -118,6 +118,13 @@ def test_checkpoints_and_starts_pass_between_the_two_forms(build, client, no_fet
     assert warm.iterations < third.iterations
 
 
+def test_a_cap_that_cannot_be_met_is_named(client, no_fetching):
+    tree = years(4, dask.delayed(year))
+    bqdask.bound_expectation(tree, "supply", {"made0": 1.0, "bought0": 1.0}, upper=0.5)  # every demand is at least 1
+    result = bqdask.solve(tree, scheduler=client, partitions=2)
+    assert (result.status, result.certificate.conflict[0].name) == ("infeasible", "supply")
+
+
 def broken(number):
     if number == 3:
         raise KeyError("no weather for this year")
