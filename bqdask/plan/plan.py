@@ -21,7 +21,7 @@ from bqdask.support.spool import unload
 from bqdask.transforms.scaling import ScaleFactors
 from bqdask.transforms.stack import Stack
 
-Reader = Callable[[Segment, Any], Point]  # makes a segment's tables of its part's vectors
+SegmentReader = Callable[[Segment, Any], Point]  # makes a segment's tables of its part's vectors
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,11 +83,13 @@ class Plan:
 
         return runner.put(OnDemand(iterate, len(self.parts)))
 
-    def unpacked(self, runner: Runner, handle: Any, read: Reader) -> Any:
+    def unpacked(self, runner: Runner, handle: Any, read: SegmentReader) -> Any:
         """The handle to collect for `backward`."""
         return handle
 
-    def backward(self, collect: Callable[[Callable[[int, Any], None]], None], read: Reader, room: Point) -> Point:
+    def backward(
+        self, collect: Callable[[Callable[[int, Any], None]], None], read: SegmentReader, room: Point
+    ) -> Point:
         """The way back: the given problem's point, from the parts' vectors, which `collect` brings.
 
         They are put together in `room`, a point of `tree` that may be mapped from a file.

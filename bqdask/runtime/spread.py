@@ -38,7 +38,7 @@ from bqdask.runtime.placement import place
 from bqdask.spread.blueprint import blueprint_of, packed_shard
 from bqdask.spread.plan import SpreadPlan
 from bqdask.spread.shards import Shard, shard_of, shares_of, tree_of
-from bqdask.spread.sketches import RemoteLP, Sketch, naming
+from bqdask.spread.sketches import NodeSketch, RemoteLP, naming
 from bqdask.spread.summaries import merged, summaries_of
 from bqdask.support.arrays import pick
 from bqdask.support.cancellation import check_cancelled
@@ -171,13 +171,13 @@ class SpreadTree:
             for recipe, label in zip(recipes, labels, strict=True)
         ]
 
-    def _sketched(self, labels: Sequence[Hashable]) -> list[Sketch]:
+    def _sketched(self, labels: Sequence[Hashable]) -> list[NodeSketch]:
         """A problem is refused as soon as the nodes that are built show that it cannot fit."""
         tasks = [
-            self._task("sketch", partial(Sketch.of, label=label), lp)
+            self._task("sketch", partial(NodeSketch.of, label=label), lp)
             for lp, label in zip(self._lps, labels, strict=True)
         ]
-        sketches, users = list[Sketch](), np.bincount(self._shape.lp_index)
+        sketches, users = list[NodeSketch](), np.bincount(self._shape.lp_index)
         while len(sketches) < len(tasks):
             self._wait(tasks[len(sketches)])
             done = next((at for at in range(len(sketches), len(tasks)) if not tasks[at].done()), len(tasks))
@@ -243,7 +243,7 @@ class SpreadTree:
 class _Fetcher:
     """Brings the real LPs to the client: the root's alone if that is enough, and else all."""
 
-    def __init__(self, shape: FlatTree, sketches: list[Sketch], bounds: dict[str, Any]) -> None:
+    def __init__(self, shape: FlatTree, sketches: list[NodeSketch], bounds: dict[str, Any]) -> None:
         self._shape, self._sketches, self._bounds = shape, sketches, bounds
         self.sums: Any = None
         self._tree = cache(self._fetched)

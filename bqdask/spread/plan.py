@@ -13,8 +13,8 @@ from bqdask.bq.forest import Message
 from bqdask.bq.tasks import Runner, Sweep
 from bqdask.model.point import Point, blank_iterate
 from bqdask.plan.part import Part
-from bqdask.plan.plan import Plan, Reader
-from bqdask.spread.shards import Share
+from bqdask.plan.plan import Plan, SegmentReader
+from bqdask.spread.shards import PartShare
 from bqdask.support.arrays import Ints, OnDemand, offsets, ranges
 from bqdask.support.spool import unload
 
@@ -26,10 +26,10 @@ PIECE = 1 << 18
 class SpreadPlan(Plan):
     """Its arrangement has no groups, and its `parts` are Futures.
 
-    A part's vectors travel in the order of its Share's tree, with room for the ancestors' lines too.
+    A part's vectors travel in the order of its PartShare's tree, with room for the ancestors' lines too.
     """
 
-    shares: list[Share]
+    shares: list[PartShare]
     resident: list[Any]  # (part,) a Future of its Excerpt
     facts: Any
     memory: list[int]
@@ -62,10 +62,10 @@ class SpreadPlan(Plan):
 
         return runner.put(OnDemand(share, len(self.shares)))
 
-    def unpacked(self, runner: Runner, handle: Any, read: Reader) -> Any:
+    def unpacked(self, runner: Runner, handle: Any, read: SegmentReader) -> Any:
         return runner.run(_Unpack(read), handle, runner.put(self.resident))[1]
 
-    def backward(self, collect: Callable[[Any], None], read: Reader, room: Point) -> Point:
+    def backward(self, collect: Callable[[Any], None], read: SegmentReader, room: Point) -> Point:
         """`collect` brings what `unpacked` has left, or any other vectors in the order of the room's."""
 
         def receive(part: int, vectors: Sequence[Any]) -> None:
@@ -116,7 +116,7 @@ class _Unpack(Sweep):
     """From a part's vectors and its Excerpt, leaves the vectors of a Point in the user's units."""
 
     name, results = "unpack", 1
-    read: Reader
+    read: SegmentReader
 
     def up(self, part: Part, messages: Sequence[Message], *inputs: Any) -> tuple[tuple[Any, ...], Message]:
         vectors, excerpt = inputs

@@ -17,19 +17,19 @@ from bqdask.model.tree import FlatTree, stage_starts
 from bqdask.plan.compiling import sliced_arrangement
 from bqdask.plan.draft import presolves_of
 from bqdask.plan.partition import Partitioning
-from bqdask.spread.sketches import Sketch
+from bqdask.spread.sketches import NodeSketch
 from bqdask.support.arrays import Bools, Ints, pick
 from bqdask.support.warn import warnings_kept
 from bqdask.transforms.cutting import arranged
 from bqdask.transforms.presolve import Presolve
 
 
-class Share(NamedTuple):
+class PartShare(NamedTuple):
     """A part's nodes and their ancestors. The client makes it from the tree's shape."""
 
     nodes: Ints  # in the whole tree, ascending; all other fields count within them
     is_own: Bools
-    tree: FlatTree  # its `lps` are Sketches
+    tree: FlatTree  # its `lps` are NodeSketches
     weighting: Weighting
     bounds: dict[str, Expectation]  # without their terms, which are in the next
     sums: Sums | None
@@ -38,7 +38,7 @@ class Share(NamedTuple):
 
 
 class Shard(NamedTuple):
-    share: Share
+    share: PartShare
     starts: tuple[Ints, Ints]  # of its nodes' rows and columns
     arrangement: Arrangement  # the places are those of the share's tree
     presolves: list[Presolve]
@@ -58,8 +58,8 @@ class Shard(NamedTuple):
 
 def shares_of(
     tree: FlatTree, partitioning: Partitioning, bounds: dict[str, Expectation], sums: Sums | None
-) -> Iterator[Share]:
-    """For each part. The tree's `lps` are Sketches."""
+) -> Iterator[PartShare]:
+    """For each part. The tree's `lps` are NodeSketches."""
     (own, above), stand_ins = partitioning.nodes(tree.parent), partitioning.stand_ins(tree.parent)
     is_upper = np.array(list(map(bool, partitioning.children)))[partitioning.owner]
     weights, bounds = barrier_weights(tree), {name: bound._replace(terms={}) for name, bound in bounds.items()}
@@ -74,7 +74,7 @@ def shares_of(
         if own_sums := sums:
             terms, chosen = np.unique(own_sums.which[nodes], return_inverse=True)
             own_sums = Sums(own_sums.size, pick(own_sums.terms, terms), chosen)
-        yield Share(
+        yield PartShare(
             nodes,
             partitioning.owner[nodes] == part,
             FlatTree(*shape, pick(tree.lps, used), which, tree.sense),
@@ -86,16 +86,16 @@ def shares_of(
         )
 
 
-def tree_of(share: Share, *lps: NodeLP) -> FlatTree:
-    """From the LP of each of the share's Sketches. Raises ModelError as `flatten` does."""
+def tree_of(share: PartShare, *lps: NodeLP) -> FlatTree:
+    """From the LP of each of the share's NodeSketches. Raises ModelError as `flatten` does."""
     for sketch, lp, label in zip(share.tree.lps, lps, share.tree.first_users(), strict=True):
-        assert isinstance(sketch, Sketch)
+        assert isinstance(sketch, NodeSketch)
         sketch.check(lp, label)
     tree = checked(with_lps(share.tree, list(lps)))
     return with_expectations(tree, share.bounds, share.sums) if share.sums else tree
 
 
-def shard_of(share: Share, *lps: NodeLP) -> Shard:
+def shard_of(share: PartShare, *lps: NodeLP) -> Shard:
     with warnings_kept() as warnings:
         tree = tree_of(share, *lps)
     arrangement = arranged(tree, None, share.weighting)

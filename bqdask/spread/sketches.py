@@ -16,7 +16,7 @@ from bqdask.model.validation import check_is_lp
 Naming = tuple[tuple[str, ...] | None, tuple[str, ...] | None]  # of the columns and of the rows, if given
 
 
-class Sketch(NamedTuple):
+class NodeSketch(NamedTuple):
     rows: int
     columns: int
     entries: int
@@ -25,11 +25,11 @@ class Sketch(NamedTuple):
     checksum: int
 
     @staticmethod
-    def of(lp: Any, label: Hashable) -> Sketch:
+    def of(lp: Any, label: Hashable) -> NodeSketch:
         check_is_lp(lp, label)
         names = blake2b(repr(naming(lp)).encode(errors="replace"), digest_size=16).digest()
         entries = sum(len(matrix.values) for matrix in lp.matrices.values())
-        return Sketch(lp.row_lower.size, lp.c.size, entries, lp.constant, names, _checksum(lp))
+        return NodeSketch(lp.row_lower.size, lp.c.size, entries, lp.constant, names, _checksum(lp))
 
     def check(self, lp: NodeLP, label: Hashable) -> None:
         """For an LP that may have been built a second time."""
@@ -60,7 +60,7 @@ class RemoteLP(NodeLP):
     __slots__ = ("_fetch", "columns", "rows")
 
     @staticmethod
-    def of(sketch: Sketch, names: Naming, fetch: Callable[[], NodeLP]) -> RemoteLP:
+    def of(sketch: NodeSketch, names: Naming, fetch: Callable[[], NodeLP]) -> RemoteLP:
         lp = object.__new__(RemoteLP)
         known = {"rows": sketch.rows, "columns": sketch.columns, "constant": sketch.constant, "_fetch": fetch}
         for name, value in (known | {"given_column_names": names[0], "given_row_names": names[1]}).items():

@@ -24,7 +24,7 @@ from bqdask.builders.pyomo.making import (
     runs,
 )
 from bqdask.builders.pyomo.mpisppy_scenario import Slot, WholeScenario, read_scenario, split_scenario
-from bqdask.builders.pyomo.mpisppy_shares import Share, add_share, merged
+from bqdask.builders.pyomo.mpisppy_shares import ScenarioShare, add_share, merged
 from bqdask.builders.pyomo.pool import Pool
 from bqdask.errors import ModelError
 from bqdask.model.flattening import PROBABILITY_SLACK
@@ -34,7 +34,7 @@ from bqdask.support.extras import require
 from bqdask.support.warn import warn_of_input
 
 HeldNames = dict[Hashable, dict[Slot, str]]
-Shares = dict[Hashable, list[Share]]  # by inner node
+Shares = dict[Hashable, list[ScenarioShare]]  # by inner node
 
 
 def tree_from_mpisppy(

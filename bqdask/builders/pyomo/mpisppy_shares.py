@@ -14,7 +14,7 @@ from bqdask.model.validation import admit_nothing, impossible_bounds
 from bqdask.support.arrays import Floats, Ints, distinct
 
 
-class Share(NamedTuple):
+class ScenarioShare(NamedTuple):
     """What one scenario says of a node."""
 
     scenario: Hashable
@@ -32,18 +32,18 @@ class _Row(NamedTuple):
     upper: float
 
 
-def add_share(shares: list[Share], name: Hashable, scenario: Scenario, stage: int) -> None:
+def add_share(shares: list[ScenarioShare], name: Hashable, scenario: Scenario, stage: int) -> None:
     """Most scenarios repeat what the one before has said, and then hold its objects."""
     names, *vectors = scenario.columns[stage]
     columns = ColumnData(names, *map(np.copy, vectors))  # a view would keep the whole scenario's
     parts = scenario.listed[stage], scenario.column_start[: stage + 2], columns, scenario.rows[stage]
     before = shares[-1][1:] if shares else parts
     shares.append(
-        Share._make([name, *(old if same(old, new) else new for old, new in zip(before, parts, strict=True))])
+        ScenarioShare._make([name, *(old if same(old, new) else new for old, new in zip(before, parts, strict=True))])
     )
 
 
-def merged(node: Hashable, weights: Floats, shares: list[Share], pool: Pool) -> NodeLP:
+def merged(node: Hashable, weights: Floats, shares: list[ScenarioShare], pool: Pool) -> NodeLP:
     """With the mean cost, the tightest bounds, and each version of each row. `weights` has one for each share."""
     first = shares[0]
     for share in shares:
@@ -61,7 +61,7 @@ def merged(node: Hashable, weights: Floats, shares: list[Share], pool: Pool) -> 
     return pool.node_lp(columns, _all_rows(shares)._replace(squares=squares), first.column_start)
 
 
-def _tightest_bounds(node: Hashable, shares: list[Share]) -> tuple[Floats, Floats]:
+def _tightest_bounds(node: Hashable, shares: list[ScenarioShare]) -> tuple[Floats, Floats]:
     versions, which = distinct([share.columns for share in shares])
     lowers, uppers = np.array([own.lower for own in versions]), np.array([own.upper for own in versions])
     lower, upper = lowers.max(axis=0), uppers.min(axis=0)
@@ -75,7 +75,7 @@ def _tightest_bounds(node: Hashable, shares: list[Share]) -> tuple[Floats, Float
     return lower, upper
 
 
-def _all_rows(shares: list[Share]) -> RowData:
+def _all_rows(shares: list[ScenarioShare]) -> RowData:
     rows: dict[_Row, str] = {}  # each version, and its name in the tree
     names, last = set(), None
     for share in shares:
