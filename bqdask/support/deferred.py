@@ -23,15 +23,21 @@ def computed(values: Sequence[Any], labels: Sequence[Hashable]) -> list[Any]:
     """In this process, by Dask's current scheduler. `labels` has a node for each value, to name in an error."""
     import dask
 
-    results = list(values)
+    results, scheduler = list(values), None
+    try:
+        dask.base.get_scheduler()
+    except RuntimeError:  # Clients that are closed out of order leave themselves in Dask's configuration
+        scheduler = "threads"
     delayed = [number for number, value in enumerate(values) if is_deferred(value) and not is_future(value)]
     try:
-        for number, result in zip(delayed, dask.compute(*(values[number] for number in delayed)), strict=True):
+        for number, result in zip(
+            delayed, dask.compute(*(values[number] for number in delayed), scheduler=scheduler), strict=True
+        ):
             results[number] = result
     except Exception:
         for number in delayed:  # Dask does not say which one it was
             with building(labels[number]):
-                values[number].compute()
+                values[number].compute(scheduler=scheduler)
         raise
     for number, value in enumerate(values):
         if is_future(value):

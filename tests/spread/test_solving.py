@@ -78,6 +78,11 @@ def test_on_threads_and_in_other_functions_the_nodes_are_simply_built(scheduler)
     assert (bqdask.extensive_form(tree).A != bqdask.extensive_form(whole).A).nnz == 0
 
 
+def test_nodes_are_built_although_dask_still_asks_for_a_client_that_is_gone():
+    with dask.config.set(scheduler="dask.distributed"):
+        assert bqdask.extensive_form(years(2, dask.delayed(year))).A.shape == (48, 60)
+
+
 def test_a_result_fetches_the_nodes_when_it_needs_their_numbers(client):
     whole = exposed()
     result = bqdask.solve(deferred(whole), scheduler=client)
