@@ -4,6 +4,7 @@ import time
 from contextlib import contextmanager
 from functools import cache
 
+import dask
 import numpy as np
 import psutil
 from distributed import Client, LocalCluster
@@ -28,6 +29,7 @@ def eventually(condition):
 def in_process(workers, threads=1, **options):
     """A Client on real workers that talk over TCP, but start at once because they share this process."""
     with (
+        dask.config.set(scheduler=dask.config.get("scheduler", None)),  # a task's get_client() changes it for good
         LocalCluster(
             n_workers=workers,
             threads_per_worker=threads,
